@@ -1,0 +1,1 @@
+"""Ratings, their readers, and the example studies."""

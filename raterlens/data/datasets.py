@@ -1,0 +1,92 @@
+"""Example studies: `names()` lists them, and `load(name)` gives one as `Ratings`."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from raterlens.data.notices import RaterlensWarning, require_choice
+from raterlens.data.ratings import Ratings
+from raterlens.data.reading import read_ratings
+
+__all__ = ["load", "names"]
+
+
+def _two_tests(names: tuple[str, str], counts: tuple[int, ...]) -> Ratings:
+    """From the counts of (+ +), (+ -), (- +) and (- -)."""
+    first, second = ["positive"] * 2 + ["negative"] * 2, ["positive", "negative"] * 2
+    return read_ratings(pd.DataFrame({names[0]: first, names[1]: second, "count": counts}))
+
+
+def _public(name: str) -> pd.DataFrame:
+    from raterlens.data.downloads import read_study
+
+    study = read_study(name)
+    return study if isinstance(study, pd.DataFrame) else study.to_pandas()
+
+
+def _van_dyke(modality: str) -> Ratings:
+    study = _public("vandyke")
+    return read_ratings(study[study["treatment"] == modality], subject="case")
+
+
+_HUI_WALTER = "Hui and Walter (1980): two tuberculin tests, population {}."
+_VAN_DYKE = (
+    "Van Dyke et al. (1993): MRI of aortic dissection, modality {}. From the R package MRMCaov."
+)
+
+_STUDIES: dict[str, tuple[str, Callable[[], Ratings]]] = {
+    "simulated-slides": (
+        "Simulated, not real ratings: drawn from Albert's (2007) gaussian model.",
+        lambda: read_ratings(Path(__file__).parent / "bundled" / "simulated-slides.csv"),
+    ),
+    "hui-walter-1": (
+        _HUI_WALTER.format(1),
+        lambda: _two_tests(("test 1", "test 2"), (14, 4, 9, 528)),
+    ),
+    "hui-walter-2": (
+        _HUI_WALTER.format(2),
+        lambda: _two_tests(("test 1", "test 2"), (887, 31, 37, 367)),
+    ),
+    "strongyloides": (
+        "Joseph, Gyorkos and Coupal (1995): Strongyloides by stool and serology.",
+        lambda: _two_tests(("stool", "serology"), (38, 2, 87, 35)),
+    ),
+    "holmquist": (
+        "Holmquist, McMahan and Williams (1967): cervical slides. From the R package magree.",
+        lambda: Ratings.from_wide(_public("holmquist")),
+    ),
+    "dentistry": (
+        "Espeland and Handelman (1989): caries on x-rays. From the R package randomLCA.",
+        lambda: read_ratings(_public("dentistry")),
+    ),
+    "myocardial": (
+        "Rindskopf and Rindskopf (1986): myocardial infarction. From the R package randomLCA.",
+        lambda: read_ratings(_public("myocardial")),
+    ),
+    "anesthesia": (
+        "Dawid and Skene (1979): fitness for anaesthesia. From the R package rater.",
+        lambda: read_ratings(_public("anesthesia")),
+    ),
+    "vandyke-1": (_VAN_DYKE.format(1), lambda: _van_dyke("1")),
+    "vandyke-2": (_VAN_DYKE.format(2), lambda: _van_dyke("2")),
+}
+
+
+def names() -> list[str]:
+    """The names that `load` takes."""
+    return list(_STUDIES)
+
+
+def load(name: str) -> Ratings:
+    """An example study.
+
+    Those from R packages are downloaded once and cached; a folder named in the environment
+    variable `RATERLENS_DATA` is searched first. The others are bundled.
+    """
+    require_choice("name", name, names())
+    credit, read = _STUDIES[name]
+    with warnings.catch_warnings(action="ignore", category=RaterlensWarning):
+        return replace(read(), warnings=(), _origin=(credit,))

@@ -1,0 +1,58 @@
+"""How raterlens tells the user that something is wrong, or less sure than it looks."""
+
+import warnings
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from numbers import Integral
+from pathlib import Path
+
+
+class InputError(ValueError):
+    """The ratings or the request cannot be used. The message names the cause and the place."""
+
+
+class RaterlensWarning(UserWarning):
+    """The answer stands, but something limits how far to trust it."""
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A warning: a stable `code` for programs and a `message` for people."""
+
+    code: str
+    message: str
+
+
+def announce(notices: Iterable[Notice]) -> None:
+    """Issue notices as Python warnings, pointing at the user's own line."""
+    package = str(Path(__file__).parents[1])
+    for notice in notices:
+        warnings.warn(notice.message, RaterlensWarning, skip_file_prefixes=(package,))
+
+
+def listing(items: Sequence[object], most: int = 12) -> str:
+    """Join items for a message, cutting a long list short."""
+    shown = ", ".join(str(item) for item in items[:most])
+    return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
+
+
+def counted(number: int, noun: str) -> str:
+    """A number with its noun: "1 rater", "3,869 subjects"."""
+    return f"{number:,} {noun}" + ("" if number == 1 else "s")
+
+
+def require_choice(name: str, value: object, choices: Sequence[str]) -> None:
+    """Refuse a value that is not one of the choices."""
+    if value not in choices:
+        raise InputError(f"{name} is {value!r}; choose one of {listing(choices, len(choices))}.")
+
+
+def require_count(name: str, value: object, least: int) -> None:
+    """Refuse anything but a whole number of at least `least`."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} is {value!r}; give a whole number of at least {least}.")
+
+
+def require_probability(name: str, value: object) -> None:
+    if not isinstance(value, float) or not 0 < value < 1:
+        raise InputError(f"{name} is {value!r}; give a number between 0 and 1, such as 0.95.")

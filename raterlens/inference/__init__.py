@@ -1,0 +1,1 @@
+"""Ways to fit a model, and the result that they all return."""

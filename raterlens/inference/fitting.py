@@ -1,0 +1,188 @@
+"""`fit`: from a model and ratings to a `Fit`."""
+
+import secrets
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from raterlens.data.arrays import Values
+from raterlens.data.notices import InputError, Notice, announce, require_choice, require_count
+from raterlens.data.ratings import Ratings
+from raterlens.inference.identifiability import identifiability_notice
+from raterlens.inference.progress import progress_bar
+from raterlens.inference.result import Fit
+from raterlens.inference.uncertainty import Knowledge
+from raterlens.models.bound import BoundModel
+from raterlens.models.model import Model, require_ratings
+
+if TYPE_CHECKING:
+    from raterlens.inference.methods import Outcome, Request
+
+METHODS = ("nuts", "map", "ml")
+
+_INTEGRATION_TOLERANCE = 0.01  # in the log-likelihood of the whole study
+_MOST_REFINEMENTS = 2
+_CHECKED_DRAWS = 20
+
+
+def fit(
+    model: Model,
+    ratings: Ratings,
+    method: str = "nuts",
+    *,
+    seed: int | None = 0,
+    priors: Mapping[str, Any] | None = None,
+    draws: int | None = None,
+    chains: int | None = None,
+    starts: int | None = None,
+    bootstrap: int = 0,
+    progress: bool = True,
+) -> Fit:
+    """Fit a model to ratings.
+
+    Args:
+        method: "nuts" samples the posterior; "map" finds its mode; "ml" maximises the likelihood,
+            and uses no prior.
+        seed: the same seed gives the same result. None picks one, and `fit.seed` records it.
+        priors: numbers by name, laid over the model's own.
+        draws: for "nuts", the draws kept from each chain. By default 2,000, doubled up to twice
+            if the checks of convergence call for it.
+        chains: for "nuts"; by default 4.
+        starts: how many starts the search for optima takes. By default 40 to 240, as needed.
+        bootstrap: for "map" and "ml", how many replicates of the subjects give the intervals.
+        progress: whether to show progress on standard error.
+
+    Whatever limits trust in the result is in `fit.warnings`, and is issued as a `RaterlensWarning`.
+    """
+    if not isinstance(model, Model):
+        raise InputError(f"Expected a model, such as RocModel(), but got {type(model).__name__}.")
+    require_ratings(ratings)
+    seed = secrets.randbits(32) if seed is None else seed
+    _check_options(method, seed, draws, chains, starts, bootstrap)
+    if len(np.unique(ratings._level)) < 2:
+        raise InputError("Every rating is the same, so there is nothing to estimate.")
+    model = model._with_priors(priors)
+    bound = model._bind(ratings._canonical())
+
+    notices = []
+    with threadpool_limits(1):  # the matrices are small, and idle BLAS threads slow the chains
+        if unidentified := identifiability_notice(bound):
+            if method == "ml":
+                advice = "With informative priors, --method nuts can still give an answer."
+                raise InputError(f"{unidentified.message} {advice}")
+            consequence = "Until then the estimates rest on the priors as much as on the ratings."
+            notices.append(replace(unidentified, message=f"{unidentified.message} {consequence}"))
+
+        from raterlens.inference.methods import Request
+
+        request = Request(method, int(seed), draws, chains or 4, starts, bootstrap, progress)
+        for refinement in range(_MOST_REFINEMENTS + 1):
+            bound = model._bind(bound.ratings, refinement)
+            outcome = _run(bound, request, not unidentified)
+            error = _integration_error(bound, outcome.knowledge)
+            if error <= _INTEGRATION_TOLERANCE or bound.quadrature != "auto":
+                break
+
+    notices += outcome.notices
+    if error > _INTEGRATION_TOLERANCE:
+        notices.append(_integration_notice(bound, error))
+    if method == "ml" and model.priors:
+        notices.append(
+            Notice("priors-unused", "Maximum likelihood uses no prior; yours had no effect.")
+        )
+    announce(notices)
+
+    shown = model._bind(ratings, bound.refinement)
+    return Fit(
+        model=model,
+        ratings=ratings,
+        method=method,
+        seed=request.seed,
+        convergence=dict.fromkeys(("max_rhat", "min_ess", "divergences")) | outcome.convergence,
+        warnings=(*ratings.warnings, *notices),
+        _bound=shown,
+        _knowledge=_in_users_order(outcome.knowledge, bound, shown),
+        _modes=tuple(
+            (mode.log_density, mode.starts, _reindex(bound.unpack(mode.point), bound, shown))
+            for mode in outcome.modes
+        ),
+        _statistics=outcome.statistics,
+    )
+
+
+def _check_options(
+    method: str,
+    seed: int,
+    draws: int | None,
+    chains: int | None,
+    starts: int | None,
+    bootstrap: int,
+) -> None:
+    require_choice("method", method, METHODS)
+    for name, value, least in (
+        ("seed", seed, 0),
+        ("draws", draws, 10),
+        ("chains", chains, 1),
+        ("starts", starts, 1),
+        ("bootstrap", bootstrap or None, 2),
+    ):
+        if value is not None:
+            require_count(name, value, least)
+    if method == "nuts" and bootstrap:
+        raise InputError(
+            "The bootstrap goes with --method ml or map; nuts gives its own intervals."
+        )
+    if method != "nuts" and (draws or chains):
+        raise InputError(f"draws and chains go with --method nuts; {method} does not sample.")
+
+
+def _run(bound: BoundModel, request: "Request", identified: bool) -> "Outcome":
+    from raterlens.inference.density import Density
+    from raterlens.inference.methods import by_optimising, by_sampling
+
+    with progress_bar("Preparing the model (slow only the first time)", None, request.progress):
+        density = Density(bound)
+    if request.method == "nuts":
+        return by_sampling(density, request, identified)
+    return by_optimising(density, request)
+
+
+def _integration_error(bound: BoundModel, knowledge: Knowledge) -> float:
+    """The most that a finer rule changes the log-likelihood, at the optimum or at some draws."""
+    finer = bound.refined_rule(bound.refinement + 1)
+    return max(
+        abs(bound.evaluate(values)[0].sum() - bound.evaluate(values, finer)[0].sum())
+        for values in knowledge.parameter_sets(_CHECKED_DRAWS)
+    )
+
+
+def _integration_notice(bound: BoundModel, error: float) -> Notice:
+    advice = (
+        "The subject scale is too large to integrate over; try another kind of dependence."
+        if bound.quadrature == "auto"
+        else "Leave out --quadrature for an accurate answer."
+    )
+    message = (
+        f"The integration over the subject effect is not accurate: a finer rule changes the "
+        f"log-likelihood by {error:.2f}. {advice}"
+    )
+    return Notice("quadrature", message)
+
+
+def _in_users_order(knowledge: Knowledge, fitted: BoundModel, shown: BoundModel) -> Knowledge:
+    parts = {k: _reindex(v, fitted, shown) for k, v in vars(knowledge).items() if v is not None}
+    return Knowledge(**parts)
+
+
+def _reindex(values: Values, fitted: BoundModel, shown: BoundModel) -> Values:
+    """Parameters with the raters in the order that the user had them."""
+    position = {rater: j for j, rater in enumerate(fitted.ratings.raters)}
+    order = [position[rater] for rater in shown.ratings.raters]
+    moved = dict(values)
+    for name, dims in fitted.dims.items():
+        if "rater" in dims:
+            moved[name] = values[name].take(order, axis=dims.index("rater") - len(dims))
+    return moved

@@ -1,0 +1,91 @@
+"""Sample the posterior, and go on until the checks pass or more effort is pointless."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from raterlens.data.arrays import FloatArray, Values
+from raterlens.inference.chains import Chain, Settings, run_chains
+from raterlens.inference.convergence import Convergence, assess
+from raterlens.inference.density import Density
+from raterlens.inference.progress import progress_bar
+from raterlens.models.bound import BoundModel
+
+_FIRST = Settings(draws=2000, tune=500, target_accept=0.85)
+_CAUTIOUS_ACCEPTS = (0.95, 0.99)
+_MOST_DRAWS = 8000
+_HOPELESS_RHAT = 1.2
+
+
+@dataclass(frozen=True)
+class Sample:
+    draws: Values  # (chain, draw, ...)
+    statistics: dict[str, np.ndarray]
+    convergence: Convergence
+
+
+def sample(
+    density: Density, chains: int, draws: int | None, rng: np.random.Generator, progress: bool
+) -> Sample:
+    """Chains from scattered starts. Without a number of `draws`, they lengthen as needed."""
+    bound = density.bound
+    settings = replace(_FIRST, draws=draws or _FIRST.draws)
+
+    def run(label: str, starts: list[FloatArray], settings: Settings) -> list[Chain]:
+        total = len(starts) * (settings.tune + settings.draws)
+        with progress_bar(label, total, progress) as report:
+            return run_chains(density, starts, settings, rng, report)
+
+    starts = [bound.space.release(bound.random_start(rng)) for _ in range(chains)]
+    runs = run("Sampling", starts, settings)
+
+    # A chain in the mirror image has sampled under the wrong class's prior.
+    if mirrored := [i for i, chain in enumerate(runs) if _is_mirrored(bound, chain)]:
+        starts = [_last_point(bound, runs[i]) for i in mirrored]
+        for i, chain in zip(
+            mirrored, run("Sampling in class order", starts, settings), strict=True
+        ):
+            runs[i] = chain
+
+    accepts = list(_CAUTIOUS_ACCEPTS)
+    while True:
+        result = _gather(bound, runs)
+        convergence, length = result.convergence, len(runs[0].points)
+        starts = [_last_point(bound, chain) for chain in runs]
+        if convergence.divergences and accepts:
+            settings = replace(settings, draws=length, target_accept=accepts.pop(0))
+            runs = run("Sampling with smaller steps", starts, settings)
+        elif (
+            not (draws or convergence.mixed)
+            and length < _MOST_DRAWS
+            and convergence.max_rhat < _HOPELESS_RHAT
+        ):
+            more = run("Sampling further", starts, replace(settings, draws=length))
+            runs = [_joined(*pair) for pair in zip(runs, more, strict=True)]
+        else:
+            return result
+
+
+def _is_mirrored(bound: BoundModel, chain: Chain) -> bool:
+    in_order = float(bound.in_order(bound.unpack(chain.points)).mean())
+    return in_order < 0.5 and not bound.prior_pins_classes
+
+
+def _ordered(bound: BoundModel, points: FloatArray) -> Values:
+    values = bound.unpack(points)
+    return values if bound.prior_pins_classes else bound.reorder(values)
+
+
+def _last_point(bound: BoundModel, chain: Chain) -> FloatArray:
+    return bound.space.release(_ordered(bound, chain.points[-1]))
+
+
+def _joined(first: Chain, second: Chain) -> Chain:
+    statistics = {k: np.concatenate([v, second.statistics[k]]) for k, v in first.statistics.items()}
+    return Chain(np.concatenate([first.points, second.points]), statistics)
+
+
+def _gather(bound: BoundModel, chains: list[Chain]) -> Sample:
+    draws = _ordered(bound, np.stack([chain.points for chain in chains]))
+    statistics = {k: np.stack([c.statistics[k] for c in chains]) for k in chains[0].statistics}
+    return Sample(draws, statistics, assess(bound, draws, int(statistics["diverging"].sum())))

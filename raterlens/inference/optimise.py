@@ -1,0 +1,85 @@
+"""Climb from one start to one optimum.
+
+Maximum-likelihood estimates often lie on the boundary: a level that a class never gets, a scale of
+zero. In logits and logs the boundary is infinitely far and everything near it looks flat, so an
+optimiser both crawls towards it and stalls beside it. We climb instead in angles (a share is
+sin^2 of one) and signed scales, where the boundary is an ordinary point.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.optimize import minimize
+
+from raterlens.data.arrays import BoolArray, FloatArray
+from raterlens.inference.density import Density
+from raterlens.models.parameters import Space
+
+LARGEST_SCALE = 30.0
+
+_TINY = 1e-9
+_NEAR_BOUNDARY = 0.002  # as an angle or a scale; a share of 4e-6
+_OPTIONS = {"maxiter": 3000, "maxfun": 4000, "maxcor": 30, "gtol": 1e-5}
+
+
+class _Folding:
+    """The change between free coordinates and those in which we climb."""
+
+    def __init__(self, space: Space) -> None:
+        self.logits = np.flatnonzero(space.coordinates == "logit")
+        self.logs = np.flatnonzero(space.coordinates == "log")
+
+    def fold(self, free: FloatArray) -> FloatArray:
+        folded = free.copy()
+        folded[self.logits] = np.arctan(np.exp(free[self.logits] / 2))
+        folded[self.logs] = np.exp(free[self.logs])
+        return folded
+
+    def unfold(self, folded: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The free coordinates, and the derivative of each by its folded one."""
+        free, slope = folded.copy(), np.ones(len(folded))
+        tangent = np.tan(folded[self.logits])
+        size = np.minimum(np.maximum(np.abs(tangent), _TINY), 1 / _TINY)
+        free[self.logits] = 2 * np.log(size)
+        slope[self.logits] = np.copysign(2 * (size + 1 / size), tangent)
+        scale = folded[self.logs]
+        size = np.minimum(np.maximum(np.abs(scale), _TINY), LARGEST_SCALE)
+        free[self.logs] = np.log(size)
+        slope[self.logs] = np.copysign(size < LARGEST_SCALE, scale) / size
+        return free, slope
+
+
+def climb(density: Density, start: FloatArray, tolerance: float = 1e-12) -> FloatArray:
+    """The optimum that L-BFGS reaches from `start`; `tolerance` is on the relative gain a step."""
+    folding = _Folding(density.bound.space)
+
+    def folded_density(folded: FloatArray) -> tuple[float, FloatArray]:
+        free, slope = folding.unfold(folded)
+        value, gradient = density(free)
+        return value, gradient * slope
+
+    # From the very edge there is no slope to follow, even where the optimum is inside.
+    folded = folding.fold(start)
+    margin = 10 * _NEAR_BOUNDARY
+    folded[folding.logits] = folded[folding.logits].clip(margin, np.pi / 2 - margin)
+    folded[folding.logs] = folded[folding.logs].clip(margin, LARGEST_SCALE - 1)
+    return folding.unfold(_maximise(folded_density, folded, tolerance))[0]
+
+
+def on_boundary(space: Space, free: FloatArray) -> BoolArray:
+    """Which coordinates have reached the edge of their range."""
+    near = np.log(_NEAR_BOUNDARY)
+    share = (space.coordinates == "logit") & (np.abs(free) > -2 * near)
+    scale = (space.coordinates == "log") & ((free < near) | (free > np.log(LARGEST_SCALE - 1)))
+    return share | scale
+
+
+def _maximise(
+    function: Callable[[FloatArray], tuple[float, FloatArray]], start: FloatArray, tolerance: float
+) -> FloatArray:
+    def loss(point: FloatArray) -> tuple[float, FloatArray]:
+        value, gradient = function(point)
+        return min(-value, 1e30), -gradient
+
+    options = _OPTIONS | {"ftol": tolerance}
+    return minimize(loss, start, jac=True, method="L-BFGS-B", options=options).x

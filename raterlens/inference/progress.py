@@ -1,0 +1,22 @@
+"""Progress on standard error."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
+
+@contextmanager
+def progress_bar(label: str, total: int | None, show: bool) -> Iterator[Callable[[int], None]]:
+    """Yield a function that takes the amount done. A log gets one line in place of the bar."""
+    console = Console(stderr=True)
+    live = show and (console.is_terminal or console.is_jupyter)
+    if show and not live:
+        console.print(f"{label} ...", highlight=False, soft_wrap=True)
+    columns = TextColumn(label), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
+    with Progress(
+        *columns, console=console, disable=not live, transient=True, redirect_stdout=False
+    ) as progress:
+        task = progress.add_task(label, total=total)
+        yield lambda done: progress.update(task, completed=done)

@@ -1,0 +1,125 @@
+"""A bound model as an ordinary PyMC model."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+from pymc.logprob.transforms import Transform
+from pytensor.graph import Apply, Op
+
+from raterlens.models import ops
+from raterlens.models.bound import OBSERVED, BoundModel
+from raterlens.models.design import Design
+from raterlens.models.ops import Tensor
+from raterlens.models.parameters import Contrast, Parameter, Scale, Share, Simplex
+from raterlens.models.simulation import EXTRA_NOISE, rate
+
+
+def build(bound: BoundModel) -> pm.Model:
+    """The priors, the derived parameters, and the ratings with the subject as the unit."""
+    readings = range(bound.observed.shape[1])
+    with pm.Model(coords=bound.coords | {"reading": readings}) as model:
+        values = {p.name: _declare(p) for p in bound.space.parameters}
+        for name, value in bound.derive(values).items():
+            values[name] = pm.Deterministic(name, value, dims=bound.dims[name])
+        _declare_ratings(bound, [_as_tensor(term) for term in bound.terms(values)])
+    return model
+
+
+def _as_tensor(array: Tensor) -> Tensor:
+    """Arrays enter as shared variables, which keeps their sizes and values out of the graph."""
+    return pytensor.shared(array) if isinstance(array, np.ndarray) else array
+
+
+class StickBreaking(Transform):
+    """Probabilities as logits of successive shares, in which a Dirichlet is independent."""
+
+    name = "sticks"
+    ndim_supp = 1
+
+    def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        after = pt.cumsum(value[..., :0:-1], axis=-1)[..., ::-1]
+        return pt.log(value[..., :-1] / after)
+
+    def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        return ops.break_sticks(value)
+
+    def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        return pt.log(self.backward(value)).sum(axis=-1)
+
+
+class Centring(Transform):
+    """Rows that sum to zero, in an orthonormal basis."""
+
+    name = "centred"
+    ndim_supp = 1
+
+    def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        return ops.centre.transpose()(value, value)
+
+    def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        return ops.centre(value)
+
+    def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        return pt.zeros(tuple(value.shape)[:-1])
+
+
+def _declare(parameter: Parameter) -> Tensor:
+    name, dims = parameter.name, parameter.dims
+    prior = pm.Data(f"{name}_prior", parameter.prior)
+    match parameter:
+        case Simplex():
+            return pm.Dirichlet(name, prior, dims=dims, default_transform=StickBreaking())
+        case Share():
+            return pm.Beta(name, prior[..., 0], prior[..., 1], dims=dims)
+        case Scale():
+            return pm.HalfNormal(name, prior, dims=dims)
+        case Contrast():
+            return pm.ZeroSumNormal(name, prior[..., None], dims=dims, default_transform=Centring())
+    raise NotImplementedError(type(parameter))
+
+
+class FindPatterns(Op):
+    """`Design.patterns`. It depends on the ratings alone, so it is evaluated before sampling."""
+
+    __props__ = ("design",)
+
+    def __init__(self, design: Design) -> None:
+        self.design = design
+
+    def make_node(self, levels: Tensor) -> Apply:
+        outputs = [pt.lmatrix(), pt.lvector(), pt.lmatrix(), pt.dtensor3(), pt.lvector()]
+        return Apply(self, [pt.as_tensor(levels)], outputs)
+
+    def perform(self, node: Apply, inputs: Sequence[Any], outputs: list[list[Any]]) -> None:
+        patterns = self.design.patterns(inputs[0].astype(np.int64))
+        for output, array in zip(outputs, patterns, strict=True):
+            output[0] = array
+
+
+def _declare_ratings(bound: BoundModel, terms: list[Tensor]) -> None:
+    """The observed variable: a row of level positions for each subject, padded with -1."""
+    design, rule = bound.design, _as_tensor(bound.rule)
+    subjects, readings = design.cells.shape
+
+    def draw(*arguments: Tensor) -> Tensor:
+        noise = pm.Normal.dist(size=(subjects, readings + EXTRA_NOISE))
+        return rate(pt, design, arguments[: ops.N_TERMS], noise)
+
+    def log_likelihood(levels: Tensor, *terms: Tensor) -> Tensor:
+        patterns = FindPatterns(design)(levels)
+        return ops.Likelihood()(*terms, *patterns, rule, np.zeros(0))[0]
+
+    pm.CustomDist(
+        OBSERVED,
+        *terms,
+        dist=draw,
+        logp=log_likelihood,
+        signature="(d),(d,s,k),(d,u),(d),(d)->(r)",
+        dtype="int64",
+        observed=bound.observed,
+        dims=("subject", "reading"),
+    )

@@ -1,0 +1,64 @@
+"""Check the priors that a user gives, and spread them over a parameter's shape."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from raterlens.data.arrays import FloatArray
+from raterlens.data.notices import InputError, listing
+
+
+class Priors(Mapping[str, Any]):
+    """An immutable mapping from a parameter's name to the numbers of its prior."""
+
+    def __init__(self, given: Mapping[str, Any] | None, meanings: Mapping[str, str]) -> None:
+        """`meanings` says, for each valid name, what its numbers are."""
+        if not isinstance(given, Mapping | None):
+            raise InputError(f"priors is {given!r}; give a dict keyed by {listing([*meanings])}.")
+        self._meanings = dict(meanings)
+        self._given: dict[str, Any] = {}
+        for name, value in (given or {}).items():
+            if name not in meanings:
+                raise InputError(
+                    f"This model has no prior called {name!r}. It has: {listing([*meanings])}."
+                )
+            try:
+                numbers = np.array(value, dtype=float)
+            except (TypeError, ValueError):
+                numbers = np.array(np.nan)
+            if not (np.isfinite(numbers) & (numbers > 0)).all():
+                raise self._refusal(name, value)
+            self._given[name] = _frozen(numbers.tolist())
+
+    def spread(self, name: str, default: Any, shape: tuple[int, ...]) -> FloatArray:
+        """The user's numbers for `name`, or else the default, broadcast to `shape`."""
+        try:
+            return np.broadcast_to(self.get(name, default), shape).astype(float, order="C")
+        except ValueError:
+            raise self._refusal(name, self[name], f" They must fit the shape {shape}.") from None
+
+    def _refusal(self, name: str, value: object, more: str = "") -> InputError:
+        return InputError(
+            f"The prior for {name!r} is {value!r}; give {self._meanings[name]}, "
+            f"as positive numbers.{more}"
+        )
+
+    def __getitem__(self, name: str) -> Any:
+        return self._given[name]
+
+    def __iter__(self) -> Any:
+        return iter(self._given)
+
+    def __len__(self) -> int:
+        return len(self._given)
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self._given.items()))
+
+    def __repr__(self) -> str:
+        return repr(self._given)
+
+
+def _frozen(value: Any) -> Any:
+    return tuple(map(_frozen, value)) if isinstance(value, list) else value

@@ -1,0 +1,36 @@
+"""What a model reports: labelled functions of its parameters."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Literal
+
+import pandas as pd
+
+from raterlens.data.arrays import FloatArray, Values
+
+type Support = Literal["probability", "positive", "real"]
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """`compute` takes parameters with any leading axes, and appends the axes of `labels`.
+
+    `support` is the range that an interval must keep to. A quantity that is `tracked` is stored
+    with the draws and watched for convergence; the others are computed when asked for. One that
+    is `pairwise` has two equal sets of labels, and a single axis for their pairs, each taken once.
+    """
+
+    labels: dict[str, tuple[str, ...]]
+    compute: Callable[[Values], FloatArray]
+    support: Support = "probability"
+    tracked: bool = True
+    pairwise: bool = False
+
+    def index(self) -> pd.Index:
+        """The labels of the flattened values."""
+        if self.pairwise:
+            pairs = combinations(next(iter(self.labels.values())), 2)
+            return pd.MultiIndex.from_tuples(pairs, names=list(self.labels))
+        index = pd.MultiIndex.from_product(list(self.labels.values()), names=list(self.labels))
+        return index if index.nlevels > 1 else index.get_level_values(0)

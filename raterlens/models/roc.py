@@ -1,0 +1,105 @@
+"""Albert's (2007) models: ROC curves from ordinal or binary ratings, without a gold standard."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from raterlens.data.arrays import Values
+from raterlens.data.notices import InputError, listing, require_choice
+from raterlens.data.ratings import Ratings
+from raterlens.models.model import Model, given_parameter
+from raterlens.models.quadrature import QUADRATURES
+
+if TYPE_CHECKING:
+    from raterlens.models.bound import BoundModel
+
+RATERS = ("common", "shift", "free")
+DEPENDENCES = ("independent", "gaussian", "finite-mixture", "combined")
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class RocModel(Model):
+    """Two unseen classes, healthy (0) and diseased (1), and each rater's ROC curve between them.
+
+        P(rating <= k | class d, b) = Phi(cutpoints[d, k] - rater_shift[d, j] - subject_scale[d] b)
+
+    Args:
+        raters: "common" gives all raters one curve; "shift" moves the cutpoints for each rater and
+            class; "free" gives each rater cutpoints of their own.
+        dependence: how errors on one subject are related. "independent": not at all; "gaussian":
+            through a standard normal effect b; "finite-mixture": a share of each class is so plain
+            that everyone gives it the extreme level; "combined": both.
+        quadrature: "auto" integrates b accurately; "hermite-50" is the paper's rule.
+        priors: numbers by name, in place of the defaults.
+
+    The parameters, as `simulate` takes them and `fit.parameters` gives them:
+        prevalence: the share in class 1, or the shares of both classes.
+        cutpoints: (class, threshold), or (class, rater, threshold) for free raters. Albert's C.
+        rater_shift: (class, rater), for shift raters. Albert's beta, with the opposite sign.
+        subject_scale: (class,), for gaussian and combined. Albert's sigma.
+        certain_share: (class,), for finite-mixture and combined. Albert's eta.
+    """
+
+    raters: str = "shift"
+    dependence: str = "gaussian"
+    quadrature: str = "auto"
+
+    _name = "roc"
+
+    def __post_init__(self) -> None:
+        require_choice("raters", self.raters, RATERS)
+        require_choice("dependence", self.dependence, DEPENDENCES)
+        require_choice("quadrature", self.quadrature, QUADRATURES)
+        super().__post_init__()
+
+    def _bind(self, ratings: Ratings, refinement: int = 0) -> "BoundModel":
+        from raterlens.models.roc_bound import BoundRoc
+
+        return BoundRoc(self, ratings, refinement)
+
+    def _prior_meanings(self) -> dict[str, str]:
+        meanings = {
+            "prevalence": "the two parameters of a Beta for the share that is diseased",
+            "level_probabilities": "Dirichlet concentrations by class and level",
+        }
+        if self.raters == "shift":
+            meanings["rater_shift"] = "the scale of a normal, or one for each class"
+        if self.dependence in ("gaussian", "combined"):
+            meanings["subject_scale"] = "the scale of a half-normal, or one for each class"
+        if self.dependence in ("finite-mixture", "combined"):
+            meanings["certain_share"] = "the two parameters of a Beta, or two for each class"
+        return meanings
+
+    def _count_levels(self, parameters: Mapping[str, Any]) -> int:
+        return np.atleast_1d(given_parameter(parameters, "cutpoints")).shape[-1] + 1
+
+    def _check_parameters(self, bound: "BoundModel", parameters: Mapping[str, Any]) -> Values:
+        if unknown := [name for name in parameters if name not in bound.dims]:
+            raise InputError(f"{self!r} has no parameter {listing(unknown)}.")
+        values = {}
+        for name, dims in bound.dims.items():
+            if name == "level_probabilities":  # the cutpoints say the same
+                continue
+            value = given_parameter(parameters, name)
+            shape = tuple(len(bound.coords[dim]) for dim in dims)
+            if value.ndim == 0 and len(shape) == 1:
+                value = np.array([1 - value if name == "prevalence" else value, value])
+            if value.shape != shape:
+                raise InputError(f"{name} has shape {value.shape}; it needs {shape}, by {dims}.")
+            values[name] = value
+
+        share, cutpoints = values.get("certain_share", 0.0), values["cutpoints"]
+        rules = {
+            "prevalence": (values["prevalence"] >= 0, "lie between 0 and 1"),
+            "cutpoints": (cutpoints[..., 1:] >= cutpoints[..., :-1], "not decrease"),
+            "subject_scale": (values.get("subject_scale", 0.0) >= 0, "not be negative"),
+            "certain_share": ((share >= 0) & (share <= 1), "lie between 0 and 1"),
+        }
+        for name, (kept, rule) in rules.items():
+            if not np.all(kept):
+                raise InputError(f"{name} is {values[name].tolist()}; it must {rule}.")
+        if not np.isclose(values["prevalence"].sum(), 1):
+            raise InputError(f"prevalence is {values['prevalence'].tolist()}; it must sum to 1.")
+        return values

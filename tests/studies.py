@@ -1,0 +1,72 @@
+"""Studies that several test files share."""
+
+import os
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import raterlens as rl
+from raterlens.data.downloads import SOURCES, local_copy
+from raterlens.models.roc import DEPENDENCES, RATERS
+
+FORMS = [(raters, dependence) for raters in RATERS for dependence in DEPENDENCES]
+
+# Albert (2007), Table 3.
+SCENARIO_A = {
+    "prevalence": 0.2,
+    "cutpoints": [[1.0, 2.9, 4.8, 6.7], [-1.5, -1.1, -0.6, -0.1]],
+    "subject_scale": [1, 1],
+}
+SCENARIO_C = {
+    "prevalence": 0.2,
+    "cutpoints": [[0, 0.5, 1.0, 1.5], [-1.5, -1.1, -0.6, -0.1]],
+    "certain_share": [0.2, 0.2],
+}
+
+
+def public(name):
+    """A public study, if its file is on this machine."""
+    if local_copy(SOURCES[name.split("-")[0]]) is None:
+        message = f"{name} is not downloaded: run `make data`, or set RATERLENS_DATA"
+        (pytest.fail if os.environ.get("RATERLENS_REQUIRE_DATA") else pytest.skip)(message)
+    return rl.datasets.load(name)
+
+
+def wide(ratings):
+    table = ratings.to_long().pivot(index="subject", columns="rater", values="rating")
+    return table.loc[list(ratings.subjects), list(ratings.raters)]
+
+
+def ragged(seed=0, subjects=14, raters=4, levels=4):
+    """Random ratings with gaps, repeats, two unanimous subjects and one never rated."""
+    rng = np.random.default_rng(seed)
+    rows = [
+        (f"s{i}", f"r{j}", rng.integers(levels))
+        for i in range(subjects)
+        for j in range(raters)
+        for _ in range(rng.choice([0, 1, 1, 1, 2]))
+    ]
+    rows += [("low", f"r{j}", 0) for j in range(raters)]
+    rows += [("high", f"r{j}", levels - 1) for j in range(1, raters)]
+    rows += [("unrated", "r0", None)]
+    frame = pd.DataFrame(rows, columns=["subject", "rater", "rating"])
+    return rl.Ratings.from_long(frame, levels=range(levels))
+
+
+@cache
+def three_levels():
+    """A simulated study whose estimates are well inside their ranges."""
+    parameters = {
+        "prevalence": 0.4,
+        "cutpoints": [[0.6, 1.6], [-1.6, -0.6]],
+        "rater_shift": [[0.3, -0.3, 0, 0.2, -0.2], [-0.5, 0.5, 0, 0.3, -0.3]],
+    }
+    return rl.RocModel(dependence="independent").simulate(
+        parameters, subjects=300, raters=list("EDCBA"), levels=["low", "mid", "high"], seed=0
+    )
+
+
+def codes(result):
+    return [notice.code for notice in result.warnings]
