@@ -62,13 +62,16 @@ def plain(path):
         scale = pm.HalfNormal("scale", shape=2)
         cutpoints = pt.sqrt(1 + scale**2)[:, None] * pm.math.probit(shares.cumsum(axis=1)[:, :-1])
         cutpoints = pm.Deterministic("cutpoints", cutpoints[:, None] - shift[..., None])
-        below = pm.math.invprobit(cutpoints[:, None] - (scale[:, None] * nodes)[..., None, None])
-        edge = pt.ones_like(below[..., :1])
-        table = pt.diff(pt.concatenate([0 * edge, below, edge], axis=-1))
+        moved = cutpoints[:, None] - (scale[:, None] * nodes)[..., None, None]
+        below, above = pm.math.invprobit(moved), pm.math.invprobit(-moved)
+        # Differences from the nearer tail; without this every draw diverges.
+        inner = pt.where(moved[..., :-1] > 0, -pt.diff(above), pt.diff(below))
+        table = pt.concatenate([below[..., :1], inner, above[..., -1:]], axis=-1)
         joint = pt.log(table + 1e-300).reshape((2 * len(nodes), -1)) @ given.T
         joint += (pt.log(prevalence)[:, None] + log_weights).reshape((-1, 1))
         pm.Potential("ratings", times @ pt.logsumexp(joint, axis=0))
-        compiled = nutpie.compile_pymc_model(model)
+        # Jittering the shares would start some chains with the classes swapped.
+        compiled = nutpie.compile_pymc_model(model, jitter_rvs={shift, scale})
     with phase("sampling"):
         trace = nutpie.sample(
             compiled, draws=2000, tune=500, chains=4, target_accept=0.85, seed=1, progress_bar=False

@@ -55,10 +55,14 @@ def encode(
     levels = tuple(scale.values())
     if strays := [code for code, key in enumerate(keys) if key not in position]:
         row, column = divmod(int(np.argmax(codes == strays[0])), len(columns))
+        alien = len(columns) > 1 and not any(
+            position.get(keys[code], -1) >= 0 for code in set(codes[column :: len(columns)])
+        )
         raise InputError(
             f'{table.place(row, columns[column])}: rating "{texts[strays[0]]}" is not one of '
             f"{listing(levels, MOST_LEVELS)}.\n"
             "Correct it, leave the cell empty, or list the scale with --levels."
+            + (" If this column is not a rater's, remove it." if alien else "")
         )
     positions = np.array([position[key] for key in keys])[codes].reshape(-1, len(columns))
     return positions, levels, _gap_notices(table, list(scale)) if declared is None else []

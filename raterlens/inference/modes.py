@@ -113,9 +113,9 @@ def mode_notices(
             "by the priors, so the priors matter here."
         )
         message = (
-            f"The {'posterior' if 'posterior' in height else 'likelihood'} has {len(rivals)} peaks "
-            f"that fit almost equally well and disagree. They are: {shown}{more}. {reported} "
-            "The ratings alone do not settle it; a few verified subjects would."
+            f"The {'posterior' if 'posterior' in height else 'likelihood'} has {len(rivals)} or "
+            f"more peaks that fit almost equally well and disagree. They are: {shown}{more}. "
+            f"{reported} The ratings alone do not settle it; a few verified subjects would."
         )
         notices.append(Notice("multiple-modes", message))
     total = sum(mode.starts for mode in modes)
