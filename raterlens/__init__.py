@@ -8,21 +8,39 @@ if TYPE_CHECKING:
     from raterlens.data.notices import InputError, RaterlensWarning
     from raterlens.data.ratings import Ratings
     from raterlens.data.reading import read_ratings
+    from raterlens.diagnostics.agreement_plots import plot_kappa, plot_mcem, plot_raters
+    from raterlens.diagnostics.classical import (
+        agreement_table,
+        classical_agreement,
+        pairwise_agreement,
+    )
     from raterlens.diagnostics.roc_plot import plot_roc, roc_points
+    from raterlens.diagnostics.subgroups import kappa, kappa_by, kappa_difference
     from raterlens.inference.fitting import fit
     from raterlens.inference.result import Fit
+    from raterlens.models.agreement import AgreementModel
     from raterlens.models.roc import RocModel
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "AgreementModel",
     "Fit",
     "InputError",
     "RaterlensWarning",
     "Ratings",
     "RocModel",
+    "agreement_table",
+    "classical_agreement",
     "datasets",
     "fit",
+    "kappa",
+    "kappa_by",
+    "kappa_difference",
+    "pairwise_agreement",
+    "plot_kappa",
+    "plot_mcem",
+    "plot_raters",
     "plot_roc",
     "read_ratings",
     "roc_points",
@@ -30,11 +48,21 @@ __all__ = [
 
 # Names load on first use, so that reading a file or asking for help never waits for PyMC.
 _HOMES = {
+    "AgreementModel": "models.agreement",
     "Fit": "inference.result",
     "InputError": "data.notices",
     "RaterlensWarning": "data.notices",
     "Ratings": "data.ratings",
     "RocModel": "models.roc",
+    "agreement_table": "diagnostics.classical",
+    "classical_agreement": "diagnostics.classical",
+    "pairwise_agreement": "diagnostics.classical",
+    "kappa": "diagnostics.subgroups",
+    "kappa_by": "diagnostics.subgroups",
+    "kappa_difference": "diagnostics.subgroups",
+    "plot_kappa": "diagnostics.agreement_plots",
+    "plot_mcem": "diagnostics.agreement_plots",
+    "plot_raters": "diagnostics.agreement_plots",
     "fit": "inference.fitting",
     "plot_roc": "diagnostics.roc_plot",
     "read_ratings": "data.reading",

@@ -33,6 +33,20 @@ def log_given_class(readings, cutpoints, scale, share=0.0, extreme=None, rule=No
     return uncertain
 
 
+def log_with_pairs(groups, cutpoints, scales, pair_scale, rule):
+    """log P(one subject's readings), where each group of (cell, level) shares a second effect."""
+    nodes, log_weights = rule
+    log_terms = log_weights
+    for group in groups:
+        inner = np.tile(log_weights, (len(nodes), 1))
+        for cell, level in group:
+            edges = [-np.inf, *cutpoints[cell], np.inf]
+            latent = scales[cell] * nodes[:, None] + pair_scale * nodes
+            inner += log_between(edges[level] - latent, edges[level + 1] - latent)
+        log_terms = log_terms + logsumexp(inner, axis=1)
+    return logsumexp(log_terms)
+
+
 def readings_by_subject(ratings):
     readings = {subject: [] for subject in ratings.subjects}
     for subject, rater, rating in ratings.to_long().itertuples(index=False):

@@ -68,5 +68,20 @@ def three_levels():
     )
 
 
+def crossed_design(subjects=20, raters=6):
+    """Random ratings of two views, with a trait of each subject and of each rater, and gaps."""
+    rng = np.random.default_rng(0)
+    ages, units = rng.integers(40, 80, subjects), ["clinic", "lab", "ward"]
+    rows = [
+        (f"s{i}", f"r{j}", rng.integers(3), ages[i], units[j % 3], view)
+        for i in range(subjects)
+        for j in range(raters)
+        for view in (0, 1)
+        if (i + 2 * j + view) % 7
+    ]
+    columns = ["subject", "rater", "rating", "age", "unit", "view"]
+    return rl.read_ratings(pd.DataFrame(rows, columns=columns))
+
+
 def codes(result):
     return [notice.code for notice in result.warnings]

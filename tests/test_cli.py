@@ -21,7 +21,7 @@ def test_json_is_one_object_with_the_documented_keys(cli, study):
     result = json.loads(cli("roc", study, *QUICK, "--json").out)
     assert set(result) == {
         *("format", "model", "method", "seed", "ci_prob", "data", "log_likelihood", "n_parameters"),
-        *("aic", "bic", "estimates", "convergence", "modes", "warnings"),
+        *("log_likelihood_error", "aic", "bic", "estimates", "convergence", "modes", "warnings"),
     }
     assert result["model"] == {"name": "roc", "raters": "shift", "dependence": "independent"}
     assert result["data"] == {
@@ -61,6 +61,7 @@ def test_labels_stay_text_in_the_table_the_plot_and_the_scores(cli, study, tmp_p
 def test_describe(cli, study):
     assert "1,500 ratings of 300 subjects by 5 raters" in cli("describe", study).out
     result = json.loads(cli("describe", study, "--levels", "no,maybe,yes", "--json").out)
+    assert {"measure", "estimate", "reason"} == set(result["classical"][0])
     assert (result["data"]["levels"], result["warnings"]) == (["no", "maybe", "yes"], [])
 
 
@@ -82,7 +83,7 @@ GOOD = "id,A,B,C\n1,1,2,3\n2,2,2,1\n"
         ("id,A\n1,1\n2,2\n", [], 'bad.csv has only one rater, column "A"'),
         ("item,rater,rating\n1,A,1\n2,A,2\n", [], 'bad.csv has only one rater, "A"'),
         ("id,A,B\n1,3,3\n2,3,3\n", [], 'bad.csv has only one level: every rating is "3"'),
-        ("id,A,B\n1,3,3\n2,3,3\n", ["--levels", "1,2,3"], "bad.csv has only one level"),
+        ("id,A,B\n1,3,3\n2,3,3\n", ["--levels", "1,2,3"], "Every rating is the same"),
         (GOOD + "3,1,1,3?\n", [], 'bad.csv, row 4, column "C": rating "3?" is not one of 1, 2, 3.'),
         (GOOD, ["--subject", "case"], 'bad.csv has no column "case", which --subject names'),
         (GOOD, ["--raters", "fixed"], "choose one of common, shift, free"),

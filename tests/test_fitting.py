@@ -11,7 +11,8 @@ from scipy.special import softmax
 from studies import codes, three_levels, wide
 
 import raterlens as rl
-from raterlens.inference import convergence
+from raterlens.inference import convergence, em
+from raterlens.inference.density import Density
 from raterlens.models import quadrature
 
 INDEPENDENT = rl.RocModel(dependence="independent")
@@ -52,7 +53,7 @@ def test_nuts_agrees_with_importance_sampling_from_the_prior():
     """Two binary tests: the model is not identified, so the priors and Jacobians carry it."""
     priors = {"prevalence": (6, 3), "level_probabilities": [[20, 2], [3, 6]]}
     fit = rl.fit(FREE, rl.datasets.load("strongyloides"), priors=priors)
-    assert "not-identified" in codes(fit)
+    assert {"not-identified", "thin-design"} <= set(codes(fit))
 
     rng, size = np.random.default_rng(0), 2_000_000
     share, false, true = rng.beta(6, 3, size), rng.beta(2, 20, (2, size)), rng.beta(6, 3, (2, size))
@@ -67,10 +68,12 @@ def test_nuts_agrees_with_importance_sampling_from_the_prior():
     assert_allclose(fit.summary("sensitivity")["estimate"], true @ weights, atol=0.01)
 
 
-def test_map_under_flat_priors_is_maximum_likelihood():
-    flat = rl.fit(FREE, three_levels(), "map", priors={"prevalence": 1, "level_probabilities": 1})
+def test_map_tends_to_maximum_likelihood_as_the_priors_vanish():
+    vague = rl.fit(
+        FREE, three_levels(), "map", priors={"prevalence": 1e-6, "level_probabilities": 1e-6}
+    )
     best = rl.fit(FREE, three_levels(), "ml")
-    assert flat.log_likelihood == pytest.approx(best.log_likelihood, abs=1e-6)
+    assert vague.log_likelihood == pytest.approx(best.log_likelihood, abs=1e-4)
     pulled = rl.fit(FREE, three_levels(), "map", priors={"prevalence": (2000, 8000)})
     assert pulled.summary("prevalence").loc["1", "estimate"] == pytest.approx(0.205, abs=0.005)
 
@@ -186,8 +189,41 @@ def test_perfect_agreement_gives_finite_answers_and_no_false_intervals():
     table = pd.DataFrame({rater: [0] * 12 + [1] * 8 for rater in "ABCDE"})
     fit = rl.fit(FREE, rl.Ratings.from_wide(table), "ml")
     assert_allclose(fit.summary()["estimate"], [0.6, 0.4, 1, 1, 1, 1, 1], atol=1e-5)
-    assert codes(fit) == ["boundary"]
+    assert codes(fit) == ["boundary", "small-class"]
     assert fit.summary()["sd"].isna().all()
+    resampled = rl.fit(FREE, rl.Ratings.from_wide(table), "ml", bootstrap=20)
+    assert "boundary" in codes(resampled)
+    assert list(resampled.summary()["lower"].notna()) == [True] * 2 + [False] * 5
+
+
+def test_with_nothing_to_draw_mcem_is_plain_em(ml):
+    fit = rl.fit(INDEPENDENT, three_levels(), "mcem")
+    assert (codes(fit), fit.log_likelihood_error) == ([], None)
+    assert_allclose(fit.summary(), ml.summary(), atol=1e-3)
+    for _, path in fit.trace.groupby("start"):
+        assert (np.diff(path["log_likelihood"]) > -1e-9).all()
+        assert path["log_likelihood"].iloc[-1] == pytest.approx(ml.log_likelihood, abs=0.01)
+
+    # One step by hand: the next prevalence is the mean class probability.
+    bound = fit._bound
+    run = em.plain_em(Density(bound))(
+        bound.space.release(bound.random_start(np.random.default_rng(0)))
+    )
+    before, after = (bound.unpack(point) for point in run.points[:2])
+    expected = softmax(roc_joint(fit.ratings, before), axis=1).mean(axis=0)
+    assert_allclose(after["prevalence"], expected, atol=1e-5)
+
+
+def test_unused_levels_do_not_move_the_answer(nuts):
+    longer = rl.read_ratings(three_levels().to_long(), levels=["low", "mid", "high", *"wxyz"])
+    fit = rl.fit(INDEPENDENT, longer, draws=500)
+    assert_allclose(fit.summary()["estimate"], nuts.summary()["estimate"], atol=0.005)
+
+
+def test_a_rater_whose_scale_runs_backwards_is_named():
+    table = wide(three_levels()).apply(lambda column: column.cat.codes)
+    fit = rl.fit(FREE, rl.Ratings.from_wide(table.assign(C=2 - table["C"])), "ml")
+    assert [n.message[:8] for n in fit.warnings if n.code == "reversed-rater"] == ["Rater C "]
 
 
 @pytest.mark.parametrize(
@@ -199,7 +235,7 @@ def test_perfect_agreement_gives_finite_answers_and_no_false_intervals():
         ({"chains": 0}, "at least 1"),
         ({"seed": -1}, "seed is -1"),
         ({"priors": {"subject_scale": 1}}, "no prior called 'subject_scale'"),
-        ({"method": "map", "priors": {"prevalence": 0.5}}, "no maximum"),
+        ({"method": "mcem", "schedule": "xie"}, "random raters"),
     ],
 )
 def test_bad_options(options, message):

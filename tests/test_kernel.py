@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from oracle import log_given_class, normal_rule, roc_joint, roc_log_likelihood, slope
+from oracle import log_with_pairs, normal_rule, roc_joint, roc_log_likelihood, slope
 from scipy.special import logsumexp, ndtri, softmax
 from studies import FORMS, ragged
 
@@ -35,7 +35,7 @@ def check(bound, point, rule=None):
     expected = roc_joint(bound.ratings, values, rule)
     by_subject, classes = bound.evaluate(values)
     assert_allclose(by_subject, logsumexp(expected, axis=1), rtol=0, atol=1e-8)
-    assert_allclose(classes[bound.patterns.pattern_of], softmax(expected, axis=1), atol=1e-8)
+    assert_allclose(classes[bound.patterns.pattern_of, :, 0], softmax(expected, axis=1), atol=1e-8)
     value, gradient = density(point)
     assert value == pytest.approx(by_subject.sum(), abs=1e-9)
     assert_allclose(gradient, slope(lambda x: density(x)[0], point), rtol=1e-5, atol=1e-5)
@@ -99,36 +99,46 @@ def test_the_papers_rule_is_fifty_hermite_points():
     assert_allclose(bound.evaluate(values)[0], expected, rtol=0, atol=1e-8)
 
 
+@pytest.mark.parametrize("paired", [False, True])
 @pytest.mark.parametrize("classes", [1, 3, 5])
-def test_any_classes_with_locations_and_known_factors(classes):
+def test_any_classes_with_locations_scales_pairs_and_known_factors(classes, paired):
     """Six cells stand for raters' effects and covariates; some classes are ruled out."""
     rng = np.random.default_rng(classes)
-    cells, levels = rng.integers(-1, 6, (12, 5)), rng.integers(4, size=(12, 5))
-    levels[0] = 1
+    cells, levels = rng.integers(-1, 6, (12, 6)), rng.integers(4, size=(12, 6))
+    levels[0], cells[1] = 1, 2
     log_factors = rng.normal(size=(12, classes))
     log_factors[::3, 1:] = -np.inf
-    design = Design(cells, np.arange(6) % 2, 4, np.arange(1, classes + 1) % 4, log_factors)
+    pairs = np.tile([0, 0, 0, 3, 4, 4], (12, 1)) if paired else None
+    design = Design(cells, np.arange(6) % 2, 4, np.arange(1, classes + 1) % 4, log_factors, pairs)
     terms = [
         rng.dirichlet(np.full(classes, 5)),
         np.sort(rng.normal(size=(classes, 2, 3))),
         rng.normal(size=(classes, 6)),
-        rng.uniform(0.2, 2, classes),
+        rng.uniform(-1, 2, (classes, 6)),
+        rng.uniform(0.3, 1.5, classes) * paired,
         rng.uniform(0.1, 0.3, classes),
     ]
     weights = rng.normal(size=12)
 
     def plain(terms):
-        prevalence, cutpoints, location, scale, share = terms
+        prevalence, cutpoints, location, scale, pair_scale, share = terms
         moved = cutpoints[:, design.cutpoint_sets] - location[..., None]
-        rule, joint = normal_rule(10, 0.5), np.log(prevalence) + log_factors
+        rule, joint = normal_rule(9, 0.5), np.log(prevalence) + log_factors
         for i, d in np.ndindex(joint.shape):
             readings = [(u, k) for u, k in zip(cells[i], levels[i], strict=True) if u >= 0]
-            extreme = design.extremes[d]
-            joint[i, d] += log_given_class(readings, moved[d], scale[d], share[d], extreme, rule)
+            groups = [readings]
+            if paired:
+                rows = list(zip(cells[i], levels[i], pairs[i], strict=True))
+                groups = [
+                    [(u, k) for u, k, g in rows if g == pair and u >= 0] for pair in (0, 3, 4)
+                ]
+            uncertain = log_with_pairs(groups, moved[d], scale[d], pair_scale[d], rule)
+            certain = share[d] * all(k == design.extremes[d] for _, k in readings)
+            joint[i, d] += np.log(certain + (1 - share[d]) * np.exp(uncertain))
         return logsumexp(joint, axis=1)
 
     def fused(terms):
-        rule = make_rule("auto", 5, 24 * classes, 0)
+        rule = make_rule("auto", 6, 24 * classes, 0)
         return kernel.likelihood(*terms, *design.patterns(levels), rule, weights)
 
     by_subject, _, *gradients = fused(terms)

@@ -38,7 +38,11 @@ def test_folders_import_only_from_those_before_them():
 
 @pytest.mark.parametrize("layer", ["inference", "diagnostics"])
 def test_inference_and_diagnostics_know_no_particular_model(layer):
-    assert not [name for name in imports(layer) if name.startswith("raterlens.models.roc")]
+    assert not [
+        name
+        for name in imports(layer)
+        if name.startswith(("raterlens.models.roc", "raterlens.models.agreement"))
+    ]
 
 
 def test_every_public_name_exists():

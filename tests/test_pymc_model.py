@@ -31,7 +31,7 @@ def point(bound):
     return np.random.default_rng(0).standard_normal(bound.space.size)
 
 
-def test_priors_are_the_documented_ones(bound, point):
+def test_the_posterior_has_the_documented_priors_and_the_transforms_jacobian(bound, point):
     values = bound.unpack(point)
     leaning = np.linspace(3, 1, 4)
     expected = (
@@ -43,10 +43,7 @@ def test_priors_are_the_documented_ones(bound, point):
         + stats.norm(0, 0.7).logpdf(point[bound.space.owners == "rater_shift"]).sum()
         + roc_log_likelihood(bound.ratings, values).sum()
     )
-    assert Density(bound).aim("mode")(point)[0] == pytest.approx(expected, abs=1e-7)
 
-
-def test_the_jacobian_is_that_of_the_transforms(bound, point):
     def independent_values(x):
         values = bound.space.constrain(x)
         simplexes = [values[name][..., :-1] for name in ("prevalence", "level_probabilities")]
@@ -56,9 +53,8 @@ def test_the_jacobian_is_that_of_the_transforms(bound, point):
 
     matrix = [slope(lambda x, i=i: independent_values(x)[i], point) for i in range(len(point))]
     density = Density(bound)
-    gap = density.aim("posterior")(point)[0] - density.aim("mode")(point)[0]
-    assert gap == pytest.approx(np.linalg.slogdet(matrix)[1], abs=1e-6)
-    gradient = density.aim("posterior")(point)[1]
+    value, gradient = density.aim("posterior")(point)
+    assert value == pytest.approx(expected + np.linalg.slogdet(matrix)[1], abs=1e-6)
     assert_allclose(gradient, slope(lambda x: density(x)[0], point), rtol=1e-5, atol=1e-5)
 
 

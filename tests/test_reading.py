@@ -120,6 +120,19 @@ def test_what_is_left_out_is_said(read):
     assert (ratings.raters, ratings.subjects) == (("A", "B"), ("1", "2", "3"))
 
 
+@pytest.mark.parametrize(
+    ("content", "code"),
+    [
+        ("id,A,B,consensus\n1,0,1,1\n", "doubtful-rater"),
+        ("item,rater,rating\n1,Ann,0\n2,ann,1\n", "similar-labels"),
+        ("item,rater,rating,freq\n1,a,0,9\n1,b,1,9\n", "counts-unused"),
+        ("id,A,B\n1,1,2\n2,2,3\n3,1.8,2\n", "scale-gaps"),
+    ],
+)
+def test_likely_slips_are_pointed_out(read, content, code):
+    assert codes(read(content)) == [code]
+
+
 CROSSED = "a,b,c\n" + "".join(f"{i},{j},{(i + j) % 3}\n" for i in range(4) for j in range(3))
 
 
@@ -144,6 +157,8 @@ CROSSED = "a,b,c\n" + "".join(f"{i},{j},{(i + j) % 3}\n" for i in range(4) for j
         ("n,A,B\n14,1,1\n4,1,0\n9,0,1\n528,0,0\n", {}, '(?s)column "n".*--count'),
         (CROSSED, {}, "--subject, --rater and --rating.*--layout wide"),
         (CROSSED, {"rater": "b", "count": "c"}, "both a long and a patterns"),
+        ("id,A,B\n1,1,2\nMean,1.5,2\n", {}, 'row 3, column "id": "Mean" looks like a summary'),
+        ("item,rater,rating,n\n1,a,1,5\n", {"count": "n"}, "both a long and a patterns"),
         (b"PK\x03\x04\x14\x00", {}, "not a text table"),
     ],
 )

@@ -9,6 +9,7 @@ import typer
 
 import raterlens as rl
 from raterlens.cli import options
+from raterlens.cli.output import show
 from raterlens.cli.terminal import complain, say
 
 if TYPE_CHECKING:
@@ -39,15 +40,14 @@ def demo(
     ] = Path("raterlens-demo.png"),
 ) -> None:
     """Analyse a bundled, simulated study, and draw its ROC curves."""
-    from raterlens.cli import files
-    from raterlens.cli.output import show_fit
+    from raterlens.cli import files, roc_text
 
     if output.is_dir():
         output /= "raterlens-demo.png"
     files.check_picture(output)
     fit = rl.fit(rl.RocModel(), rl.datasets.load("simulated-slides"))
-    show_fit(fit, 0.95, as_json=False)
-    files.write_picture(fit, output, 0.95, title="A simulated study")
+    show(roc_text.of_fit(fit, 0.95), fit.warnings)
+    files.write_picture(lambda: rl.plot_roc(fit), output, title="A simulated study")
     say(f"\nThe ROC curves are in {output}")
 
 
@@ -63,9 +63,15 @@ def describe(
     json: options.Json = False,
 ) -> None:
     """Show how a file is read, and what it holds."""
-    from raterlens.cli.output import show_ratings
+    from raterlens.cli import documents, text
 
-    show_ratings(_read(file, layout, subject, rater, rating, count, levels), json)
+    ratings = _read(file, layout, subject, rater, rating, count, levels)
+    result = (
+        documents.of_ratings(ratings) | documents.classical(ratings)
+        if json
+        else text.of_ratings(ratings)
+    )
+    show(result, ratings.warnings)
 
 
 @app.command()
@@ -93,21 +99,16 @@ def roc(
     ci_prob: options.CiProb = 0.95,
     scores: options.Scores = None,
     plot: options.Plot = None,
+    plot_trace: options.PlotTrace = None,
     json: options.Json = False,
 ) -> None:
     """Estimate each rater's ROC curve, and the prevalence, without a gold standard."""
-    from raterlens.cli import files
-    from raterlens.cli.output import show_fit
-    from raterlens.data.notices import require_probability
+    from raterlens.cli import documents, roc_text
+    from raterlens.cli.job import Job
 
     model = rl.RocModel(raters=raters, dependence=dependence, quadrature=quadrature)
-    require_probability("--ci-prob", ci_prob)
     ratings = _read(file, layout, subject, rater, rating, count, levels)
-    if scores:
-        files.check_destination(scores, file)
-    if plot:
-        files.check_picture(plot)
-
+    job = Job(file, method, ci_prob, scores, plot, plot_trace)
     fit = rl.fit(
         model,
         ratings,
@@ -118,11 +119,86 @@ def roc(
         starts=starts,
         bootstrap=bootstrap,
     )
-    show_fit(fit, ci_prob, json)
-    if scores:
-        files.write_scores(fit, scores)
-    if plot:
-        files.write_picture(fit, plot, ci_prob)
+    show((documents.of_fit if json else roc_text.of_fit)(fit, ci_prob), fit.warnings)
+    job.write(fit, rl.plot_roc)
+
+
+@app.command()
+def agreement(
+    file: options.File,
+    covariates: Annotated[str, options.model("Columns with fixed effects.", "A,B")] = "",
+    rater_slopes: Annotated[
+        str, options.model("Columns whose effect differs by rater.", "A,B")
+    ] = "",
+    subject_slopes: Annotated[
+        str, options.model("Columns whose effect differs by subject.", "A,B")
+    ] = "",
+    baseline: Annotated[str, options.model("Reference categories.", "A=X,B=Y")] = "",
+    within_rater: Annotated[
+        bool | None,
+        options.model("Whether repeated readings share an effect. By default, yes.", ""),
+    ] = None,
+    at: Annotated[
+        list[str] | None,
+        options.output(
+            'Kappa at these values, as "A=1,B=2" or "A=1 vs A=9". Repeat to compare.', "VALUES"
+        ),
+    ] = None,
+    layout: options.Layout = "auto",
+    subject: options.Subject = None,
+    rater: options.Rater = None,
+    rating: options.Rating = None,
+    count: options.Count = None,
+    levels: options.Levels = None,
+    method: options.Method = "nuts",
+    seed: options.Seed = 0,
+    draws: options.Draws = None,
+    chains: options.Chains = None,
+    starts: options.Starts = None,
+    bootstrap: options.Bootstrap = 0,
+    schedule: options.Schedule = "adaptive",
+    ci_prob: options.CiProb = 0.95,
+    scores: options.Scores = None,
+    plot: options.Plot = None,
+    plot_trace: options.PlotTrace = None,
+    json: options.Json = False,
+) -> None:
+    """Estimate how well raters in general agree, by model-based kappa."""
+    from raterlens.cli import agreement_text, documents, subgroups
+    from raterlens.cli.job import Job
+
+    model = rl.AgreementModel(
+        covariates=_names(covariates),
+        rater_slopes=_names(rater_slopes),
+        subject_slopes=_names(subject_slopes),
+        baselines=subgroups.assignments(baseline, "--baseline"),
+        within_rater=within_rater,
+    )
+    ratings = _read(file, layout, subject, rater, rating, count, levels)
+    job = Job(file, method, ci_prob, scores, plot, plot_trace)
+    for request in at or ():  # refuse a slip now, not after the fit
+        model._bind(ratings).agreement_between(*subgroups.two_raters(request))
+    fit = rl.fit(
+        model,
+        ratings,
+        method,
+        seed=seed,
+        draws=draws,
+        chains=chains,
+        starts=starts,
+        bootstrap=bootstrap,
+        schedule=schedule,
+    )
+    groups = subgroups.evaluate(fit, at or (), ci_prob)
+    if json:
+        show(documents.of_agreement(fit, ci_prob, groups), fit.warnings)
+    else:
+        show(agreement_text.of_fit(fit, ci_prob, groups), fit.warnings)
+    job.write(fit, rl.plot_raters)
+
+
+def _names(text: str) -> list[str]:
+    return text.split(",") if text else []
 
 
 def _read(

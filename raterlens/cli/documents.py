@@ -4,7 +4,11 @@ from dataclasses import asdict
 from math import isfinite
 from typing import TYPE_CHECKING, Any
 
+import pandas as pd
+
+from raterlens.cli.subgroups import Subgroup
 from raterlens.data.ratings import Ratings
+from raterlens.diagnostics.classical import classical_agreement
 
 if TYPE_CHECKING:
     from raterlens.inference.result import Fit
@@ -13,7 +17,7 @@ _FORMAT = 1
 _MOST_PAIRS = 1225  # those of 50 raters
 
 # Keys that index a quantity in general, and are null where they do not apply.
-_NULL_KEYS = {"prevalence": ("population",)}
+_NULL_KEYS = {"prevalence": ("population",), "coefficient": ("class",)}
 
 
 def of_ratings(ratings: Ratings) -> dict[str, Any]:
@@ -29,6 +33,21 @@ def of_ratings(ratings: Ratings) -> dict[str, Any]:
     }
 
 
+def classical(ratings: Ratings) -> dict[str, Any]:
+    return {"classical": records(classical_agreement(ratings))}
+
+
+def records(table: pd.DataFrame) -> list[dict[str, Any]]:
+    """Rows with their labels, and null for NaN."""
+    return [
+        {
+            key: value if isinstance(value, str) or isfinite(value) else None
+            for key, value in row.items()
+        }
+        for row in table.reset_index().to_dict("records")
+    ]
+
+
 def of_fit(fit: "Fit", ci_prob: float) -> dict[str, Any]:
     return {
         "format": _FORMAT,
@@ -38,6 +57,7 @@ def of_fit(fit: "Fit", ci_prob: float) -> dict[str, Any]:
         "ci_prob": ci_prob,
         "data": of_ratings(fit.ratings)["data"],
         "log_likelihood": fit.log_likelihood,
+        "log_likelihood_error": fit.log_likelihood_error,
         "n_parameters": fit.n_parameters,
         "aic": fit.aic,
         "bic": fit.bic,
@@ -50,12 +70,26 @@ def of_fit(fit: "Fit", ci_prob: float) -> dict[str, Any]:
     }
 
 
+def of_agreement(fit: "Fit", ci_prob: float, groups: list[Subgroup]) -> dict[str, Any]:
+    subgroups = [
+        {"at": group.at, "minus": group.minus, **row}
+        for group in groups
+        for row in records(group.table)
+    ]
+    return (
+        of_fit(fit, ci_prob)
+        | classical(fit.ratings)
+        | {"subgroups": subgroups, "notes": fit._bound.coding_notes()}
+    )
+
+
 def _estimates(fit: "Fit", ci_prob: float) -> list[dict[str, Any]]:
     estimates = []
     for name, quantity in fit._bound.quantities.items():
-        if quantity.pairwise and len(quantity.index()) > _MOST_PAIRS:
+        if "subject" in quantity.labels or (
+            quantity.pairwise and len(quantity.index()) > _MOST_PAIRS
+        ):
             continue
-        for row in fit.summary(name, ci_prob=ci_prob).reset_index().to_dict("records"):
-            row = {k: v if isinstance(v, str) or isfinite(v) else None for k, v in row.items()}
+        for row in records(fit.summary(name, ci_prob=ci_prob)):
             estimates.append({"quantity": name, **dict.fromkeys(_NULL_KEYS.get(name, ())), **row})
     return estimates

@@ -18,6 +18,10 @@ def _fitting(text: str, metavar: str = "N") -> Any:
     return _flag("Fitting", text, metavar)
 
 
+def output(text: str, metavar: str) -> Any:
+    return _flag("Output", text, metavar)
+
+
 def model(text: str, metavar: str = "FORM") -> Any:
     return _flag("Model", text, metavar)
 
@@ -32,19 +36,20 @@ Count = Annotated[str | None, _reading("The column of counts, in a table of patt
 Levels = Annotated[str | None, _reading("The scale, lowest first.", "L1,L2,...")]
 
 Method = Annotated[
-    str, _fitting("nuts (the posterior), map (its mode) or ml (maximum likelihood).", "NAME")
+    str,
+    _fitting("nuts (the posterior), map (its mode), or ml or mcem (maximum likelihood).", "NAME"),
 ]
 Seed = Annotated[int, _fitting("The same seed gives the same result.")]
-Draws = Annotated[int | None, _fitting("Draws a chain, for nuts. By default 2,000, or as needed.")]
+Draws = Annotated[int | None, _fitting("Draws a chain, for nuts. By default, as needed.")]
 Chains = Annotated[int | None, _fitting("Chains, for nuts. By default 4.")]
 Starts = Annotated[int | None, _fitting("Starts in the search for optima. By default 40 to 240.")]
-Bootstrap = Annotated[int, _fitting("Bootstrap replicates for the intervals of ml or map.")]
+Bootstrap = Annotated[int, _fitting("Bootstrap replicates for the intervals of ml, map or mcem.")]
+Schedule = Annotated[str, _fitting("For mcem: adaptive, or xie for 200 fixed steps.", "NAME")]
 
 CiProb = Annotated[float, _flag("Output", "The probability of each interval.", "P")]
 Scores = Annotated[
-    Path | None, _flag("Output", "Write each subject's class probabilities here.", "PATH.csv")
+    Path | None, _flag("Output", "Write each subject's class or effect here.", "PATH.csv")
 ]
-Plot = Annotated[
-    Path | None, _flag("Output", "Draw the ROC curves here (.png, .pdf, .svg).", "PATH")
-]
+Plot = Annotated[Path | None, _flag("Output", "Draw the raters here (.png, .pdf, .svg).", "PATH")]
+PlotTrace = Annotated[Path | None, output("Draw the iterations of mcem here.", "PATH")]
 Json = Annotated[bool, _flag("Output", "Print one JSON object and nothing else.", None, "--json")]

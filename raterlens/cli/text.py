@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from raterlens.cli.terminal import columns, wrap
 from raterlens.data.notices import counted
 from raterlens.data.ratings import Ratings
+from raterlens.diagnostics.classical import classical_agreement
 
 if TYPE_CHECKING:
     from raterlens.inference.result import Fit
@@ -17,15 +18,19 @@ _METHODS = {
     "nuts": "posterior means by NUTS",
     "map": "the posterior mode",
     "ml": "maximum likelihood",
+    "mcem": "maximum likelihood by EM",
 }
-_ASSUMPTIONS = {
-    "independent": "raters err independently of one another. If some subjects mislead them all, "
-    "these AUCs are too high and the intervals too narrow",
-    "gaussian": "raters share their errors through a normal effect of each subject",
-    "finite-mixture": "some subjects are plain to every rater, and that errors on the rest are "
-    "independent",
-    "combined": "some subjects are plain to every rater, and that errors on the rest are shared "
-    "through a normal effect",
+_CLASSICAL = {
+    "percent_agreement": "Proportion of pairs that agree",
+    "cohen_kappa": "Cohen's kappa, mean of pairs",
+    "cohen_kappa_linear": "  with linear weights",
+    "cohen_kappa_quadratic": "  with quadratic weights",
+    "fleiss_kappa": "Fleiss' kappa",
+    "krippendorff_alpha": "Krippendorff's alpha",
+    "krippendorff_alpha_ordinal": "  ordinal",
+    "krippendorff_alpha_interval": "  interval",
+    "gwet_ac1": "Gwet's AC1",
+    "icc": "ICC(2,1)",
 }
 
 
@@ -40,69 +45,56 @@ def of_ratings(ratings: Ratings) -> str:
         f"Ratings of each subject: {each}. Pairs of subject and rater without a rating: "
         f"{missing:,}. Repeated readings: {repeats:,}."
     )
-    table = _table(rows, right=True)
-    return "\n\n".join([_introduce(ratings), wrap(design), f"Use of each level:\n{table}"])
+    table = rater_table(rows, right=True)
+    parts = [introduce(ratings), wrap(design), f"Use of each level:\n{table}", classical(ratings)]
+    return "\n\n".join(parts)
 
 
-def of_roc_fit(fit: "Fit", ci_prob: float) -> str:
-    form = fit.model._options()
-    prevalence = fit.summary("prevalence", ci_prob=ci_prob).iloc[1]
+def classical(ratings: Ratings) -> str:
+    binary = len(ratings.levels) == 2  # where weights change nothing
+    rows = [
+        [_CLASSICAL[name], f"undefined: {reason}" if math.isnan(estimate) else f"{estimate:.3f}"]
+        for name, estimate, reason in classical_agreement(ratings).itertuples()
+        if not (binary and _CLASSICAL[name].startswith(" "))
+    ]
+    return f"Classical measures, for these raters and subjects only:\n{columns(rows)}"
+
+
+def heading(model: str, fit: "Fit", ci_prob: float) -> str:
+    kind = _interval_kind(fit)
     intervals = (
-        "There are no intervals."
-        if math.isnan(prevalence["sd"])
-        else f"In brackets, {100 * ci_prob:g}% {_interval_kind(fit)} intervals."
+        f"In brackets, {100 * ci_prob:g}% {kind} intervals." if kind else "There are no intervals."
     )
-    heading = (
-        f"ROC model with {form['raters']} raters and {form['dependence']} dependence; "
-        f"{_METHODS[fit.method]}. {intervals}"
-    )
-    assumption = (
-        f"The answer assumes that {_ASSUMPTIONS[form['dependence']]}. Another --dependence can "
-        "change it by more than any interval shows."
-    )
-    trust = [_fit_quality(fit), *(_first_sentence(n.message) for n in fit.warnings), assumption]
-    return "\n\n".join(
-        [
-            _introduce(fit.ratings),
-            wrap(heading),
-            _accuracy_table(fit, ci_prob, shared=form["raters"] == "common"),
-            wrap(f"Prevalence of the class with the higher ratings: {_with_interval(prevalence)}"),
-            "\n".join(["How far to trust this:", *(wrap(point, "  - ") for point in trust)]),
-        ]
-    )
+    return wrap(f"{model}; {_METHODS[fit.method]}. {intervals}")
 
 
-def _introduce(ratings: Ratings) -> str:
+def trust(fit: "Fit", assumption: str) -> str:
+    points = [_fit_quality(fit), *(_first_sentence(n.message) for n in fit.warnings), assumption]
+    return "\n".join(["How far to trust this:", *(wrap(point, "  - ") for point in points)])
+
+
+def introduce(ratings: Ratings) -> str:
     return wrap("\n".join([" ".join(ratings._origin), f"{ratings._size()}."]))
 
 
-def _accuracy_table(fit: "Fit", ci_prob: float, shared: bool) -> str:
-    titles = {"auc": "AUC"}
-    if len(fit.ratings.levels) == 2:
-        titles |= {"sensitivity": "Sensitivity", "specificity": "Specificity"}
-    tables = [fit.summary(name, ci_prob=ci_prob) for name in titles]
-    rows = [["Rater", *titles.values()]]
-    for j, rater in enumerate(["all"] if shared else fit.ratings.raters):
-        rows.append([rater, *(_with_interval(table.iloc[j]) for table in tables)])
-    return _table(rows)
-
-
-def _table(rows: list[list[str]], right: bool = False) -> str:
+def rater_table(rows: list[list[str]], right: bool = False) -> str:
     """A header and the raters' rows, of which a long list is cut short."""
     hidden = len(rows) - 1 - _MOST_ROWS
     more = f"\n  ... and {counted(hidden, 'more rater')}" if hidden > 0 else ""
     return columns(rows[: _MOST_ROWS + 1], right) + more
 
 
-def _with_interval(row: Any) -> str:
+def with_interval(row: Any) -> str:
     interval = "" if math.isnan(row["sd"]) else f" ({row['lower']:.3f} to {row['upper']:.3f})"
     return f"{row['estimate']:.3f}{interval}"
 
 
-def _interval_kind(fit: "Fit") -> str:
+def _interval_kind(fit: "Fit") -> str | None:
     if fit.method == "nuts":
         return "credible"
-    return "delta-method" if fit._knowledge.draws is None else "bootstrap"
+    if fit._knowledge.draws:
+        return "bootstrap"
+    return "delta-method" if fit._knowledge.probes else None
 
 
 def _fit_quality(fit: "Fit") -> str:
@@ -113,11 +105,16 @@ def _fit_quality(fit: "Fit") -> str:
             f"{figures['min_ess']:,.0f} effective draws, "
             f"{counted(figures['divergences'], 'divergence')}; seed {fit.seed}."
         )
+    error = fit.log_likelihood_error
+    error_text = "" if error is None else f" (Monte-Carlo error {error:.3f})"
     starts = fit.modes["starts"]
+    effort = f"{starts.iloc[0]} of {starts.sum()} starts reached this solution"
+    if fit.trace is not None:
+        iterations = fit.trace.groupby("start").size() - 1
+        effort = f"EM ran from {len(iterations)} starts, for up to {iterations.max()} iterations"
     return (
-        f"Log-likelihood {fit.log_likelihood:.2f} with {fit.n_parameters} parameters; AIC "
-        f"{fit.aic:.1f}, BIC {fit.bic:.1f}. {starts.iloc[0]} of {starts.sum()} starts reached this "
-        f"solution; seed {fit.seed}."
+        f"Log-likelihood {fit.log_likelihood:.2f}{error_text} with {fit.n_parameters} parameters; "
+        f"AIC {fit.aic:.1f}, BIC {fit.bic:.1f}. {effort}; seed {fit.seed}."
     )
 
 

@@ -36,6 +36,10 @@ class Layout:
     rater: int | None = None
     count: int | None = None
 
+    def unused(self, table: Table) -> list[int]:
+        used = {*self.ratings, self.subject, self.rater, self.count}
+        return [i for i in range(len(table.names)) if i not in used]
+
 
 def find_layout(table: Table, layout: str, names: dict[str, Hashable | None]) -> Layout:
     """`names` holds the columns that the user named, by role."""
@@ -44,14 +48,17 @@ def find_layout(table: Table, layout: str, names: dict[str, Hashable | None]) ->
     if len(set(given.values())) < len(given):
         raise InputError(f"{listing([f'--{role}' for role in given])} must name different columns.")
     usual = {
-        role: [i for i in _usual(table, role) if i not in given.values()] for role in _USUAL_NAMES
+        role: [i for i in usual_columns(table, role) if i not in given.values()]
+        for role in _USUAL_NAMES
     }
 
     asked = {"long"} if given.keys() & {"rater", "rating"} else set()
     asked |= ({"patterns"} if "count" in given else set()) | ({layout} - {"auto"})
+    if "count" in given and layout == "auto" and usual["rater"] and usual["rating"]:
+        asked.add("long")
     if len(asked) > 1:
         raise InputError(
-            f"The options ask for both a {' and a '.join(sorted(asked))} table. --rater and "
+            f"This reads as both a {' and a '.join(sorted(asked))} table. --rater and "
             "--rating go with a row per rating, and --count with a row per pattern."
         )
 
@@ -73,13 +80,13 @@ def find_layout(table: Table, layout: str, names: dict[str, Hashable | None]) ->
     return _by_columns(table, subject, count, sure=layout in ("wide", "patterns"))
 
 
-def _usual(table: Table, role: str) -> list[int]:
-    """Columns with a usual name. A bare "id", or no name, counts only if nothing else does."""
+def usual_columns(table: Table, role: str) -> list[int]:
+    """Columns with a usual name. The role's own beats the rest, and they beat "id" or none."""
     pattern = re.compile(rf"({_USUAL_NAMES[role]})([ _.-]?(id|no|nr|number|name))?")
     names = [name.casefold() for name in table.names]
     found = [i for i, name in enumerate(names) if pattern.fullmatch(name)]
     if found or role != "subject":
-        return found
+        return [i for i in found if names[i] == role] or found
     return [i for i, name in enumerate(names) if name == "id"] or [0] * (names[0] in _INDEX_NAMES)
 
 

@@ -2,12 +2,14 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from raterlens.data.arrays import IntArray
-from raterlens.data.notices import Notice, counted, listing
+from raterlens.data.covariates import Covariate
+from raterlens.data.notices import InputError, Notice, counted, listing
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -30,6 +32,7 @@ class Ratings:
     _subject: IntArray
     _rater: IntArray
     _level: IntArray
+    _covariates: tuple[Covariate, ...] = ()
     warnings: tuple[Notice, ...] = ()
     # Sentences on where the ratings came from and how they were read.
     _origin: tuple[str, ...] = ()
@@ -87,15 +90,29 @@ class Ratings:
 
         return read_ratings(frame, layout="patterns", count=count, levels=levels)
 
+    @property
+    def covariates(self) -> tuple[str, ...]:
+        """The names of a long table's other columns."""
+        return tuple(covariate.name for covariate in self._covariates)
+
     def to_long(self) -> pd.DataFrame:
-        """A row for each rating: `subject`, `rater`, and `rating` as an ordered categorical."""
-        return pd.DataFrame(
+        """A row for each rating: `subject`, `rater`, an ordered `rating`, and any covariates."""
+        table = pd.DataFrame(
             {
                 "subject": np.array(self.subjects, dtype=object)[self._subject],
                 "rater": np.array(self.raters, dtype=object)[self._rater],
                 "rating": pd.Categorical.from_codes(self._level, self.levels, ordered=True),
             }
         )
+        for covariate in self._covariates:
+            texts = covariate.texts
+            column = (
+                texts
+                if covariate.categories is None
+                else pd.Categorical(texts, covariate.categories)
+            )
+            table.insert(table.shape[1], covariate.name, column, allow_duplicates=True)
+        return table
 
     def level_counts(self) -> pd.DataFrame:
         """How often each rater (rows) gave each level (columns)."""
@@ -109,7 +126,7 @@ class Ratings:
         return len(self._level)
 
     def __eq__(self, other: object) -> bool:
-        """Equal ratings have the same labels and scale, in whatever order the rows came."""
+        """Equal ratings have the same labels and scale, in any order. Covariates do not count."""
         if not isinstance(other, Ratings):
             return NotImplemented
         return self._content() == other._content()
@@ -127,8 +144,17 @@ class Ratings:
         )
 
     def _content(self) -> tuple[object, ...]:
-        rows = sorted(self.to_long().itertuples(index=False, name=None))
+        rows = sorted(self.to_long().iloc[:, :3].itertuples(index=False, name=None))
         return set(self.subjects), set(self.raters), self.levels, rows
+
+    def _choose_raters(self, raters: Sequence[object] | None) -> list[str]:
+        """The labels that a user picked; all of them by default."""
+        if raters is None:
+            return list(self.raters)
+        chosen = [str(rater) for rater in ([raters] if np.isscalar(raters) else raters)]
+        if not chosen or not set(chosen) <= set(self.raters):
+            raise InputError(f"raters is {raters!r}; choose among {listing(self.raters)}.")
+        return chosen
 
     def _ratings_per_subject(self) -> IntArray:
         return np.bincount(self._subject, minlength=len(self.subjects))
@@ -157,18 +183,36 @@ class Ratings:
         level[rating[rating >= 0]] = matrix[rating >= 0]
         return replace(self, _level=level)
 
-    def _take(self, subjects: IntArray) -> "Ratings":
-        """The subjects at these positions, which may repeat, numbered afresh."""
-        rows = self._by_subject(np.arange(len(self)))[subjects]
-        subject, reading = np.nonzero(rows >= 0)
-        rating = rows[subject, reading]
+    def _first_readings(self) -> IntArray:
+        """By (subject, reading), the subject's first reading by the same rater."""
+        raters = self._by_subject(self._rater)
+        fresh = np.diff(raters, prepend=-2) != 0
+        return np.maximum.accumulate(np.where(fresh, np.arange(raters.shape[1]), 0), axis=1)
+
+    def _select(self, ratings: IntArray) -> "Ratings":
+        """The ratings at these positions, with all labels kept."""
         return replace(
             self,
-            subjects=tuple(str(i + 1) for i in range(len(subjects))),
-            _subject=subject,
-            _rater=self._rater[rating],
-            _level=self._level[rating],
+            _subject=self._subject[ratings],
+            _rater=self._rater[ratings],
+            _level=self._level[ratings],
+            _covariates=tuple(covariate.take(ratings) for covariate in self._covariates),
         )
+
+    def _take(self, positions: IntArray, of: str = "subject") -> "Ratings":
+        """The subjects or raters at these positions, which may repeat, numbered afresh."""
+        codes = getattr(self, f"_{of}")
+        sizes = np.bincount(codes, minlength=len(getattr(self, f"{of}s")))
+        taken = np.repeat(np.arange(len(positions)), sizes[positions])
+        within = np.arange(len(taken)) - np.searchsorted(taken, taken)
+        ratings = np.argsort(codes, kind="stable")[
+            (sizes.cumsum() - sizes)[positions[taken]] + within
+        ]
+        changes: dict[str, Any] = {
+            f"{of}s": tuple(map(str, range(1, len(positions) + 1))),
+            f"_{of}": taken,
+        }
+        return replace(self._select(ratings), **changes)
 
     def _without_unused_levels(self) -> "Ratings":
         used, level = np.unique(self._level, return_inverse=True)
@@ -188,11 +232,15 @@ class Ratings:
         rows = ratings._by_subject(ratings._rater * len(self.levels) + self._level)
         subject_order = np.lexsort(rows.T)
         subject = np.argsort(subject_order)[self._subject]
-        order = np.lexsort((self._level, ratings._rater, subject))
-        return replace(
-            ratings,
-            subjects=tuple(self.subjects[i] for i in subject_order),
-            _subject=subject[order],
-            _rater=ratings._rater[order],
-            _level=self._level[order],
+        subjects = tuple(self.subjects[i] for i in subject_order)
+        ratings = replace(ratings, subjects=subjects, _subject=subject)
+        return ratings._select(np.lexsort((self._level, ratings._rater, subject)))
+
+
+def require_ratings(ratings: object) -> Ratings:
+    if not isinstance(ratings, Ratings):
+        raise InputError(
+            f"Expected Ratings but got {type(ratings).__name__}. Make them with "
+            "raterlens.read_ratings, from a file or a DataFrame."
         )
+    return ratings

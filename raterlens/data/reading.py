@@ -9,14 +9,17 @@ import numpy as np
 import pandas as pd
 
 from raterlens.data.arrays import IntArray
+from raterlens.data.covariates import Covariate
 from raterlens.data.delimited import read_delimited
+from raterlens.data.doubts import reading_notices
 from raterlens.data.layouts import Layout, find_layout
-from raterlens.data.notices import InputError, Notice, announce, counted, listing
+from raterlens.data.notices import InputError, Notice, announce, listing
 from raterlens.data.ratings import Ratings
 from raterlens.data.scale import encode, key_of
 from raterlens.data.table import Table, frame_table
 
 _MOST_RATINGS = 20_000_000
+_SUMMARIES = ("total", "totals", "sum", "mean", "average", "median")
 
 
 def read_ratings(
@@ -59,7 +62,13 @@ def _assemble(table: Table, layout: Layout, declared: Sequence[object] | None) -
         subject_of_row, subjects = _labels(table, layout.subject)
         rater_of_row, raters = _labels(table, layout.rater)
         subject, rater = subject_of_row[row], rater_of_row[row]
+        covariates = tuple(
+            Covariate(table.names[i], table.cells[row, i], table.categories.get(i))
+            for i in layout.unused(table)
+            if table.names[i]
+        )
     else:
+        covariates = ()
         subjects, raters = _row_labels(table, layout.subject), _column_labels(table, layout.ratings)
         subject, rater = row, column
     ratings = Ratings(
@@ -69,6 +78,7 @@ def _assemble(table: Table, layout: Layout, declared: Sequence[object] | None) -
         _subject=subject,
         _rater=rater,
         _level=level,
+        _covariates=covariates,
     )
     if layout.count is not None:
         counts = _counts(table, layout.count, len(raters))
@@ -77,7 +87,7 @@ def _assemble(table: Table, layout: Layout, declared: Sequence[object] | None) -
     ratings, silent_notices = _without_silent_raters(table, ratings)
     _require_information(table, ratings)
     notices = [*table.notices, *scale_notices, *silent_notices]
-    notices += _design_notices(table, layout, ratings)
+    notices += reading_notices(table, layout, ratings)
     return replace(ratings, warnings=tuple(notices), _origin=_origin(table, layout))
 
 
@@ -93,6 +103,12 @@ def _row_labels(table: Table, column: int | None) -> tuple[str, ...]:
     if column is not None:
         _labels(table, column)
     labels = pd.Index(table.row_ids if column is None else table.cells[:, column])
+    if column is not None and (summary := labels.str.casefold().isin(_SUMMARIES)).any():
+        row = int(summary.argmax())
+        raise InputError(
+            f'{table.place(row, column)}: "{labels[row]}" looks like a summary of the other rows, '
+            "not a subject. Remove the row, or rename the subject."
+        )
     if labels.has_duplicates:
         row = int(labels.duplicated().argmax())
         place = f"{table.source}, index" if column is None else table.place(row, column)
@@ -152,10 +168,9 @@ def _require_information(table: Table, ratings: Ratings) -> None:
         raise InputError(f"{table.source} holds no ratings: every one is missing.")
     if len(ratings.raters) == 1:
         _refuse_one_rater(table, f'"{ratings.raters[0]}"')
-    if (ratings._level == ratings._level[0]).all():
-        level = ratings.levels[ratings._level[0]]
+    if len(ratings.levels) == 1:
         raise InputError(
-            f'{table.source} has only one level: every rating is "{level}". '
+            f'{table.source} has only one level: every rating is "{ratings.levels[0]}". '
             "Ratings must differ before anything can be estimated."
         )
 
@@ -165,33 +180,6 @@ def _refuse_one_rater(table: Table, name: str) -> None:
         f"{table.source} has only one rater, {name}. Without the truth, a rater can only be judged "
         "against others: at least two are needed, and most models need three."
     )
-
-
-def _unused_columns(table: Table, layout: Layout) -> list[int]:
-    used = {*layout.ratings, layout.subject, layout.rater, layout.count}
-    return [i for i in range(len(table.names)) if i not in used]
-
-
-def _design_notices(table: Table, layout: Layout, ratings: Ratings) -> list[Notice]:
-    notices = []
-    if unrated := [
-        ratings.subjects[i] for i in np.flatnonzero(ratings._ratings_per_subject() == 0)
-    ]:
-        message = (
-            f"{table.source} has no rating of {counted(len(unrated), 'subject')} "
-            f"({listing(unrated, 5)}). They are kept, and change no estimate."
-        )
-        notices.append(Notice("unrated-subjects", message))
-    if repeats := ratings._count_repeats():
-        others = listing([f'"{table.names[i]}"' for i in _unused_columns(table, layout)])
-        message = (
-            f"{table.source} has {counted(repeats, 'rating')} of a subject that the same rater "
-            "had rated before. They are taken as repeated readings under the same conditions."
-        )
-        if others:
-            message += f" If a column ({others}) marks other conditions, analyse each on its own."
-        notices.append(Notice("repeated-readings", message))
-    return notices
 
 
 def _origin(table: Table, layout: Layout) -> tuple[str, ...]:
@@ -204,5 +192,6 @@ def _origin(table: Table, layout: Layout) -> tuple[str, ...]:
         how = "a column per rater"
     if layout.subject is not None and layout.count is None:
         how += f" and subjects in {table.column(layout.subject)}"
-    unused = listing([table.column(i) for i in _unused_columns(table, layout)])
-    return (f"{table.source} was read as {how}.", *([f"Not used: {unused}."] if unused else []))
+    unused = listing([table.column(i) for i in layout.unused(table)])
+    rest = "Not used" if layout.rater is None else "Used only if named as covariates"
+    return (f"{table.source} was read as {how}.", *([f"{rest}: {unused}."] if unused else []))

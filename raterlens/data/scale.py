@@ -119,8 +119,8 @@ def _infer(table: Table, frequencies: pd.Series, spellings: dict[Key, str]) -> d
 
 
 def _gap_notices(table: Table, scale: list[Key]) -> list[Notice]:
-    numbers = [key for key in scale if isinstance(key, float) and key.is_integer()]
-    if len(numbers) < len(scale) or len({b - a for a, b in pairwise(numbers)}) < 2:
+    numbers = [key for key in scale if isinstance(key, float)]
+    if len(numbers) < len(scale) or len({round(b - a, 9) for a, b in pairwise(numbers)}) < 2:
         return []
     message = (
         f"{table.source}: the scale {listing([as_text(n) for n in numbers], MOST_LEVELS)} has "

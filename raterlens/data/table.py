@@ -17,6 +17,7 @@ class Table:
     rows: Sequence[object]  # as the user counts them: a file's lines, or a frame's index
     row_ids: Sequence[str]  # the subjects' labels, should no column hold them
     orders: Mapping[int, tuple[str, ...]] = field(default_factory=dict)  # of ordered categoricals
+    categories: Mapping[int, tuple[str, ...]] = field(default_factory=dict)  # of all categoricals
     index_column: int | None = None  # where a frame's named index went
     notices: tuple[Notice, ...] = ()
 
@@ -60,17 +61,19 @@ def frame_table(frame: pd.DataFrame, source: str = "The DataFrame") -> Table:
     if named:
         frame = frame.reset_index(named)
     columns = [frame.iloc[:, i] for i in range(frame.shape[1])]
+    categories = {
+        i: tuple(as_text(level) for level in column.cat.categories)
+        for i, column in enumerate(columns)
+        if isinstance(column.dtype, pd.CategoricalDtype)
+    }
     return Table(
         source=source,
         names=tuple(as_text(name) for name in frame.columns),
         cells=np.column_stack([_texts(column) for column in columns]),
         rows=rows,
         row_ids=[as_text(label) for label in rows],
-        orders={
-            i: tuple(as_text(level) for level in column.cat.categories)
-            for i, column in enumerate(columns)
-            if isinstance(column.dtype, pd.CategoricalDtype) and column.cat.ordered
-        },
+        orders={i: order for i, order in categories.items() if columns[i].cat.ordered},
+        categories=categories,
         index_column=0 if len(named) == 1 else None,
     )
 

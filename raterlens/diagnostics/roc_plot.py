@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from raterlens.data.arrays import FloatArray, Values
-from raterlens.data.notices import InputError, listing
+from raterlens.data.notices import InputError
+from raterlens.diagnostics.style import COLOURS, finish, interval_note, new_figure
 from raterlens.inference.result import Fit
 from raterlens.models.quantities import Quantity
 
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_COLOUR = "#0072B2"
+_COLOUR = COLOURS[0]
 _MOST_PANELS = 24
 _COLUMNS = 4
 # False-positive rates at which the band is taken, closest where the curve is steep.
@@ -49,9 +50,7 @@ def plot_roc(
 
     `raters` picks the panels, of which there can be 24. Raters who share one curve get one panel.
     """
-    import matplotlib.pyplot as plt
-
-    chosen = _choose(fit, raters)
+    chosen = fit.ratings._choose_raters(raters)
     points, auc = roc_points(fit, ci_prob=ci_prob), fit.summary("auc", ci_prob=ci_prob)
     shared = raters is None and "auc_difference" not in fit._bound.quantities
     chosen = chosen[:1] if shared else chosen
@@ -64,7 +63,7 @@ def plot_roc(
     rows = -(-len(chosen) // _COLUMNS)
     columns = -(-len(chosen) // rows)
     side = 2.7 if len(chosen) > 1 else 4.5
-    figure = plt.figure(figsize=(side * columns + 0.4, side * rows + 1.3), layout="constrained")
+    figure = new_figure(side * columns + 0.4, side * rows + 1.3)
     for number, rater in enumerate(chosen):
         axes = figure.add_subplot(rows, columns, number + 1)
         band = fit._summarise(_curve(fit, rater), ci_prob)
@@ -75,19 +74,9 @@ def plot_roc(
             axes.set_ylabel("Sensitivity")
         if number + columns >= len(chosen):
             axes.set_xlabel("1 \N{MINUS SIGN} specificity")
-    caption = fill(_caption(fit, ci_prob, auc["sd"].notna().all()), int(figure.get_figwidth() * 14))
-    figure.supxlabel(caption, fontsize=8.5, color="0.3", parse_math=False)
-    return figure
-
-
-def _choose(fit: Fit, raters: Sequence[object] | None) -> list[str]:
-    known = fit.ratings.raters
-    if raters is None:
-        return list(known)
-    chosen = [raters] if isinstance(raters, str) else [str(rater) for rater in raters]
-    if not chosen or not set(chosen) <= set(known):
-        raise InputError(f"raters is {raters!r}; choose among {listing(known)}.")
-    return chosen
+    return finish(
+        figure, fit, interval_note("Bands are pointwise", ci_prob, auc["sd"].notna().any())
+    )
 
 
 def _curve(fit: Fit, rater: str) -> Quantity:
@@ -132,11 +121,3 @@ def _draw_panel(axes: "Axes", points: pd.DataFrame, band: pd.DataFrame, auc: pd.
     axes.text(0.97, 0.03, f"AUC {auc['estimate']:.2f}{interval}", ha="right", va="bottom")
     axes.set(xlim=(-0.02, 1.02), ylim=(-0.04, 1.02), aspect="equal")
     axes.set(xticks=[0, 0.5, 1], yticks=[0, 0.5, 1])
-    axes.spines[["top", "right"]].set_visible(False)
-
-
-def _caption(fit: Fit, ci_prob: float, has_band: bool) -> str:
-    band = f"Bands are pointwise {100 * ci_prob:g}% intervals." if has_band else "No intervals."
-    codes = listing(list(dict.fromkeys(notice.code for notice in fit.warnings)))
-    caution = f" Read the fit's warnings: {codes}." if codes else ""
-    return f"{fit.model!r}, by {fit.method}. {band}{caution}"

@@ -1,6 +1,5 @@
 """Run nutpie on a compiled density, each chain from a start of its own."""
 
-import os
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -15,6 +14,7 @@ from numba import types
 from nutpie.compile_pymc import CompiledPyMCModel
 
 from raterlens.data.arrays import FloatArray
+from raterlens.inference.batches import cores
 from raterlens.inference.density import Density
 from raterlens.models.jit import source_keyed
 
@@ -66,7 +66,7 @@ def run_chains(
     chains: dict[int, Chain] = {}
     try:
         while waiting or running:
-            while waiting and len(running) < _cores():
+            while waiting and len(running) < cores():
                 number, start = waiting.pop(0)
                 running[number] = _launch(density, start, settings, rng, partial(record, number))
             for number, sampler in list(running.items()):
@@ -81,18 +81,19 @@ def run_chains(
     return [chains[number] for number in range(len(starts))]
 
 
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def _launch(
     density: Density, start: FloatArray, settings: Settings, rng: np.random.Generator, watch: Any
 ) -> Any:
     size = len(start)
+
+    def initial_point(seed: int) -> FloatArray:
+        """nutpie refuses a start at which any slope is exactly zero, and then asks again."""
+        return start + 1e-3 * np.random.default_rng(seed).standard_normal(size)
+
     compiled = CompiledPyMCModel(
         compiled_logp_func=density.compiled,
         compiled_expand_func=_copier(),
-        initial_point_func=lambda seed: start,
+        initial_point_func=initial_point,
         user_data=density.table,
         n_expanded=size,
         shape_info=(["point"], [slice(size)], [(size,)]),

@@ -29,6 +29,7 @@ from pytensor.link.numba.dispatch.basic import numba_funcify, numba_njit
 from raterlens.data.arrays import IntArray
 from raterlens.inference.hoisting import fingerprint
 from raterlens.models.jit import source_version
+from raterlens.models.linking import link_kernel
 
 _DOUBLES = types.CPointer(types.float64)
 _SIGNATURE = types.int64(types.uint64, _DOUBLES, _DOUBLES, _DOUBLES, types.voidptr)
@@ -48,6 +49,7 @@ def compile_density(cost: Variable, free: Sequence[Variable], data: Sequence[Var
         function = compile_numba_function_src(source, "density", scope, cache_key=key)
         # Numba's cache index is not safe from two writers, and the second need not compile at all.
         with FileLock(NUMBA_CACHE_PATH / "raterlens.lock"):
+            link_kernel()
             _loaded[key] = numba.cfunc(_SIGNATURE, cache=True)(function)
     return _loaded[key]
 

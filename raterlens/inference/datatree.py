@@ -41,8 +41,9 @@ def to_datatree(
         groups["sample_stats"] = dataset({k: (_SAMPLE, v.copy()) for k, v in statistics.items()})
 
     shape = [groups["posterior"].sizes[dim] for dim in _SAMPLE]
+    sets = knowledge.parameter_sets() if knowledge.optimum is None else [knowledge.optimum]
     by_subject = np.empty((*shape, len(bound.ratings.subjects)))
-    for place, values in zip(np.ndindex(*shape), knowledge.parameter_sets(), strict=True):
+    for place, values in zip(np.ndindex(*shape), sets, strict=True):
         by_subject[place] = bound.evaluate(values)[0]
     groups["log_likelihood"] = dataset({OBSERVED: ((*_SAMPLE, "subject"), by_subject)})
     groups["observed_data"] = dataset({OBSERVED: (("subject", "reading"), bound.observed.copy())})

@@ -3,25 +3,24 @@
 import secrets
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from raterlens.data.arrays import Values
 from raterlens.data.notices import InputError, Notice, announce, require_choice, require_count
-from raterlens.data.ratings import Ratings
+from raterlens.data.ratings import Ratings, require_ratings
 from raterlens.inference.identifiability import identifiability_notice
+from raterlens.inference.outcome import Outcome, Request
 from raterlens.inference.progress import progress_bar
 from raterlens.inference.result import Fit
 from raterlens.inference.uncertainty import Knowledge
 from raterlens.models.bound import BoundModel
-from raterlens.models.model import Model, require_ratings
+from raterlens.models.model import Model
 
-if TYPE_CHECKING:
-    from raterlens.inference.methods import Outcome, Request
-
-METHODS = ("nuts", "map", "ml")
+METHODS = ("nuts", "map", "ml", "mcem")
+SCHEDULES = ("adaptive", "xie")
 
 _INTEGRATION_TOLERANCE = 0.01  # in the log-likelihood of the whole study
 _MOST_REFINEMENTS = 2
@@ -39,20 +38,22 @@ def fit(
     chains: int | None = None,
     starts: int | None = None,
     bootstrap: int = 0,
+    schedule: str = "adaptive",
     progress: bool = True,
 ) -> Fit:
     """Fit a model to ratings.
 
     Args:
         method: "nuts" samples the posterior; "map" finds its mode; "ml" maximises the likelihood,
-            and uses no prior.
+            and "mcem" does so by Monte-Carlo EM. The last two use no prior.
         seed: the same seed gives the same result. None picks one, and `fit.seed` records it.
         priors: numbers by name, laid over the model's own.
         draws: for "nuts", the draws kept from each chain. By default 2,000, doubled up to twice
             if the checks of convergence call for it.
         chains: for "nuts"; by default 4.
         starts: how many starts the search for optima takes. By default 40 to 240, as needed.
-        bootstrap: for "map" and "ml", how many replicates of the subjects give the intervals.
+        bootstrap: for all but "nuts", how many replicates give the intervals.
+        schedule: for "mcem", "adaptive", or "xie" for the fixed 200 steps of Xie et al. (2013).
         progress: whether to show progress on standard error.
 
     Whatever limits trust in the result is in `fit.warnings`, and is issued as a `RaterlensWarning`.
@@ -63,24 +64,29 @@ def fit(
     seed = secrets.randbits(32) if seed is None else seed
     _check_options(method, seed, draws, chains, starts, bootstrap)
     if len(np.unique(ratings._level)) < 2:
-        raise InputError("Every rating is the same, so there is nothing to estimate.")
+        level = ratings.levels[ratings._level[0]]
+        raise InputError(f'Every rating is the same, "{level}", so there is nothing to estimate.')
     model = model._with_priors(priors)
     bound = model._bind(ratings._canonical())
 
-    notices = []
+    require_choice("schedule", schedule, SCHEDULES)
+    if schedule != "adaptive" and not (method == "mcem" and bound.space.n_effects):
+        raise InputError("A schedule goes with --method mcem, on a model with random raters.")
+
+    notices = bound.design_notices(method)
     with threadpool_limits(1):  # the matrices are small, and idle BLAS threads slow the chains
         if unidentified := identifiability_notice(bound):
-            if method == "ml":
+            if method in ("ml", "mcem"):
                 advice = "With informative priors, --method nuts can still give an answer."
                 raise InputError(f"{unidentified.message} {advice}")
             consequence = "Until then the estimates rest on the priors as much as on the ratings."
             notices.append(replace(unidentified, message=f"{unidentified.message} {consequence}"))
 
-        from raterlens.inference.methods import Request
-
-        request = Request(method, int(seed), draws, chains or 4, starts, bootstrap, progress)
+        request = Request(
+            method, int(seed), draws, chains or 4, starts, bootstrap, schedule, progress
+        )
         for refinement in range(_MOST_REFINEMENTS + 1):
-            bound = model._bind(bound.ratings, refinement)
+            bound = bound.rebind(bound.ratings, refinement)
             outcome = _run(bound, request, not unidentified)
             error = _integration_error(bound, outcome.knowledge)
             if error <= _INTEGRATION_TOLERANCE or bound.quadrature != "auto":
@@ -89,18 +95,22 @@ def fit(
     notices += outcome.notices
     if error > _INTEGRATION_TOLERANCE:
         notices.append(_integration_notice(bound, error))
-    if method == "ml" and model.priors:
+    notices += bound.result_notices(_headline(bound, outcome.knowledge), method in ("nuts", "map"))
+    if method in ("ml", "mcem") and model.priors:
         notices.append(
             Notice("priors-unused", "Maximum likelihood uses no prior; yours had no effect.")
         )
     announce(notices)
 
-    shown = model._bind(ratings, bound.refinement)
+    shown = bound.rebind(ratings, bound.refinement)
     return Fit(
         model=model,
         ratings=ratings,
         method=method,
         seed=request.seed,
+        log_likelihood=outcome.log_likelihood,
+        log_likelihood_error=outcome.log_likelihood_error,
+        trace=outcome.trace,
         convergence=dict.fromkeys(("max_rhat", "min_ess", "divergences")) | outcome.convergence,
         warnings=(*ratings.warnings, *notices),
         _bound=shown,
@@ -133,28 +143,35 @@ def _check_options(
             require_count(name, value, least)
     if method == "nuts" and bootstrap:
         raise InputError(
-            "The bootstrap goes with --method ml or map; nuts gives its own intervals."
+            "The bootstrap goes with --method ml, map or mcem; nuts gives its own intervals."
         )
     if method != "nuts" and (draws or chains):
         raise InputError(f"draws and chains go with --method nuts; {method} does not sample.")
 
 
-def _run(bound: BoundModel, request: "Request", identified: bool) -> "Outcome":
+def _run(bound: BoundModel, request: Request, identified: bool) -> Outcome:
     from raterlens.inference.density import Density
-    from raterlens.inference.methods import by_optimising, by_sampling
+    from raterlens.inference.methods import by_em, by_optimising, by_sampling
 
     with progress_bar("Preparing the model (slow only the first time)", None, request.progress):
         density = Density(bound)
     if request.method == "nuts":
         return by_sampling(density, request, identified)
-    return by_optimising(density, request)
+    return (by_em if request.method == "mcem" else by_optimising)(density, request)
+
+
+def _headline(bound: BoundModel, knowledge: Knowledge) -> Values:
+    return {
+        name: knowledge.summarise(bound.quantities[name], 0.95)["estimate"]
+        for name in bound.headline
+    }
 
 
 def _integration_error(bound: BoundModel, knowledge: Knowledge) -> float:
     """The most that a finer rule changes the log-likelihood, at the optimum or at some draws."""
-    finer = bound.refined_rule(bound.refinement + 1)
+    finer = bound.rebind(bound.ratings, bound.refinement + 1)
     return max(
-        abs(bound.evaluate(values)[0].sum() - bound.evaluate(values, finer)[0].sum())
+        abs(bound.evaluate(values)[0].sum() - finer.evaluate(values)[0].sum())
         for values in knowledge.parameter_sets(_CHECKED_DRAWS)
     )
 

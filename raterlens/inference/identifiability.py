@@ -16,6 +16,8 @@ _MOST_WORK = 2e7  # parameters times simulated ratings
 
 def identifiability_notice(bound: BoundModel) -> Notice | None:
     """Why the model is not identified, and what would identify it."""
+    if bound.space.n_effects:  # subjects are then not independent, and the model checks itself
+        return None
     ratings = bound.ratings._without_unused_levels()
     needed, determined = _count(bound.model, ratings)
     if determined >= needed:

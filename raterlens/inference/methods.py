@@ -1,71 +1,75 @@
 """The fitting methods. Each takes a density and returns an `Outcome`."""
 
-from dataclasses import dataclass, field
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from raterlens.data.arrays import Values
-from raterlens.data.notices import InputError, Notice
-from raterlens.inference.bootstrap import bootstrap_notices, bootstrap_points
-from raterlens.inference.delta import probe_points
+from raterlens.data.notices import Notice
 from raterlens.inference.density import Density
-from raterlens.inference.modes import Mode, climb_in_order, find_modes, mode_notices
-from raterlens.inference.optimise import LARGEST_SCALE
+from raterlens.inference.em import Run, monte_carlo_em, plain_em
+from raterlens.inference.estimate import conclude
+from raterlens.inference.marginal import maximise_marginal
+from raterlens.inference.modes import Mode, climb_in_order, disagree, merged, mode_notices
+from raterlens.inference.outcome import Outcome, Request
+from raterlens.inference.progress import progress_bar
+from raterlens.inference.search import search
 from raterlens.inference.uncertainty import Knowledge
 from raterlens.models.bound import BoundModel
 
-
-@dataclass(frozen=True)
-class Request:
-    method: str
-    seed: int
-    draws: int | None
-    chains: int
-    starts: int | None
-    bootstrap: int
-    progress: bool
-
-
-@dataclass(frozen=True)
-class Outcome:
-    knowledge: Knowledge
-    modes: list[Mode]
-    notices: list[Notice]
-    convergence: dict[str, float] = field(default_factory=dict)
-    statistics: dict[str, np.ndarray] = field(default_factory=dict)
+_PRECISION = 0.015  # standard errors of Monte-Carlo noise in an estimate
+_SAME_END = 0.5  # log-likelihood
 
 
 def by_optimising(density: Density, request: Request) -> Outcome:
-    """Maximum likelihood, or the mode of the posterior density of the parameters themselves."""
+    """Maximum likelihood, or the posterior's mode in the coordinates in which it is sampled."""
     bound, rng = density.bound, np.random.default_rng(request.seed)
     with_prior = request.method == "map"
-    if with_prior:
-        _require_bounded_priors(bound)
     pinned = with_prior and bound.prior_pins_classes
-    target = "mode" if with_prior else "likelihood"
-    modes = _search(density, target, pinned, request, rng)
-    best = modes[0].point
-    if bound.quadrature != "auto":
+    modes = search(density.aim("posterior" if with_prior else "likelihood"), pinned, request, rng)
+    best, notices = modes[0].point, []
+    if bound.space.n_effects:
+        with progress_bar("Integrating over the raters", None, request.progress):
+            last, settled = maximise_marginal(density, best, _PRECISION, rng)
+        best, notices = last.point, [] if settled else [_not_converged("The optimiser")]
+    elif bound.quadrature != "auto":
         best = climb_in_order(density, best, pinned)
-    optimum = bound.unpack(best)
-    notices = mode_notices(bound, modes, "log posterior" if with_prior else "log-likelihood")
-    notices += _order_notices(bound, optimum) if pinned else []
-    if (best[bound.space.coordinates == "log"] > np.log(LARGEST_SCALE - 1)).any():
-        message = (
-            f"A scale ran to its limit of {LARGEST_SCALE:g}, so the estimates are not at a true "
-            "maximum. This happens when raters agree perfectly on a group of subjects. "
-            "Use --method nuts, whose priors keep it finite."
-        )
-        notices.append(Notice("unbounded-scale", message))
 
-    if request.bootstrap:
-        points = bootstrap_points(density, modes, pinned, request.bootstrap, rng, request.progress)
-        knowledge = Knowledge(optimum, draws=bound.unpack(points[None]))
-        return Outcome(knowledge, modes, notices + bootstrap_notices(request.bootstrap))
-    probes = probe_points(density, best)
-    if isinstance(probes, Notice):
-        return Outcome(Knowledge(optimum), modes, [*notices, probes])
-    return Outcome(Knowledge(optimum, probes=bound.unpack(probes)), modes, notices)
+    notices += mode_notices(bound, modes, "log posterior" if with_prior else "log-likelihood")
+    notices += _order_notices(bound, bound.unpack(best)) if pinned else []
+    outcome = conclude(density, best, modes, pinned, request, rng)
+    return replace(outcome, notices=notices + outcome.notices)
+
+
+def by_em(density: Density, request: Request) -> Outcome:
+    """EM from distant starts and, where there may be several peaks, from the best one known."""
+    bound, rng = density.aim("likelihood").bound, np.random.default_rng(request.seed)
+    starts = {label: density.point(values) for label, values in bound.distant_starts(rng).items()}
+    modes = search(density, False, request, rng) if bound.multimodal else []
+    if modes:
+        starts["best peak"] = modes[0].point
+
+    runs, plain = {}, None if bound.space.n_effects else plain_em(density)
+    with progress_bar("Running EM from each start", len(starts), request.progress) as report:
+        for label, start in starts.items():
+            runs[label] = (
+                plain(start) if plain else monte_carlo_em(density, start, request.schedule, rng)
+            )
+            report(len(runs))
+
+    ends = {}
+    for label, run in runs.items():
+        values = bound.reorder(bound.unpack(run.estimate))
+        ends[label] = Mode(density.point(values), run.heights[-1], 1, bound.answers(values))
+    # Among runs that tie, one that converged is the better witness.
+    winner = max(runs, key=lambda label: ends[label].log_density + 0.2 * runs[label].converged)
+    modes = modes or merged(bound, list(ends.values()), _SAME_END)
+    notices = [] if runs[winner].converged else [_not_converged("EM")]
+    notices += _parted_notices(bound, ends, winner)
+    notices += mode_notices(bound, modes, "log-likelihood") if bound.multimodal else []
+    outcome = conclude(density, ends[winner].point, modes, False, request, rng)
+    return replace(outcome, notices=notices + outcome.notices, trace=_trace(bound, runs))
 
 
 def by_sampling(density: Density, request: Request, identified: bool) -> Outcome:
@@ -76,7 +80,9 @@ def by_sampling(density: Density, request: Request, identified: bool) -> Outcome
 
     bound = density.bound
     search_rng, rng = np.random.default_rng(request.seed).spawn(2)
-    modes = _search(density, "likelihood", False, request, search_rng) if identified else []
+    modes = []
+    if identified and bound.multimodal:
+        modes = search(density.aim("likelihood"), False, request, search_rng)
     result = sample(density, request.chains, request.draws, rng, request.progress)
 
     notices = convergence_notices(bound, result.draws, result.convergence)
@@ -85,26 +91,43 @@ def by_sampling(density: Density, request: Request, identified: bool) -> Outcome
         answers = {k: v.mean(axis=(0, 1)) for k, v in bound.answers(result.draws).items()}
         notices += mode_notices(bound, modes, "log-likelihood", answers)
     figures = {k: getattr(result.convergence, k) for k in ("max_rhat", "min_ess", "divergences")}
-    return Outcome(Knowledge(draws=result.draws), modes, notices, figures, result.statistics)
+    knowledge = Knowledge(draws=result.draws)
+    return Outcome(knowledge, modes, notices, convergence=figures, statistics=result.statistics)
 
 
-def _search(
-    density: Density, target: str, pinned: bool, request: Request, rng: np.random.Generator
-) -> list[Mode]:
-    """Aim the density and find its peaks, always by the accurate rule: a fixed one invents some."""
-    bound = density.aim(target).bound
-    if bound.quadrature != "auto":
-        density = Density(bound.model._bind(bound.ratings, refinement=1)).aim(target)
-    return find_modes(density, pinned, request.starts, rng, request.progress)
+def _trace(bound: BoundModel, runs: dict[str, Run]) -> pd.DataFrame:
+    tables = {}
+    for label, run in runs.items():
+        table = bound.answer_table(bound.reorder(bound.unpack(run.points)))
+        table.insert(0, "log_likelihood", run.heights)
+        table.insert(0, "draws", run.sizes)
+        tables[label] = table
+    return pd.concat(tables, names=["start", "iteration"])
 
 
-def _require_bounded_priors(bound: BoundModel) -> None:
-    for parameter in bound.space.parameters:
-        if not parameter.bounded_prior:
-            raise InputError(
-                f"The prior for {parameter.name!r} has a number below 1, so its density has no "
-                "maximum. Use numbers of at least 1, or method='nuts'."
-            )
+def _not_converged(what: str) -> Notice:
+    message = (
+        f"{what} stopped without converging. The estimates may be short "
+        "of the maximum; compare them with those of another --method."
+    )
+    return Notice("not-converged", message)
+
+
+def _parted_notices(bound: BoundModel, ends: dict[str, Mode], winner: str) -> list[Notice]:
+    best = ends[winner]
+    parted = [
+        f"{label}: {bound.gist(end.answers)} (log-likelihood {end.log_density:.1f})"
+        for label, end in ends.items()
+        if end.log_density < best.log_density - _SAME_END
+        or disagree(bound, end.answers, best.answers)
+    ]
+    if not parted:
+        return []
+    message = (
+        f"EM did not reach the same answer from every start. The estimates are from {winner}. "
+        f"Others ended at {'; '.join(parted)}."
+    )
+    return [Notice("starts-disagree", message)]
 
 
 def _order_notices(bound: BoundModel, values: Values) -> list[Notice]:

@@ -1,15 +1,14 @@
 """Climb from many starts, keep the distinct optima, and say when plausible ones disagree."""
 
-from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from raterlens.data.arrays import FloatArray, Values
 from raterlens.data.notices import InputError, Notice
-from raterlens.inference.density import Density
 from raterlens.inference.optimise import climb
 from raterlens.inference.progress import progress_bar
+from raterlens.inference.surface import Surface
 from raterlens.models.bound import BoundModel
 
 # A peak within this log density of the best is plausible: a likelihood ratio of about 150.
@@ -30,53 +29,52 @@ class Mode:
 
 
 def find_modes(
-    density: Density, pinned: bool, starts: int | None, rng: np.random.Generator, progress: bool
+    surface: Surface, pinned: bool, starts: int | None, rng: np.random.Generator, progress: bool
 ) -> list[Mode]:
     """The distinct optima, best first.
 
     Without a number of `starts`, batches run until the best has been reached three times and few
     starts still find something new. `pinned` keeps the classes as the priors name them.
     """
-    bound = density.bound
+    bound = surface.bound
     found: list[Mode] = []
-    reached: list[int] = []
     with progress_bar("Searching from many starts", starts, progress) as report:
-        while len(reached) < (starts or _MOST_STARTS):
-            start = bound.space.release(bound.random_start(rng))
-            mode = _mode_at(density, climb_in_order(density, start, pinned, _QUICK), 1)
-            twins = [i for i, known in enumerate(found) if _same(bound, mode, known)]
-            reached.append(twins[0] if twins else len(found))
-            if not twins:
-                found.append(mode)
-            report(len(reached))
-            if not starts and len(reached) % _BATCH == 0 and _searched_enough(found, reached):
+        for done in range(1, (starts or _MOST_STARTS) + 1):
+            start = surface.point(bound.random_start(rng))
+            mode = _mode_at(surface, climb_in_order(surface, start, pinned, _QUICK), 1)
+            found = _absorb(bound, found, mode, _SAME_HEIGHT)
+            report(done)
+            if not starts and done % _BATCH == 0 and _searched_enough(found):
                 break
-
-    modes: list[Mode] = []
-    for i, count in Counter(reached).items():
-        mode = _mode_at(density, climb_in_order(density, found[i].point, pinned), count)
-        mode = max(mode, _mode_at(density, found[i].point, count), key=_height)
-        for twin in [known for known in modes if _same(bound, mode, known)]:
-            modes = [known for known in modes if known is not twin]
-            mode = _mode_at(density, max(mode, twin, key=_height).point, mode.starts + twin.starts)
-        modes.append(mode)
-    modes = sorted((m for m in modes if np.isfinite(m.log_density)), key=_height, reverse=True)
-    if not modes:
+    if not found:
         raise InputError("The likelihood is not finite at any start. Check the priors.")
-    return modes
+
+    def polished(mode: Mode) -> Mode:
+        better = _mode_at(surface, climb_in_order(surface, mode.point, pinned), mode.starts)
+        return max(mode, better, key=_height)
+
+    return merged(bound, [polished(mode) for mode in found], _SAME_HEIGHT)
+
+
+def merged(bound: BoundModel, modes: list[Mode], same_height: float) -> list[Mode]:
+    """The distinct ones, best first."""
+    distinct: list[Mode] = []
+    for mode in modes:
+        distinct = _absorb(bound, distinct, mode, same_height)
+    return distinct
 
 
 def climb_in_order(
-    density: Density, start: FloatArray, pinned: bool, tolerance: float = 1e-13
+    surface: Surface, start: FloatArray, pinned: bool, tolerance: float = 1e-13
 ) -> FloatArray:
     """Climb, then put the classes in order and settle again, as a leaning prior needs."""
-    bound, point = density.bound, climb(density, start, tolerance)
+    bound, point = surface.bound, climb(surface, start, tolerance)
     for settle in (True, False):
-        if pinned or bound.in_order(values := bound.unpack(point)):
+        if pinned or bound.in_order(values := surface.values(point)):
             break
-        point = bound.space.release(bound.reorder(values))
+        point = surface.point(bound.reorder(values))
         if settle:
-            point = climb(density, point, tolerance)
+            point = climb(surface, point, tolerance)
     return point
 
 
@@ -106,6 +104,8 @@ def mode_notices(
             f"{bound.gist(mode.answers)} ({height} {mode.log_density:.1f})" for mode in rivals[:4]
         )
         more = f"; and {len(rivals) - 4} more" if len(rivals) > 4 else ""
+        if len({bound.gist(mode.answers) for mode in rivals[:4]}) < len(rivals[:4]):
+            more += ". Those that read alike differ on single raters"
         reported = (
             "The estimates and any delta-method intervals describe the first alone."
             if posterior is None
@@ -119,7 +119,7 @@ def mode_notices(
         )
         notices.append(Notice("multiple-modes", message))
     total = sum(mode.starts for mode in modes)
-    if posterior is None and modes[0].starts == 1:
+    if posterior is None and bound.multimodal and modes[0].starts == 1:
         message = (
             f"Only one start of {total} reached the best solution, so a better one may exist. "
             f"Try more, such as --starts {max(4 * total, _BATCH)}."
@@ -132,18 +132,23 @@ def _height(mode: Mode) -> float:
     return mode.log_density
 
 
-def _mode_at(density: Density, point: FloatArray, starts: int) -> Mode:
-    bound = density.bound
-    return Mode(point, density(point)[0], starts, bound.answers(bound.unpack(point)))
+def _mode_at(surface: Surface, point: FloatArray, starts: int) -> Mode:
+    return Mode(point, surface(point)[0], starts, surface.bound.answers(surface.values(point)))
 
 
-def _same(bound: BoundModel, first: Mode, second: Mode) -> bool:
-    level = abs(first.log_density - second.log_density) < _SAME_HEIGHT
-    return level and not disagree(bound, first.answers, second.answers, strictness=3)
+def _absorb(bound: BoundModel, modes: list[Mode], new: Mode, same_height: float) -> list[Mode]:
+    if not np.isfinite(new.log_density):
+        return modes
+    for known in modes:
+        level = abs(known.log_density - new.log_density) < same_height
+        if level and not disagree(bound, known.answers, new.answers, strictness=3):
+            new = replace(max(known, new, key=_height), starts=known.starts + new.starts)
+            modes = [mode for mode in modes if mode is not known]
+            break
+    return sorted([*modes, new], key=_height, reverse=True)
 
 
-def _searched_enough(found: list[Mode], reached: list[int]) -> bool:
+def _searched_enough(modes: list[Mode]) -> bool:
     """The share of starts that were alone in their optimum estimates the chance of a new one."""
-    counts = Counter(reached)
-    best = max(counts, key=lambda i: found[i].log_density)
-    return counts[best] >= 3 and list(counts.values()).count(1) <= 0.05 * len(reached)
+    counts = [mode.starts for mode in modes]
+    return bool(counts) and counts[0] >= 3 and counts.count(1) <= 0.05 * sum(counts)

@@ -29,7 +29,7 @@ def sample(
 ) -> Sample:
     """Chains from scattered starts. Without a number of `draws`, they lengthen as needed."""
     bound = density.bound
-    settings = replace(_FIRST, draws=draws or _FIRST.draws)
+    settings = replace(_FIRST, draws=draws or _FIRST.draws // (1 if bound.multimodal else 2))
 
     def run(label: str, starts: list[FloatArray], settings: Settings) -> list[Chain]:
         total = len(starts) * (settings.tune + settings.draws)

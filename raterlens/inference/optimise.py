@@ -12,22 +12,23 @@ import numpy as np
 from scipy.optimize import minimize
 
 from raterlens.data.arrays import BoolArray, FloatArray
-from raterlens.inference.density import Density
+from raterlens.inference.surface import Surface
 from raterlens.models.parameters import Space
 
 LARGEST_SCALE = 30.0
 
+_LOG_LIMIT = np.log(LARGEST_SCALE - 1)
 _TINY = 1e-9
 _NEAR_BOUNDARY = 0.002  # as an angle or a scale; a share of 4e-6
 _OPTIONS = {"maxiter": 3000, "maxfun": 4000, "maxcor": 30, "gtol": 1e-5}
 
 
-class _Folding:
+class Folding:
     """The change between free coordinates and those in which we climb."""
 
-    def __init__(self, space: Space) -> None:
-        self.logits = np.flatnonzero(space.coordinates == "logit")
-        self.logs = np.flatnonzero(space.coordinates == "log")
+    def __init__(self, coordinates: np.ndarray) -> None:
+        self.logits = np.flatnonzero(coordinates == "logit")
+        self.logs = np.flatnonzero(coordinates == "log")
 
     def fold(self, free: FloatArray) -> FloatArray:
         folded = free.copy()
@@ -49,13 +50,13 @@ class _Folding:
         return free, slope
 
 
-def climb(density: Density, start: FloatArray, tolerance: float = 1e-12) -> FloatArray:
+def climb(surface: Surface, start: FloatArray, tolerance: float = 1e-12) -> FloatArray:
     """The optimum that L-BFGS reaches from `start`; `tolerance` is on the relative gain a step."""
-    folding = _Folding(density.bound.space)
+    folding = Folding(surface.coordinates)
 
-    def folded_density(folded: FloatArray) -> tuple[float, FloatArray]:
+    def folded_surface(folded: FloatArray) -> tuple[float, FloatArray]:
         free, slope = folding.unfold(folded)
-        value, gradient = density(free)
+        value, gradient = surface(free)
         return value, gradient * slope
 
     # From the very edge there is no slope to follow, even where the optimum is inside.
@@ -63,18 +64,22 @@ def climb(density: Density, start: FloatArray, tolerance: float = 1e-12) -> Floa
     margin = 10 * _NEAR_BOUNDARY
     folded[folding.logits] = folded[folding.logits].clip(margin, np.pi / 2 - margin)
     folded[folding.logs] = folded[folding.logs].clip(margin, LARGEST_SCALE - 1)
-    return folding.unfold(_maximise(folded_density, folded, tolerance))[0]
+    return folding.unfold(maximise(folded_surface, folded, tolerance))[0]
 
 
 def on_boundary(space: Space, free: FloatArray) -> BoolArray:
     """Which coordinates have reached the edge of their range."""
     near = np.log(_NEAR_BOUNDARY)
     share = (space.coordinates == "logit") & (np.abs(free) > -2 * near)
-    scale = (space.coordinates == "log") & ((free < near) | (free > np.log(LARGEST_SCALE - 1)))
-    return share | scale
+    return share | ((space.coordinates == "log") & ((free < near) | (free > _LOG_LIMIT)))
 
 
-def _maximise(
+def at_limit(space: Space, free: FloatArray) -> bool:
+    """Whether a scale has run as far as it may."""
+    return bool((free[space.coordinates == "log"] > _LOG_LIMIT).any())
+
+
+def maximise(
     function: Callable[[FloatArray], tuple[float, FloatArray]], start: FloatArray, tolerance: float
 ) -> FloatArray:
     def loss(point: FloatArray) -> tuple[float, FloatArray]:

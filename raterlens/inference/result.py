@@ -27,6 +27,9 @@ class Fit:
 
     Attributes:
         model, ratings, method, seed: what was fitted, and how.
+        log_likelihood: at the estimate. None under nuts, as are `aic` and `bic`.
+        log_likelihood_error: its Monte-Carlo standard error, where raters are random.
+        trace: under mcem, the draws, log-likelihood and answers by start and iteration.
         convergence: `max_rhat`, `min_ess` and `divergences`; each None unless the method is nuts.
         warnings: what limits trust in the result, each with a `code` and a `message`.
     """
@@ -35,6 +38,9 @@ class Fit:
     ratings: Ratings
     method: str
     seed: int
+    log_likelihood: float | None
+    log_likelihood_error: float | None
+    trace: pd.DataFrame | None
     convergence: Mapping[str, Any]
     warnings: tuple[Notice, ...]
     _bound: BoundModel
@@ -50,13 +56,21 @@ class Fit:
         """
         if quantity is None:
             tables = {name: self.summary(name, ci_prob=ci_prob) for name in self._bound.headline}
+            for table in tables.values():
+                if table.index.name == "quantity":
+                    table.index = pd.Index([""])
             return pd.concat(tables, names=["quantity", "label"])
         available = self._available()
         require_choice("quantity", quantity, list(available))
-        return self._summarise(available[quantity], ci_prob)
+        return self._summarise(available[quantity], ci_prob, quantity)
 
-    def subjects(self) -> pd.DataFrame:
-        """Each subject's (rows) probability of being in each class (columns)."""
+    def subjects(self, *, ci_prob: float = 0.95) -> pd.DataFrame:
+        """Each subject's (rows) probability of being in each class (columns).
+
+        For a model without classes, each subject's effect, with a `ci_prob` interval.
+        """
+        if "class" not in self._bound.coords:
+            return self.summary("subject_effect", ci_prob=ci_prob)
         return pd.DataFrame(
             self._class_probabilities[self._bound.patterns.pattern_of],
             pd.Index(self.ratings.subjects, name="subject"),
@@ -69,13 +83,13 @@ class Fit:
 
         They are the likelihood's peaks under ml and nuts, and the posterior's under map.
         """
-        bound = self._bound
-        labels = [f"{q}[{label}]" for q in bound.headline for label in bound.quantities[q].index()]
-        rows = [
-            (log_density, starts, *np.concatenate(list(bound.answers(values).values()), axis=None))
-            for log_density, starts, values in self._modes
-        ]
-        return pd.DataFrame(rows, columns=["log_density", "starts", *labels])
+        table = pd.DataFrame([mode[:2] for mode in self._modes], columns=["log_density", "starts"])
+        if not self._modes:
+            return table
+        stacked = {
+            name: np.stack([mode[2][name] for mode in self._modes]) for name in self._bound.dims
+        }
+        return table.join(self._bound.answer_table(stacked))
 
     @property
     def parameters(self) -> Values:
@@ -87,13 +101,7 @@ class Fit:
 
     @property
     def n_parameters(self) -> int:
-        return self._bound.space.size
-
-    @cached_property
-    def log_likelihood(self) -> float | None:
-        """At the estimate. None under nuts, as are `aic` and `bic`."""
-        optimum = self._knowledge.optimum
-        return None if optimum is None else float(self._bound.evaluate(optimum)[0].sum())
+        return self._bound.space.n_parameters
 
     @property
     def aic(self) -> float | None:
@@ -114,6 +122,7 @@ class Fit:
     def __repr__(self) -> str:
         lines = [f"{self.model!r} fitted by {self.method} to {self.ratings._size()}", ""]
         lines.append(self.summary().to_string(float_format="{:.3f}".format, max_rows=40))
+        lines += self._bound.coding_notes()
         return "\n".join(lines + [f"\nWarning: {notice.message}" for notice in self.warnings])
 
     def _penalised(self, per_parameter: float) -> float | None:
@@ -127,15 +136,19 @@ class Fit:
         for parameter, dims in bound.dims.items():
             labels = {dim: bound.coords[dim] for dim in dims}
             support = bound.space.support(parameter)
-            available.setdefault(parameter, Quantity(labels, itemgetter(parameter), support))
+            individual = "rater" in dims and bound.space.n_effects > 0
+            quantity = Quantity(labels, itemgetter(parameter), support, individual=individual)
+            available.setdefault(parameter, quantity)
         return available
 
-    def _summarise(self, quantity: Quantity, ci_prob: float) -> pd.DataFrame:
+    def _summarise(self, quantity: Quantity, ci_prob: float, name: str = "") -> pd.DataFrame:
         require_probability("ci_prob", ci_prob)
-        return pd.DataFrame(self._knowledge.summarise(quantity, ci_prob), quantity.index())
+        return pd.DataFrame(self._knowledge.summarise(quantity, ci_prob), quantity.index(name))
 
     @cached_property
     def _class_probabilities(self) -> FloatArray:
-        each = (self._bound.evaluate(values)[1] for values in self._knowledge.parameter_sets())
+        each = (
+            self._bound.evaluate(values)[1][..., 0] for values in self._knowledge.parameter_sets()
+        )
         total = reduce(np.add, each)
         return total / total.sum(axis=1, keepdims=True)

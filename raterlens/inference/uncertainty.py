@@ -10,57 +10,102 @@ from raterlens.data.arrays import FloatArray, Values
 from raterlens.models.quantities import Quantity
 
 PROBE = 1e-4
+_COSTLY_DRAWS = 500  # used for a quantity that takes a pass over the ratings for each
+_NO_SPREAD = 1e-5
+_RANGES = {"probability": (0, 1), "positive": (0, np.inf), "correlation": (-1, 1)}
 
 
 @dataclass(frozen=True)
 class Knowledge:
     """Parameters at an optimum, as draws, or both.
 
-    `draws` has leading axes (chain, draw), and holds the posterior or the bootstrap. `probes` has
-    (2, direction): the optimum moved by plus and minus `PROBE` standard deviations along each
-    principal axis of its covariance, which is all that the delta method needs.
+    `draws` has leading axes (chain, draw), and holds the posterior or the bootstrap. `effects` has
+    the same, and holds the random effects given the optimum. `probes` has (2, direction): the
+    optimum moved by plus and minus `PROBE` standard deviations along each principal axis of its
+    covariance, which is all that the delta method needs.
     """
 
     optimum: Values | None = None
     draws: Values | None = None
     probes: Values | None = None
+    effects: Values | None = None
 
     def summarise(self, quantity: Quantity, ci_prob: float) -> dict[str, FloatArray]:
         """Flat columns `estimate`, `sd`, `lower` and `upper`; NaN where there is no interval."""
-        tails = np.array([[(1 - ci_prob) / 2], [(1 + ci_prob) / 2]])
-        if self.optimum is not None:
-            estimate = quantity.compute(self.optimum).ravel()
-            sd, lower, upper = np.full((3, len(estimate)), np.nan)
-        if self.draws is not None:
-            values = quantity.compute(self.draws)
-            values = values.reshape(values.shape[0] * values.shape[1], -1)
-            if self.optimum is None:
-                estimate = values.mean(axis=0)
-            sd, (lower, upper) = (
-                values.std(axis=0, ddof=1),
-                np.quantile(values, tails[:, 0], axis=0),
-            )
-        elif self.probes is not None:
-            above, below = quantity.compute(self.probes).reshape(2, -1, len(estimate))
-            sd = np.linalg.norm(above - below, axis=0) / (2 * PROBE)
-            lower, upper = _normal_interval(quantity, estimate, ndtri(tails) * sd)
-        return {"estimate": estimate, "sd": sd, "lower": lower, "upper": upper}
+        tails = np.array([(1 - ci_prob) / 2, (1 + ci_prob) / 2])
+        if self.optimum is None and quantity.variance is None:
+            values = _by_draw(quantity.compute(self._sample))
+            estimate, sd = values.mean(axis=0), values.std(axis=0, ddof=1)
+            ends = np.quantile(values, tails, axis=0)
+        elif self.optimum is None or (quantity.individual and self.effects is not None):
+            estimate, sd = self._moments(quantity)
+            ends = _normal_interval(quantity, estimate, np.outer(ndtri(tails), sd))
+        else:
+            estimate = np.ravel(quantity.compute(self.optimum))
+            if self.draws is not None:
+                sd, ends = self._bootstrap(quantity, estimate, tails)
+            else:
+                sd = self._delta(quantity) if self.probes else np.full_like(estimate, np.nan)
+                ends = _normal_interval(quantity, estimate, np.outer(ndtri(tails), sd))
+        return {"estimate": estimate, "sd": sd, "lower": ends[0], "upper": ends[1]}
 
     def parameter_sets(self, most: int | None = None) -> Iterator[Values]:
-        """The optimum, or else each draw, chain by chain; at `most` that many, evenly spread."""
-        if self.optimum is not None:
-            yield self.optimum
-        elif self.draws is not None:
-            places = list(np.ndindex(next(iter(self.draws.values())).shape[:2]))
-            for place in places[:: -(-len(places) // (most or len(places)))]:
-                yield {name: value[place] for name, value in self.draws.items()}
+        """What to average over for a subject's posterior, one set at a time."""
+        sample = _thinned(self._sample, most) if most else self._sample
+        for place in np.ndindex(next(iter(sample.values())).shape[:2]):
+            yield {name: value[place] for name, value in sample.items()}
+
+    @property
+    def _sample(self) -> Values:
+        """The posterior; or the effects at the optimum; or the optimum as a single draw."""
+        if self.optimum is None:
+            return self.draws or {}
+        return self.effects or {name: value[None, None] for name, value in self.optimum.items()}
+
+    def _delta(self, quantity: Quantity) -> FloatArray:
+        above, below = quantity.compute(self.probes or {})
+        return np.linalg.norm((above - below).reshape(len(above), -1), axis=0) / (2 * PROBE)
+
+    def _moments(self, quantity: Quantity) -> tuple[FloatArray, FloatArray]:
+        """An individual's mean and spread, with the doubt about the parameters added if known."""
+        sample = _thinned(self._sample, _COSTLY_DRAWS) if quantity.variance else self._sample
+        values = _by_draw(quantity.compute(sample))
+        variance = values.var(axis=0)
+        if quantity.variance:
+            variance += _by_draw(quantity.variance(sample)).mean(axis=0)
+        if self.probes:
+            variance += self._delta(quantity) ** 2
+        return values.mean(axis=0), np.sqrt(variance)
+
+    def _bootstrap(
+        self, quantity: Quantity, estimate: FloatArray, tails: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
+        values = _by_draw(quantity.compute(self.draws or {}))
+        sd, ends = values.std(axis=0, ddof=1), np.quantile(values, tails, axis=0)
+        if self.effects is not None:
+            # A rater drawn twice agrees perfectly with the copy, which shifts every replicate.
+            power = 0.5 if quantity.support == "positive" else 1
+            ends = ends**power + estimate**power - np.median(values, axis=0) ** power
+            ends = ends.clip(*_RANGES.get(quantity.support, (-np.inf, np.inf))) ** (1 / power)
+        stuck = (quantity.support == "probability") & (ends[1] - ends[0] < _NO_SPREAD)
+        return np.where(stuck, np.nan, sd), np.where(stuck, np.nan, ends)
+
+
+def _by_draw(values: FloatArray) -> FloatArray:
+    return values.reshape(values.shape[0] * values.shape[1], -1)
+
+
+def _thinned(draws: Values, most: int) -> Values:
+    chains, length = next(iter(draws.values())).shape[:2]
+    return {name: value[:, :: -(-chains * length // most)] for name, value in draws.items()}
 
 
 def _normal_interval(quantity: Quantity, estimate: FloatArray, reach: FloatArray) -> FloatArray:
-    """Symmetric in the logit of a probability or the log of a variance, so it stays in range."""
-    if quantity.support == "probability":
-        estimate = estimate.clip(1e-15, 1 - 1e-15)
-        return expit(logit(estimate) + reach / (estimate * (1 - estimate)))
+    """Symmetric in a logit, a log or Fisher's z, so that it stays in range."""
     if quantity.support == "positive":
-        return estimate * np.exp(reach / estimate)
-    return estimate + reach
+        return estimate * np.exp(np.minimum(reach / np.maximum(estimate, 1e-300), 50))
+    if quantity.support == "real":
+        return estimate + reach
+    low, high = _RANGES[quantity.support]
+    share = ((estimate - low) / (high - low)).clip(1e-15, 1 - 1e-15)
+    return low + (high - low) * expit(logit(share) + reach / (high - low) / (share * (1 - share)))

@@ -6,17 +6,19 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 from raterlens.data.arrays import BoolArray, FloatArray, IntArray, Values
+from raterlens.data.notices import InputError, Notice
 from raterlens.data.ratings import Ratings
 from raterlens.models import kernel
 from raterlens.models.design import Design, Patterns
 from raterlens.models.model import Model
-from raterlens.models.ops import Tensor
+from raterlens.models.ops import Lift, Tensor
 from raterlens.models.parameters import Space
 from raterlens.models.quadrature import make_rule
 from raterlens.models.quantities import Quantity
-from raterlens.models.simulation import EXTRA_NOISE, rate
+from raterlens.models.simulation import noise_shape, rate
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -32,7 +34,7 @@ class BoundModel(ABC):
 
     model: Model
     ratings: Ratings
-    quadrature: str
+    quadrature = "auto"
     refinement: int
     space: Space
     design: Design
@@ -42,35 +44,73 @@ class BoundModel(ABC):
     # The quantities by which two solutions are told apart, each with a difference that matters.
     headline: dict[str, float]
     # Whether the user's priors say which class is which, so that renumbering would be wrong.
-    prior_pins_classes: bool
+    prior_pins_classes = False
+    multimodal = True
 
     @abstractmethod
-    def derive(self, values: Mapping[str, Tensor]) -> dict[str, Tensor]:
-        """Parameters that follow from the free ones, as arrays or PyTensor variables."""
+    def derive(self, values: Mapping[str, Tensor], lift: Lift = np.asarray) -> dict[str, Tensor]:
+        """Parameters that follow from the free ones, as arrays or PyTensor variables.
+
+        Arrays of data pass through `lift` before they meet a parameter.
+        """
 
     @abstractmethod
-    def terms(self, values: Mapping[str, Tensor]) -> Sequence[Tensor]:
-        """The kernel's first five arguments from one set of parameters, derived ones included."""
-
-    @abstractmethod
-    def mean_ratings(self, values: Values) -> FloatArray:
-        """Each class's mean rating, by which the classes are ordered."""
+    def terms(self, values: Mapping[str, Tensor], lift: Lift = np.asarray) -> Sequence[Tensor]:
+        """The kernel's first six arguments from one set of parameters, derived ones included."""
 
     @abstractmethod
     def random_start(self, rng: np.random.Generator) -> Values:
         """A starting point. Successive ones should reach all the plausible optima."""
 
     @abstractmethod
-    def generic_point(self, rng: np.random.Generator) -> Values:
-        """Moderate parameters without coincidences, at which to judge identifiability."""
+    def check_parameters(self, parameters: Mapping[str, Any], rng: np.random.Generator) -> Values:
+        """What `terms` needs, from what a user gave to simulate from. Effects are drawn anew."""
 
     @abstractmethod
     def gist(self, answers: Values) -> str:
         """One set of headline quantities in a few words."""
 
-    @abstractmethod
+    def mean_ratings(self, values: Values) -> FloatArray:
+        """Each class's mean rating, by which the classes are ordered."""
+        return np.zeros((*values["cutpoints"].shape[: -len(self.dims["cutpoints"])], 1))
+
+    def distant_starts(self, rng: np.random.Generator) -> dict[str, Values]:
+        """A few labelled starts far apart, from which EM runs."""
+        return {f"random {i}": self.random_start(rng) for i in (1, 2, 3)}
+
+    def generic_point(self, rng: np.random.Generator) -> Values:
+        """Moderate parameters without coincidences, at which to judge identifiability."""
+        return self.random_start(rng)
+
     def simpler_models(self) -> dict[str, Model]:
         """Models to suggest when the design cannot identify this one, by their flags."""
+        return {}
+
+    def design_notices(self, method: str) -> list[Notice]:
+        """What these ratings mean for a fit by this method. Refuses what cannot be fitted."""
+        return []
+
+    def result_notices(self, answers: Values, with_prior: bool) -> list[Notice]:
+        """What is amiss in the headline estimates."""
+        return []
+
+    def agreement_between(
+        self, first: Mapping[str, object], second: Mapping[str, object] | None
+    ) -> dict[str, Quantity]:
+        """Measures of agreement between two raters with these covariate values."""
+        raise InputError(f"{self.model!r} gives no kappa. Fit an AgreementModel.")
+
+    def coding_notes(self) -> list[str]:
+        """Sentences on how covariates were coded."""
+        return []
+
+    def covariate_values(self, name: str) -> list[object]:
+        """A covariate's categories, or numbers that span its range."""
+        raise InputError(f"{self.model!r} has no covariates.")
+
+    def rebind(self, ratings: Ratings, refinement: int) -> "BoundModel":
+        """The same model, with parameters of the same meaning, on other ratings or a finer rule."""
+        return self.model._bind(ratings, refinement)
 
     @cached_property
     def observed(self) -> IntArray:
@@ -82,11 +122,8 @@ class BoundModel(ABC):
 
     @cached_property
     def rule(self) -> FloatArray:
-        return self.refined_rule(self.refinement)
-
-    def refined_rule(self, refinement: int) -> FloatArray:
         table_rows = len(self.patterns.entries) * len(self.design.extremes)
-        return make_rule(self.quadrature, self.observed.shape[1], table_rows, refinement)
+        return make_rule(self.quadrature, self.observed.shape[1], table_rows, self.refinement)
 
     def build(self) -> "pm.Model":
         from raterlens.models.distributions import build
@@ -102,16 +139,25 @@ class BoundModel(ABC):
         """The headline quantities."""
         return {name: self.quantities[name].compute(values) for name in self.headline}
 
-    def evaluate(self, values: Values, rule: FloatArray | None = None) -> tuple[Any, Any]:
-        """Log-likelihood by subject and class probabilities by pattern, at one set of values."""
+    def answer_table(self, values: Values) -> pd.DataFrame:
+        """The headline quantities of sets of values along one leading axis, a column each."""
+        columns: dict[str, FloatArray] = {}
+        for name, answer in self.answers(values).items():
+            quantity = self.quantities[name]
+            labels = (
+                [f"{name}[{label}]" for label in quantity.index()] if quantity.labels else [name]
+            )
+            columns |= dict(zip(labels, answer.reshape(len(answer), len(labels)).T, strict=True))
+        return pd.DataFrame(columns)
+
+    def evaluate(self, values: Values) -> tuple[Any, Any]:
+        """Log-likelihood by subject and the kernel's posterior, at one set of values."""
         terms = (np.array(term, dtype=np.float64, order="C") for term in self.terms(values))
-        rule = self.rule if rule is None else rule
-        return kernel.likelihood(*terms, *self.patterns, rule, np.zeros(0))[:2]
+        return kernel.likelihood(*terms, *self.patterns, self.rule, np.zeros(0))[:2]
 
     def draw(self, values: Values, rng: np.random.Generator) -> IntArray:
         """New subjects' levels, laid out like `observed`, from one set of parameters."""
-        subjects, readings = self.design.cells.shape
-        noise = rng.standard_normal((subjects, readings + EXTRA_NOISE))
+        noise = rng.standard_normal(noise_shape(self.design))
         return rate(np, self.design, self.terms(values), noise)
 
     def in_order(self, values: Values) -> BoolArray:

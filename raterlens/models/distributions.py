@@ -14,8 +14,8 @@ from raterlens.models import ops
 from raterlens.models.bound import OBSERVED, BoundModel
 from raterlens.models.design import Design
 from raterlens.models.ops import Tensor
-from raterlens.models.parameters import Contrast, Parameter, Scale, Share, Simplex
-from raterlens.models.simulation import EXTRA_NOISE, rate
+from raterlens.models.parameters import Contrast, Parameter, Real, Scale, Share, Simplex
+from raterlens.models.simulation import noise_shape, rate
 
 
 def build(bound: BoundModel) -> pm.Model:
@@ -23,9 +23,9 @@ def build(bound: BoundModel) -> pm.Model:
     readings = range(bound.observed.shape[1])
     with pm.Model(coords=bound.coords | {"reading": readings}) as model:
         values = {p.name: _declare(p) for p in bound.space.parameters}
-        for name, value in bound.derive(values).items():
+        for name, value in bound.derive(values, _as_tensor).items():
             values[name] = pm.Deterministic(name, value, dims=bound.dims[name])
-        _declare_ratings(bound, [_as_tensor(term) for term in bound.terms(values)])
+        _declare_ratings(bound, [_as_tensor(term) for term in bound.terms(values, _as_tensor)])
     return model
 
 
@@ -77,6 +77,8 @@ def _declare(parameter: Parameter) -> Tensor:
             return pm.Beta(name, prior[..., 0], prior[..., 1], dims=dims)
         case Scale():
             return pm.HalfNormal(name, prior, dims=dims)
+        case Real():
+            return pm.Normal(name, 0, prior, dims=dims)
         case Contrast():
             return pm.ZeroSumNormal(name, prior[..., None], dims=dims, default_transform=Centring())
     raise NotImplementedError(type(parameter))
@@ -103,10 +105,9 @@ class FindPatterns(Op):
 def _declare_ratings(bound: BoundModel, terms: list[Tensor]) -> None:
     """The observed variable: a row of level positions for each subject, padded with -1."""
     design, rule = bound.design, _as_tensor(bound.rule)
-    subjects, readings = design.cells.shape
 
     def draw(*arguments: Tensor) -> Tensor:
-        noise = pm.Normal.dist(size=(subjects, readings + EXTRA_NOISE))
+        noise = pm.Normal.dist(size=noise_shape(design))
         return rate(pt, design, arguments[: ops.N_TERMS], noise)
 
     def log_likelihood(levels: Tensor, *terms: Tensor) -> Tensor:
@@ -118,7 +119,7 @@ def _declare_ratings(bound: BoundModel, terms: list[Tensor]) -> None:
         *terms,
         dist=draw,
         logp=log_likelihood,
-        signature="(d),(d,s,k),(d,u),(d),(d)->(r)",
+        signature="(d),(d,s,k),(d,u),(d,v),(d),(d)->(r)",
         dtype="int64",
         observed=bound.observed,
         dims=("subject", "reading"),

@@ -12,7 +12,17 @@ from pytensor.link.numba.cache import CACHED_SRC_FUNCTIONS
 # Sums may be reordered, which lets them vectorise. Infinities keep their meaning.
 _REORDER = frozenset({"contract", "reassoc", "nsz"})
 
-_COMPILED_FILES = ("jit.py", "special.py", "kernel.py", "maps.py", "ops.py")
+_COMPILED_FILES = (
+    "jit.py",
+    "special.py",
+    "grid.py",
+    "tables.py",
+    "kernel.py",
+    "maps.py",
+    "linking.py",
+    "ops.py",
+    "../inference/batches.py",
+)
 
 
 @cache

@@ -3,13 +3,12 @@
 A subject is in class d with probability `prevalence[d]`, times any known factor. A share
 `certain_share[d]` of the class always gets its extreme rating. For the rest, a rating in cell u has
 
-    P(Y <= k | d, b) = Phi(cutpoints[d, set of u, k] - location[d, u] - subject_scale[d] b)
+    P(Y <= k | d, b, w) = Phi(cutpoints[d, set of u, k] - location[d, u]
+                              - subject_scale[d, u] b - pair_scale[d] w)
 
-with b standard normal. Cells, entries and patterns are described in `design.py`, and the rule of
-integration in `quadrature.py`.
-
-The nodes of all classes lie side by side on the last axis of every table, so that the inner loops
-are long and contiguous.
+where b is the subject's standard normal effect, and w one that a rater's readings of the subject
+share. `subject_scale` may have a single column for all cells. Cells, entries and patterns are
+described in `design.py`, and the rule of integration in `quadrature.py`.
 """
 
 import math
@@ -18,219 +17,155 @@ import numpy as np
 
 from raterlens.data.arrays import FloatArray, IntArray
 from raterlens.models import special
+from raterlens.models.grid import STRIDE, Grid, entry_windows, lay_grid, narrow, whole_windows
 from raterlens.models.jit import entry_point, helper
+from raterlens.models.tables import FAR, Link, pull_back, tabulate, zeros
 
-_FAR = 1e8  # stands for an infinite cutpoint
 _FIRST_REACH = 7.0
 _LAST_REACH = 100.0
-_LOG_NEGLIGIBLE = math.log(1e-9)
 
-type Grid = tuple[IntArray, FloatArray, FloatArray]
-
-
-@helper
-def _grid(subject_scale: FloatArray, rule: FloatArray, reach: float) -> Grid:
-    """Where each class's nodes start, the nodes, and their log weights."""
-    relative_step, most_ratings, most_nodes = rule[0], rule[1], rule[2]
-    given = (len(rule) - 3) // 2
-    classes = len(subject_scale)
-    starts = np.empty(classes + 1, np.int64)
-    steps = np.empty(classes)
-    starts[0] = 0
-    for d in range(classes):
-        width = 1 / math.sqrt(1 + most_ratings * subject_scale[d] ** 2)
-        steps[d] = max(relative_step * width, 2 * reach / most_nodes)
-        # A multiple of eight fills the vector registers; being even, it never moves the nodes.
-        count = given if given else 8 * (int((2 * reach / steps[d] + 1) / 8) + 1)
-        starts[d + 1] = starts[d] + (1 if subject_scale[d] == 0 else count)
-
-    nodes, log_weights = np.empty(starts[classes]), np.empty(starts[classes])
-    for d in range(classes):
-        count = starts[d + 1] - starts[d]
-        log_peak = math.log(steps[d] * special.NORMAL_PEAK)
-        for q in range(count):
-            if count == 1:
-                node, log_weight = 0.0, 0.0
-            elif given:
-                node, log_weight = rule[3 + q], rule[3 + given + q]
-            else:
-                node = (q - (count - 1) / 2) * steps[d]
-                log_weight = log_peak - node * node / 2
-            nodes[starts[d] + q], log_weights[starts[d] + q] = node, log_weight
-    return starts, nodes, log_weights
+type Data = tuple[IntArray, IntArray, IntArray, FloatArray]  # the first four of `Patterns`
 
 
 @helper
-def _tabulate(
-    cutpoints: FloatArray,
-    location: FloatArray,
-    subject_scale: FloatArray,
-    entries: IntArray,
-    grid: Grid,
-) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """Log probability by (entry, node), and its derivatives by the cutpoints below and above."""
-    starts, nodes, _ = grid
-    size = len(entries) * len(nodes)
-    table, lower, upper = np.empty(size), np.empty(size), np.empty(size)
-    for e in range(len(entries)):
-        cell, cut_set, level = entries[e, 0], entries[e, 1], entries[e, 2]
-        row = np.uint64(e * len(nodes))
-        for d in range(len(subject_scale)):
-            below = cutpoints[d, cut_set, level - 1] if level > 0 else -_FAR
-            above = cutpoints[d, cut_set, level] if level < cutpoints.shape[2] else _FAR
-            below = min(max(below, -_FAR), _FAR) - location[d, cell]
-            above = min(max(above, -_FAR), _FAR) - location[d, cell]
-            scale = subject_scale[d]
-            for q in range(np.uint64(starts[d]), np.uint64(starts[d + 1])):
-                lower[row + q] = below - scale * nodes[q]
-                upper[row + q] = above - scale * nodes[q]
-    for i in range(size):
-        table[i], lower[i], upper[i] = special.log_interval(lower[i], upper[i])
-    return table, lower, upper
+def _sum_logs(
+    joint: FloatArray,
+    p: int,
+    table: FloatArray,
+    spans: IntArray,
+    windows: IntArray,
+    log_weights: FloatArray,
+    log_prior: FloatArray,
+    data: Data,
+) -> None:
+    """Pattern p's log integrand within its windows."""
+    _, bounds, readings, log_factors = data
+    for d in range(windows.shape[1]):
+        first, width = windows[p, d, 0], np.uint64(windows[p, d, 1] - windows[p, d, 0])
+        to, offset = np.uint64(first), log_prior[d] + log_factors[0, p, d]
+        for i in range(width):
+            joint[to + i] = log_weights[to + i] + offset
+        r, end = bounds[p], bounds[p + 1] if width else 0
+        while r + 4 <= end:  # four rows at once spare three quarters of the stores
+            a0, t0 = np.uint64(spans[readings[r, 0], d, 2] + first), float(readings[r, 1])
+            a1, t1 = np.uint64(spans[readings[r + 1, 0], d, 2] + first), float(readings[r + 1, 1])
+            a2, t2 = np.uint64(spans[readings[r + 2, 0], d, 2] + first), float(readings[r + 2, 1])
+            a3, t3 = np.uint64(spans[readings[r + 3, 0], d, 2] + first), float(readings[r + 3, 1])
+            for i in range(width):
+                joint[to + i] += (
+                    t0 * table[a0 + i]
+                    + t1 * table[a1 + i]
+                    + t2 * table[a2 + i]
+                    + t3 * table[a3 + i]
+                )
+            r += 4
+        for rest in range(r, end):
+            at, times = np.uint64(spans[readings[rest, 0], d, 2] + first), float(readings[rest, 1])
+            for i in range(width):
+                joint[to + i] += times * table[at + i]
 
 
 @helper
-def _log_beyond(end: float, inner: float, step: float) -> float:
-    """Roughly the most that a log integrand can reach past its end node.
+def _choose_nodes(
+    link: Link, largest_scale: FloatArray, log_prior: FloatArray, data: Data, rule: FloatArray
+) -> tuple[Grid, IntArray]:
+    """A grid wide enough for every pattern, and each pattern's windows on it."""
+    entries, bounds, _, log_factors = data
+    classes, patterns, reach = len(largest_scale), len(bounds) - 1, _FIRST_REACH
+    while True:
+        grid = lay_grid(largest_scale, rule, reach, np.int64(1))
+        windows = whole_windows(patterns, grid[0])
+        if len(rule) > 3 or len(grid[1]) == classes:
+            return grid, windows
 
-    It is concave, and at least as curved as the normal density in it.
-    """
-    slope = max((end - inner) / step, 0.0)
-    return end + slope * slope / 2
+        coarse = lay_grid(largest_scale, rule, reach, np.int64(STRIDE))
+        spans, whole = whole_windows(len(entries), coarse[0]), whole_windows(patterns, coarse[0])
+        table = tabulate(link, entries, coarse[1], spans, rule[0])[0]
+        joint, beyond = np.empty(len(coarse[1])), False
+        for p in range(patterns):
+            _sum_logs(joint, p, table, spans, whole, coarse[2], log_prior, data)
+            certain = -np.inf
+            for d in range(classes):
+                certain = max(certain, log_prior[classes + d] + log_factors[1, p, d])
+            beyond |= narrow(windows, p, joint, coarse, grid[0], certain)
+        if reach > _LAST_REACH or not beyond:
+            return grid, windows
+        reach *= 1.5
 
 
 @helper
 def _integrate(
     table: FloatArray,
+    spans: IntArray,
     grid: Grid,
-    prevalence: FloatArray,
-    certain_share: FloatArray,
-    bounds: IntArray,
-    readings: IntArray,
-    log_factors: FloatArray,
+    windows: IntArray,
+    log_prior: FloatArray,
+    data: Data,
     weights: FloatArray,
-) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray, float]:
+) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
     """Sum the class and the subject effect out of each pattern.
 
-    Returns the log-likelihood by pattern; the posterior by (pattern, class); the weighted
-    posterior mass by (entry, node); that by (uncertain or certain, class); and the log of the
-    largest share of a pattern's likelihood that may lie beyond the grid.
+    Returns the log-likelihood by pattern; the posterior by (pattern, class, power of b); and the
+    weighted posterior mass, in the table's layout and by (uncertain or certain, class).
     """
-    starts, nodes, log_weights = grid
-    classes, width, patterns = len(prevalence), len(nodes), len(weights)
-    log_likelihood = np.empty(patterns)
-    posterior = np.empty(patterns * classes)
-    mass, class_mass = _zeros(len(table)), _zeros(2 * classes)
-    joint, certain, log_prior = np.empty(width), np.empty(classes), np.empty(2 * classes)
-    for d in range(classes):
-        log_prior[d] = math.log(prevalence[d] * (1 - certain_share[d]))
-        log_prior[classes + d] = math.log(prevalence[d] * certain_share[d])
-    log_missed = -np.inf
+    _, nodes, log_weights = grid
+    _, bounds, readings, log_factors = data
+    patterns, classes = len(windows), windows.shape[1]
+    log_likelihood, posterior = np.empty(patterns), np.empty((patterns, classes, 3))
+    mass, class_mass = zeros(len(table)), zeros(2 * classes)
+    joint, certain = np.empty(len(nodes)), np.empty(classes)
 
     for p in range(patterns):
-        for d in range(classes):
-            offset = log_prior[d] + log_factors[0, p, d]
-            for q in range(np.uint64(starts[d]), np.uint64(starts[d + 1])):
-                joint[q] = log_weights[q] + offset
-        for r in range(bounds[p], bounds[p + 1]):
-            row, times = np.uint64(readings[r, 0] * width), readings[r, 1]
-            for q in range(np.uint64(width)):
-                joint[q] += times * table[row + q]
-
-        peak, beyond = _largest(joint), -np.inf
+        _sum_logs(joint, p, table, spans, windows, log_weights, log_prior, data)
+        peak = -np.inf
         for d in range(classes):
             certain[d] = log_prior[classes + d] + log_factors[1, p, d]
-            peak = max(peak, certain[d])
-            first, last = starts[d], starts[d + 1] - 1
-            if last > first:
-                step = nodes[last] - nodes[last - 1]
-                beyond = max(beyond, _log_beyond(joint[first], joint[first + 1], step))
-                beyond = max(beyond, _log_beyond(joint[last], joint[last - 1], step))
+            peak = max(peak, certain[d], _largest(joint, windows[p, d, 0], windows[p, d, 1]))
 
         total = 0.0
-        for q in range(np.uint64(width)):
-            joint[q] = special.exp(joint[q] - peak)
         for d in range(classes):
-            certain[d] = special.exp(certain[d] - peak) if certain_share[d] > 0 else 0.0
-            in_class = certain[d]
-            for q in range(np.uint64(starts[d]), np.uint64(starts[d + 1])):
-                in_class += joint[q]
-            posterior[p * classes + d] = in_class
-            total += in_class
+            certain[d] = math.exp(certain[d] - peak) if certain[d] > -np.inf else 0.0
+            share, mean, square = certain[d], 0.0, 0.0
+            for q in range(np.uint64(windows[p, d, 0]), np.uint64(windows[p, d, 1])):
+                joint[q] = value = special.exp(joint[q] - peak)
+                share += value
+                mean += value * nodes[q]
+                square += value * nodes[q] * nodes[q]
+            posterior[p, d, 0], posterior[p, d, 1], posterior[p, d, 2] = share, mean, square
+            total += share
         log_likelihood[p] = peak + math.log(total)
-        log_missed = max(log_missed, beyond - log_likelihood[p])
 
         weight = weights[p] / total
         for d in range(classes):
-            class_mass[d] += weight * (posterior[p * classes + d] - certain[d])
+            class_mass[d] += weight * (posterior[p, d, 0] - certain[d])
             class_mass[classes + d] += weight * certain[d]
-            posterior[p * classes + d] /= total
-        if weights[p] != 0:
-            for r in range(bounds[p], bounds[p + 1]):
-                row, share = np.uint64(readings[r, 0] * width), weight * readings[r, 1]
-                for q in range(np.uint64(width)):
-                    mass[row + q] += share * joint[q]
-    return log_likelihood, posterior, mass, class_mass, log_missed
+            for power in range(3):
+                posterior[p, d, power] /= total
+            first, width = windows[p, d, 0], np.uint64(windows[p, d, 1] - windows[p, d, 0])
+            for r in range(bounds[p], bounds[p + 1] if width and weight != 0 else 0):
+                at, part = np.uint64(spans[readings[r, 0], d, 2] + first), weight * readings[r, 1]
+                for i in range(width):
+                    mass[at + i] += part * joint[np.uint64(first) + i]
+    return log_likelihood, posterior, mass, class_mass
 
 
 @helper
-def _largest(values: FloatArray) -> float:
-    """The maximum, found on the bits read as ordered integers, which vectorises."""
+def _largest(values: FloatArray, first: int, last: int) -> float:
+    """The maximum of a range, found on the bits read as ordered integers, which vectorises."""
     best = np.int64(-(2**63))
-    for q in range(np.uint64(len(values))):
+    for q in range(np.uint64(first), np.uint64(last)):
         bits = np.float64(values[q]).view(np.int64)
         best = max(best, bits ^ ((bits >> 63) & (2**63 - 1)))
-    return float(np.int64(best ^ ((best >> 63) & (2**63 - 1))).view(np.float64))
+    found = np.int64(best ^ ((best >> 63) & (2**63 - 1))).view(np.float64)
+    return float(found) if last > first else -np.inf
 
 
 @helper
-def _zeros(size: int) -> FloatArray:
-    values = np.empty(size)
-    for i in range(size):
-        values[i] = 0.0
-    return values
-
-
-@helper
-def _chain(
-    mass: FloatArray,
-    by_lower: FloatArray,
-    by_upper: FloatArray,
-    entries: IntArray,
-    grid: Grid,
-    cutpoints: FloatArray,
-    location: FloatArray,
-) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """Gradients by cutpoints, location and subject scale: the posterior mean of the score."""
-    starts, nodes, _ = grid
-    classes = len(location)
-    by_cutpoints = _zeros(cutpoints.size).reshape(cutpoints.shape)
-    by_location = _zeros(location.size).reshape(location.shape)
-    by_scale = _zeros(classes)
-    for e in range(len(entries)):
-        cell, cut_set, level = entries[e, 0], entries[e, 1], entries[e, 2]
-        row = np.uint64(e * len(nodes))
-        for d in range(classes):
-            below, above, spread = 0.0, 0.0, 0.0
-            for q in range(np.uint64(starts[d]), np.uint64(starts[d + 1])):
-                below += mass[row + q] * by_lower[row + q]
-                above += mass[row + q] * by_upper[row + q]
-                spread += mass[row + q] * (by_lower[row + q] + by_upper[row + q]) * nodes[q]
-            if level > 0:
-                by_cutpoints[d, cut_set, level - 1] += below
-            if level < cutpoints.shape[2]:
-                by_cutpoints[d, cut_set, level] += above
-            by_location[d, cell] -= below + above
-            by_scale[d] -= spread
-    return by_cutpoints, by_location, by_scale
-
-
-@helper
-def _has_nan(values: FloatArray) -> bool:
-    found = False
+def _within(values: FloatArray, limit: float) -> bool:
+    fine = True
     for value in values.flat:
-        found |= value != value
-    return found
+        fine &= bool(abs(value) <= limit)
+    return fine
 
 
 @entry_point
@@ -239,6 +174,7 @@ def likelihood(
     cutpoints: FloatArray,
     location: FloatArray,
     subject_scale: FloatArray,
+    pair_scale: FloatArray,
     certain_share: FloatArray,
     entries: IntArray,
     bounds: IntArray,
@@ -248,39 +184,40 @@ def likelihood(
     rule: FloatArray,
     weights: FloatArray,
 ) -> tuple[FloatArray, ...]:
-    """Each subject's log-likelihood, each pattern's class probabilities, and five gradients.
+    """Each subject's log-likelihood, each pattern's posterior, and six gradients.
 
-    The gradients, one for each of the first five arguments, are those of the sum of the subjects'
+    The posterior holds, by pattern and class, the means of 1, b and b^2 times being in the class.
+    The gradients, one for each of the first six arguments, are those of the sum of the subjects'
     log-likelihoods times `weights`. With `weights` empty that work is skipped and they are zero.
     """
-    classes, patterns = len(prevalence), len(bounds) - 1
-    pattern_weights = _zeros(patterns)
+    classes = len(prevalence)
+    pattern_weights = zeros(len(bounds) - 1)
     for i in range(len(weights)):
         pattern_weights[pattern_of[i]] += weights[i]
 
     # A sampler's wild first steps can overflow a parameter. They must not size the grid.
-    scale = np.empty(classes)
-    valid = not (_has_nan(cutpoints) or _has_nan(location))
+    valid = _within(cutpoints, np.inf) and _within(location, FAR)
+    valid = valid and _within(subject_scale, FAR) and _within(pair_scale, FAR)
+    largest_scale, log_prior = zeros(classes), np.empty(2 * classes)
     for d in range(classes):
-        usable = abs(subject_scale[d]) < _FAR
-        scale[d] = subject_scale[d] if usable else 0.0
-        valid &= usable
+        for cell in range(subject_scale.shape[1] if valid else 0):
+            largest_scale[d] = max(largest_scale[d], abs(subject_scale[d, cell]))
+        log_prior[d] = math.log(prevalence[d] * (1 - certain_share[d]))
+        log_prior[classes + d] = math.log(prevalence[d] * certain_share[d])
 
-    reach = _FIRST_REACH
-    while True:
-        grid = _grid(scale, rule, reach)
-        table, by_lower, by_upper = _tabulate(cutpoints, location, scale, entries, grid)
-        by_pattern, posterior, mass, class_mass, log_missed = _integrate(
-            table, grid, prevalence, certain_share, bounds, readings, log_factors, pattern_weights
-        )
-        if len(rule) > 3 or reach > _LAST_REACH or not log_missed > _LOG_NEGLIGIBLE:
-            break
-        reach *= 1.5
+    link = cutpoints, location, subject_scale, pair_scale if valid else zeros(classes)
+    data = entries, bounds, readings, log_factors
+    grid, windows = _choose_nodes(link, largest_scale, log_prior, data, rule)
+    spans = entry_windows(windows, entries, bounds, readings)
+    tables = tabulate(link, entries, grid[1], spans, rule[0])
+    by_pattern, posterior, mass, class_mass = _integrate(
+        tables[0], spans, grid, windows, log_prior, data, pattern_weights
+    )
 
     by_subject = np.empty(len(pattern_of))
     for i in range(len(pattern_of)):
         by_subject[i] = by_pattern[pattern_of[i]] if valid else np.nan
-    by_prevalence, by_share = _zeros(classes), _zeros(classes)
+    by_prevalence, by_share = zeros(classes), zeros(classes)
     for d in range(classes):
         uncertain, certain = class_mass[d], class_mass[classes + d]
         if uncertain != 0:
@@ -289,15 +226,14 @@ def likelihood(
         if certain != 0:
             by_prevalence[d] += certain / prevalence[d]
             by_share[d] += certain / certain_share[d]
-    by_cutpoints, by_location, by_scale = _chain(
-        mass, by_lower, by_upper, entries, grid, cutpoints, location
-    )
+    by_link = pull_back(mass, tables, link, entries, grid[1], spans)
     return (
         by_subject,
-        posterior.reshape((patterns, classes)),
+        posterior,
         by_prevalence,
-        by_cutpoints,
-        by_location,
-        by_scale,
+        by_link[0],
+        by_link[1],
+        by_link[2],
+        by_link[3],
         by_share,
     )

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
-from raterlens.data.arrays import FloatArray, Values
-from raterlens.data.notices import InputError, listing, require_count
-from raterlens.data.ratings import Ratings
+from raterlens.data.notices import InputError
+from raterlens.data.ratings import Ratings, require_ratings
+from raterlens.models.given import complete_design, given_parameter
 from raterlens.models.priors import Priors
 
 if TYPE_CHECKING:
@@ -30,7 +30,8 @@ class Model(ABC):
         object.__setattr__(self, "priors", Priors(self.priors, self._prior_meanings()))
 
     def __repr__(self) -> str:
-        shown = self._options() | ({"priors": self.priors} if self.priors else {})
+        options = self._options() | {"priors": self.priors}
+        shown = {name: value for name, value in options.items() if value or value is False}
         return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in shown.items())})"
 
     def build(self, ratings: Ratings) -> "pm.Model":
@@ -48,28 +49,34 @@ class Model(ABC):
         subjects: int | None = None,
         raters: int | Sequence[object] | None = None,
         levels: Sequence[object] | None = None,
+        subject_covariates: Mapping[str, Sequence[object]] | None = None,
+        rater_covariates: Mapping[str, Sequence[object]] | None = None,
         like: Ratings | None = None,
         seed: int | None = None,
     ) -> Ratings:
-        """Draw ratings of new subjects from given parameters.
+        """Draw ratings of new subjects, and of new raters if they are random, from parameters.
 
         Args:
             parameters: values by name, as the model's class describes them, or `fit.parameters`.
             subjects: how many subjects. Every rater rates each once.
             raters: how many raters, or their labels.
             levels: labels for the scale; by default 1, 2, ...
-            like: in place of the three above, a study whose labels, missing ratings and repeated
-                readings to keep.
+            subject_covariates, rater_covariates: by name, a value for each subject, or rater.
+            like: in place of the above, a study whose labels, covariates, missing ratings and
+                repeated readings to keep.
             seed: the same seed gives the same ratings.
         """
+        covariates = subject_covariates, rater_covariates
         if like is None:
             if levels is None:
-                levels = range(1, self._count_levels(parameters) + 1)
-            like = _complete_design(subjects, raters, levels)
-        elif any(option is not None for option in (subjects, raters, levels)):
-            raise InputError("Give either like, or subjects, raters and levels; not both.")
-        bound = self._bind(require_ratings(like))
-        drawn = bound.draw(self._check_parameters(bound, parameters), np.random.default_rng(seed))
+                levels = range(
+                    1, np.atleast_1d(given_parameter(parameters, "cutpoints")).shape[-1] + 2
+                )
+            like = complete_design(subjects, raters, levels, *covariates)
+        elif any(option is not None for option in (subjects, raters, levels, *covariates)):
+            raise InputError("Give either like, or the subjects, raters and levels; not both.")
+        bound, rng = self._bind(require_ratings(like)), np.random.default_rng(seed)
+        drawn = bound.draw(bound.check_parameters(parameters, rng), rng)
         origin = (f"Simulated from {self!r}.",)
         return replace(like._with_levels(drawn), warnings=(), _origin=origin)
 
@@ -90,51 +97,3 @@ class Model(ABC):
 
     @abstractmethod
     def _prior_meanings(self) -> dict[str, str]: ...
-
-    @abstractmethod
-    def _count_levels(self, parameters: Mapping[str, Any]) -> int: ...
-
-    @abstractmethod
-    def _check_parameters(self, bound: "BoundModel", parameters: Mapping[str, Any]) -> Values: ...
-
-
-def require_ratings(ratings: object) -> Ratings:
-    if not isinstance(ratings, Ratings):
-        raise InputError(
-            f"Expected Ratings but got {type(ratings).__name__}. Make them with "
-            "raterlens.read_ratings, from a file or a DataFrame."
-        )
-    return ratings
-
-
-def given_parameter(parameters: Mapping[str, Any], name: str) -> FloatArray:
-    """One of the parameters that a user gave to simulate from, as numbers."""
-    if name not in parameters:
-        raise InputError(f"The parameters lack {name!r}; they hold {listing([*parameters])}.")
-    try:
-        value = np.array(parameters[name], dtype=float)
-    except (TypeError, ValueError):
-        value = np.array(np.nan)
-    if np.isnan(value).any():
-        raise InputError(f"{name} is {parameters[name]!r}; give a regular array of numbers.")
-    return value
-
-
-def _complete_design(subjects: Any, raters: Any, levels: Sequence[object]) -> Ratings:
-    require_count("subjects", subjects, 1)
-    if not np.iterable(raters):
-        require_count("raters", raters, 2)
-        raters = range(1, raters + 1)
-    labels = {"raters": tuple(map(str, raters)), "levels": tuple(map(str, levels))}
-    for name, given in labels.items():
-        if len(set(given)) < max(len(given), 2):
-            raise InputError(f"{name} are {listing(given)}; give two or more different labels.")
-    subject, rater = np.divmod(np.arange(subjects * len(labels["raters"])), len(labels["raters"]))
-    return Ratings(
-        subjects=tuple(str(i + 1) for i in range(subjects)),
-        raters=labels["raters"],
-        levels=labels["levels"],
-        _subject=subject,
-        _rater=rater,
-        _level=np.zeros_like(rater),
-    )

@@ -1,6 +1,6 @@
 """PyTensor Ops: thin shells around the compiled kernel and maps."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,10 +13,12 @@ from pytensor.tensor.rewriting.basic import register_specialize
 
 from raterlens.models import kernel, maps
 from raterlens.models.jit import source_version
+from raterlens.models.linking import call_kernel, link_kernel
 
 type Tensor = Any  # a PyTensor variable, or in code that serves both, a NumPy array
+type Lift = Callable[[Any], Tensor]  # makes an array of data into the same kind
 
-N_TERMS = 5  # the kernel's leading arguments, which have gradients
+N_TERMS = 6  # the kernel's leading arguments, which have gradients
 
 
 def _cache_version() -> int:
@@ -91,7 +93,7 @@ class Likelihood(Op):
     def make_node(self, *arguments: Tensor) -> Apply:
         inputs = [pt.as_tensor(argument) for argument in arguments]
         gradients = [_tensor(term.ndim) for term in inputs[:N_TERMS]]
-        return Apply(self, inputs, [_tensor(1), _tensor(2), *gradients])
+        return Apply(self, inputs, [_tensor(1), _tensor(3), *gradients])
 
     def perform(self, node: Apply, inputs: Sequence[Any], outputs: list[list[Any]]) -> None:
         results = kernel.likelihood(*(np.require(x, requirements=["C", "W"]) for x in inputs))
@@ -100,7 +102,7 @@ class Likelihood(Op):
 
     def infer_shape(self, node: Apply, shapes: Sequence[Any]) -> list[Any]:
         *_, log_factors, pattern_of, _, _ = shapes
-        return [pattern_of, log_factors[1:], *shapes[:N_TERMS]]
+        return [pattern_of, (*log_factors[1:], 3), *shapes[:N_TERMS]]
 
     def connection_pattern(self, node: Apply) -> list[list[bool]]:
         return [[i < N_TERMS] + [False] * (N_TERMS + 1) for i in range(len(node.inputs))]
@@ -112,14 +114,10 @@ class Likelihood(Op):
 
 @register_funcify_default_op_cache_key(Likelihood)
 def _likelihood_in_numba(op: Likelihood, node: Apply, **_: Any) -> tuple[Any, int]:
-    function = kernel.likelihood
+    link_kernel()
 
-    def likelihood(*a: Any) -> Any:
-        c = np.ascontiguousarray
-        return function(
-            c(a[0]), c(a[1]), c(a[2]), c(a[3]), c(a[4]), c(a[5]),
-            c(a[6]), c(a[7]), c(a[8]), c(a[9]), c(a[10]), c(a[11]),
-        )  # fmt: skip
+    def likelihood(*arguments: Any) -> Any:
+        return call_kernel(arguments)
 
     return numba_njit(likelihood), _cache_version()
 

@@ -32,11 +32,6 @@ class Parameter(ABC):
     def free_shape(self) -> tuple[int, ...]:
         return (*self.shape[:-1], self.shape[-1] - self.constraints)
 
-    @property
-    def bounded_prior(self) -> bool:
-        """Whether the prior density has a maximum."""
-        return self.coordinate != "logit" or bool((self.prior >= 1).all())
-
     @abstractmethod
     def constrain(self, free: FloatArray) -> FloatArray: ...
 
@@ -97,6 +92,25 @@ class Contrast(Parameter):
         return ops.centre.transpose().apply(value, value)
 
 
+class Real(Parameter):
+    """Numbers without bounds. `prior` holds the scales of normal distributions about 0."""
+
+    coordinate = "real"
+
+    def constrain(self, free: FloatArray) -> FloatArray:
+        return free
+
+    def release(self, value: FloatArray) -> FloatArray:
+        return value
+
+
+class Effect(Real):
+    """Random effects that cannot be integrated subject by subject. They come last in a `Space`.
+
+    Their distribution is part of the likelihood, and they do not count as parameters.
+    """
+
+
 class Space:
     """All of a model's parameters as one vector of free coordinates."""
 
@@ -104,6 +118,10 @@ class Space:
         self.parameters = parameters
         sizes = [int(np.prod(parameter.free_shape)) for parameter in parameters]
         self.size = sum(sizes)
+        self.n_effects = sum(
+            n for n, p in zip(sizes, parameters, strict=True) if isinstance(p, Effect)
+        )
+        self.n_parameters = self.size - self.n_effects
         self.coordinates = np.repeat([parameter.coordinate for parameter in parameters], sizes)
         self.owners = np.repeat([parameter.name for parameter in parameters], sizes)
         self._splits = np.cumsum(sizes)[:-1]

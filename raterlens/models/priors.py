@@ -7,6 +7,9 @@ import numpy as np
 
 from raterlens.data.arrays import FloatArray
 from raterlens.data.notices import InputError, listing
+from raterlens.data.ratings import Ratings
+
+_UNUSED_LEVEL = 0.1
 
 
 class Priors(Mapping[str, Any]):
@@ -62,3 +65,17 @@ class Priors(Mapping[str, Any]):
 
 def _frozen(value: Any) -> Any:
     return tuple(map(_frozen, value)) if isinstance(value, list) else value
+
+
+def leaning_concentrations(ratings: Ratings, most: float) -> FloatArray:
+    """Dirichlet concentrations for a low and a high class, by level.
+
+    They fall evenly from 3 at the class's own end to 1 at the other, and sum to at `most`, so
+    that a long scale does not outweigh a small class. They lie on the levels that were used: a
+    class expected to give levels that nobody gave would be estimated as empty.
+    """
+    used = np.unique(ratings._level)
+    lean = np.linspace([3, 1], [1, 3], len(used), axis=1)
+    concentrations = np.full((2, len(ratings.levels)), _UNUSED_LEVEL)
+    concentrations[:, used] = lean * min(1, most / lean[0].sum())
+    return concentrations

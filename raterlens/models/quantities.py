@@ -9,7 +9,7 @@ import pandas as pd
 
 from raterlens.data.arrays import FloatArray, Values
 
-type Support = Literal["probability", "positive", "real"]
+type Support = Literal["probability", "positive", "correlation", "real"]
 
 
 @dataclass(frozen=True)
@@ -26,9 +26,15 @@ class Quantity:
     support: Support = "probability"
     tracked: bool = True
     pairwise: bool = False
+    # It belongs to one rater or subject of the sample, and so depends on the random effects.
+    individual: bool = False
+    # Its variance given the parameters, where `compute` gives only its mean.
+    variance: Callable[[Values], FloatArray] | None = None
 
-    def index(self) -> pd.Index:
-        """The labels of the flattened values."""
+    def index(self, name: str = "") -> pd.Index:
+        """The labels of the flattened values. A single value is labelled with `name`."""
+        if not self.labels:
+            return pd.Index([name], name="quantity")
         if self.pairwise:
             pairs = combinations(next(iter(self.labels.values())), 2)
             return pd.MultiIndex.from_tuples(pairs, names=list(self.labels))

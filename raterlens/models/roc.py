@@ -1,15 +1,11 @@
 """Albert's (2007) models: ROC curves from ordinal or binary ratings, without a gold standard."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-import numpy as np
-
-from raterlens.data.arrays import Values
-from raterlens.data.notices import InputError, listing, require_choice
+from raterlens.data.notices import require_choice
 from raterlens.data.ratings import Ratings
-from raterlens.models.model import Model, given_parameter
+from raterlens.models.model import Model
 from raterlens.models.quadrature import QUADRATURES
 
 if TYPE_CHECKING:
@@ -71,35 +67,3 @@ class RocModel(Model):
         if self.dependence in ("finite-mixture", "combined"):
             meanings["certain_share"] = "the two parameters of a Beta, or two for each class"
         return meanings
-
-    def _count_levels(self, parameters: Mapping[str, Any]) -> int:
-        return np.atleast_1d(given_parameter(parameters, "cutpoints")).shape[-1] + 1
-
-    def _check_parameters(self, bound: "BoundModel", parameters: Mapping[str, Any]) -> Values:
-        if unknown := [name for name in parameters if name not in bound.dims]:
-            raise InputError(f"{self!r} has no parameter {listing(unknown)}.")
-        values = {}
-        for name, dims in bound.dims.items():
-            if name == "level_probabilities":  # the cutpoints say the same
-                continue
-            value = given_parameter(parameters, name)
-            shape = tuple(len(bound.coords[dim]) for dim in dims)
-            if value.ndim == 0 and len(shape) == 1:
-                value = np.array([1 - value if name == "prevalence" else value, value])
-            if value.shape != shape:
-                raise InputError(f"{name} has shape {value.shape}; it needs {shape}, by {dims}.")
-            values[name] = value
-
-        share, cutpoints = values.get("certain_share", 0.0), values["cutpoints"]
-        rules = {
-            "prevalence": (values["prevalence"] >= 0, "lie between 0 and 1"),
-            "cutpoints": (cutpoints[..., 1:] >= cutpoints[..., :-1], "not decrease"),
-            "subject_scale": (values.get("subject_scale", 0.0) >= 0, "not be negative"),
-            "certain_share": ((share >= 0) & (share <= 1), "lie between 0 and 1"),
-        }
-        for name, (kept, rule) in rules.items():
-            if not np.all(kept):
-                raise InputError(f"{name} is {values[name].tolist()}; it must {rule}.")
-        if not np.isclose(values["prevalence"].sum(), 1):
-            raise InputError(f"prevalence is {values['prevalence'].tolist()}; it must sum to 1.")
-        return values

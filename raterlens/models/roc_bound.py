@@ -3,19 +3,21 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from operator import itemgetter
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
 from raterlens.data.arrays import FloatArray, Values
+from raterlens.data.notices import Notice
 from raterlens.data.ratings import Ratings
-from raterlens.models import accuracy, ops
+from raterlens.models import accuracy, ops, roc_checks
 from raterlens.models.bound import BoundModel
 from raterlens.models.design import Design
+from raterlens.models.given import given_parameter, require_known, require_rules, shaped_parameter
 from raterlens.models.model import Model
-from raterlens.models.ops import Tensor
+from raterlens.models.ops import Lift, Tensor
 from raterlens.models.parameters import Contrast, Parameter, Scale, Share, Simplex, Space
-from raterlens.models.priors import Priors
+from raterlens.models.priors import Priors, leaning_concentrations
 from raterlens.models.quantities import Quantity
 from raterlens.models.roc import RocModel
 from raterlens.models.starts import class_counts, random_split
@@ -48,12 +50,13 @@ class BoundRoc(BoundModel):
         self.prior_pins_classes = any(
             parameter.name in (model.priors or {}) and (parameter.prior != parameter.prior[0]).any()
             for parameter in self.space.parameters
+            if isinstance(parameter, Simplex)
         )
 
     def _parameters(self) -> list[Parameter]:
         priors, named = cast(Priors, self.model.priors), self.model._prior_meanings()
         raters, levels = len(self.ratings.raters), len(self.ratings.levels)
-        lean = np.linspace([3, 1], [1, 3], levels, axis=1)
+        lean = leaning_concentrations(self.ratings, 4 if self.model.raters == "free" else 10)
         concentration = priors.spread("level_probabilities", lean, (2, levels))
         dims: tuple[str, ...] = ("class", "level")
         if self.model.raters == "free":
@@ -87,7 +90,7 @@ class BoundRoc(BoundModel):
             log_factors=np.zeros((len(ratings.subjects), 2)),
         )
 
-    def derive(self, values: Mapping[str, Tensor]) -> dict[str, Tensor]:
+    def derive(self, values: Mapping[str, Tensor], lift: Lift = np.asarray) -> dict[str, Tensor]:
         cutpoints = ops.probits.apply(values["level_probabilities"])
         if "subject_scale" in values:
             spread = (1 + values["subject_scale"] ** 2) ** 0.5
@@ -96,12 +99,13 @@ class BoundRoc(BoundModel):
             cutpoints = cutpoints * spread
         return {"cutpoints": cutpoints}
 
-    def terms(self, values: Mapping[str, Tensor]) -> Sequence[Tensor]:
+    def terms(self, values: Mapping[str, Tensor], lift: Lift = np.asarray) -> Sequence[Tensor]:
         return (
             values["prevalence"],
             self._cutpoint_sets(values),
             values.get("rater_shift", np.zeros((2, len(self.design.cutpoint_sets)))),
-            values.get("subject_scale", np.zeros(2)),
+            values.get("subject_scale", np.zeros(2))[..., None],
+            np.zeros(2),
             values.get("certain_share", np.zeros(2)),
         )
 
@@ -111,8 +115,8 @@ class BoundRoc(BoundModel):
 
     def _matrices(self, values: Values) -> FloatArray:
         """P(level | class) by (..., rater, class, level). Albert's equation 11."""
-        _, cutpoints, shift, scale, share = self.terms(values)
-        spread = np.hypot(1, scale)[..., None, None]
+        _, cutpoints, shift, scale, _, share = self.terms(values)
+        spread = np.hypot(1, scale)[..., None]
         uncertain = accuracy.level_probabilities((cutpoints - shift[..., None]) / spread)
         certain = np.eye(self.design.n_levels)[self.design.extremes, None]
         matrices = (uncertain + share[..., None, None] * (certain - uncertain)).swapaxes(-2, -3)
@@ -203,9 +207,24 @@ class BoundRoc(BoundModel):
         values = {name: value for name, value in values.items() if name in self.dims}
         return self.reorder(values | self.derive(values))
 
+    def check_parameters(self, parameters: Mapping[str, Any], rng: np.random.Generator) -> Values:
+        require_known(self, parameters)
+        if (share := given_parameter(parameters, "prevalence")).ndim == 0:
+            parameters = {**parameters, "prevalence": [1 - share, share]}
+        names = [name for name in self.dims if name != "level_probabilities"]
+        values = {name: shaped_parameter(self, parameters, name) for name in names}
+        require_rules(values)
+        return values
+
     def gist(self, answers: Values) -> str:
         ends = dict.fromkeys(f"{auc:.2f}" for auc in (answers["auc"].min(), answers["auc"].max()))
         return f"prevalence {answers['prevalence'][1]:.2f}, AUC {' to '.join(ends)}"
+
+    def design_notices(self, method: str) -> list[Notice]:
+        return roc_checks.design_notices(self)
+
+    def result_notices(self, answers: Values, with_prior: bool) -> list[Notice]:
+        return roc_checks.result_notices(self, answers, with_prior)
 
     def simpler_models(self) -> dict[str, Model]:
         changes = ({"dependence": "independent"}, {"raters": "shift"}, {"raters": "common"})

@@ -9,23 +9,32 @@ from scipy.special import erfc
 from raterlens.models.design import Design
 from raterlens.models.ops import Tensor
 
-EXTRA_NOISE = 3  # for a subject's class, certainty and effect
+_OWN = 3  # numbers for a subject's class, certainty and effect
+
+
+def noise_shape(design: Design) -> tuple[int, int]:
+    subjects, readings = design.cells.shape
+    return subjects, _OWN + readings * (1 if design.pairs is None else 2)
 
 
 def rate(xp: ModuleType, design: Design, terms: Sequence[Tensor], noise: Tensor) -> Tensor:
     """Levels laid out like `design.cells`, from standard normal noise.
 
     `xp` is NumPy or `pytensor.tensor`, so that simulation and PyMC's predictive draws are one
-    code. `noise` has a row for each subject: `EXTRA_NOISE` numbers, then one for each reading.
+    code. `noise` has the shape that `noise_shape` gives.
     """
-    prevalence, cutpoints, location, subject_scale, certain_share = terms
+    prevalence, cutpoints, location, subject_scale, pair_scale, certain_share = terms
     uniform = (erfc if xp is np else xp.erfc)(noise[:, :2] / np.sqrt(2)) / 2
 
     cumulative = (prevalence * np.exp(design.log_factors)).cumsum(axis=1)
     classes = (uniform[:, :1] * cumulative[:, -1:] > cumulative).sum(axis=1)[:, None]
     cells = np.maximum(design.cells, 0)
-    effect = subject_scale[classes] * noise[:, 2:EXTRA_NOISE]
-    latent = location[classes, cells] + effect + noise[:, EXTRA_NOISE:]
+    readings = cells.shape[1]
+    scale = subject_scale[classes, xp.minimum(cells, subject_scale.shape[1] - 1)]
+    latent = location[classes, cells] + scale * noise[:, 2:_OWN] + noise[:, _OWN : _OWN + readings]
+    if design.pairs is not None:
+        shared = noise[np.arange(len(cells))[:, None], _OWN + readings + design.pairs]
+        latent = latent + pair_scale[classes] * shared
     levels = (latent[..., None] > cutpoints[classes, design.cutpoint_sets[cells]]).sum(axis=-1)
 
     certain = uniform[:, 1:] < certain_share[classes]

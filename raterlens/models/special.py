@@ -39,14 +39,18 @@ def _fit_tail() -> tuple[float, ...]:
 
 
 def _polynomial(coefficients: tuple[float, ...]) -> Callable[[float], float]:
-    """Horner's rule, highest power first, emitted flat: a loop here would stop vectorisation."""
+    """Estrin's scheme, highest power first, emitted flat: a loop would stop vectorisation."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        total, *rest = (context.get_constant(float64, value) for value in coefficients)
-        for coefficient in rest:
-            product = builder.fmul(total, arguments[0], flags=["contract"])
-            total = builder.fadd(product, coefficient, flags=["contract"])
-        return total
+        def step(high: Any, x: Any, low: Any) -> Any:
+            return builder.fadd(builder.fmul(high, x, flags=["contract"]), low, flags=["contract"])
+
+        x, terms = arguments[0], [context.get_constant(float64, c) for c in coefficients[::-1]]
+        while len(terms) > 1:
+            odd = terms[-1:] if len(terms) % 2 else []
+            terms = [step(high, x, low) for low, high in zip(terms[::2], terms[1::2], strict=False)]
+            terms, x = terms + odd, builder.fmul(x, x)
+        return terms[0]
 
     return intrinsic(lambda typing_context, x: (float64(float64), emit))
 

@@ -1,0 +1,49 @@
+"""The ROC model's results for people."""
+
+from typing import TYPE_CHECKING
+
+from raterlens.cli.terminal import wrap
+from raterlens.cli.text import heading, introduce, rater_table, trust, with_interval
+
+if TYPE_CHECKING:
+    from raterlens.inference.result import Fit
+
+_ASSUMPTIONS = {
+    "independent": "raters err independently of one another. If some subjects mislead them all, "
+    "these AUCs are too high and the intervals too narrow",
+    "gaussian": "raters share their errors through a normal effect of each subject",
+    "finite-mixture": "some subjects are plain to every rater, and that errors on the rest are "
+    "independent",
+    "combined": "some subjects are plain to every rater, and that errors on the rest are shared "
+    "through a normal effect",
+}
+
+
+def of_fit(fit: "Fit", ci_prob: float) -> str:
+    form = fit.model._options()
+    prevalence = fit.summary("prevalence", ci_prob=ci_prob).iloc[1]
+    model = f"ROC model with {form['raters']} raters and {form['dependence']} dependence"
+    assumption = (
+        f"The answer assumes that {_ASSUMPTIONS[form['dependence']]}. Another --dependence can "
+        "change it by more than any interval shows."
+    )
+    return "\n\n".join(
+        [
+            introduce(fit.ratings),
+            heading(model, fit, ci_prob),
+            _accuracy_table(fit, ci_prob, shared=form["raters"] == "common"),
+            wrap(f"Prevalence of the class with the higher ratings: {with_interval(prevalence)}"),
+            trust(fit, assumption),
+        ]
+    )
+
+
+def _accuracy_table(fit: "Fit", ci_prob: float, shared: bool) -> str:
+    titles = {"auc": "AUC"}
+    if len(fit.ratings.levels) == 2:
+        titles |= {"sensitivity": "Sensitivity", "specificity": "Specificity"}
+    tables = [fit.summary(name, ci_prob=ci_prob) for name in titles]
+    rows = [["Rater", *titles.values()]]
+    for j, rater in enumerate(["all"] if shared else fit.ratings.raters):
+        rows.append([rater, *(with_interval(table.iloc[j]) for table in tables)])
+    return rater_table(rows)

@@ -1,0 +1,82 @@
+"""Model-based kappa at covariate values of the user's choosing."""
+
+from collections.abc import Mapping, Sequence
+
+import pandas as pd
+
+from raterlens.data.arrays import FloatArray, Values
+from raterlens.data.notices import InputError
+from raterlens.inference.result import Fit
+from raterlens.models.quantities import Quantity
+
+type Profile = Mapping[str, object]
+
+
+def kappa(
+    fit: Fit, at: Profile | None = None, other: Profile | None = None, *, ci_prob: float = 0.95
+) -> pd.DataFrame:
+    """For two raters from the population: `kappa_m`, `kappa_m_centred`, `kappa_ma`, `rho`.
+
+    Args:
+        at: covariate values of the subject and the first rater. Those left out are typical: the
+            reference category, 0 for an indicator, or the mean.
+        other: values in which the second rater differs.
+
+    `kappa_m` is Nelson and Edwards' equation 4. It grows as the fixed effects move both raters to
+    one end of the scale, so compare groups by `kappa_m_centred`.
+    """
+    return _table(fit, fit._bound.agreement_between(at or {}, other), ci_prob)
+
+
+def kappa_difference(
+    fit: Fit,
+    first: Profile | Sequence[Profile],
+    second: Profile | Sequence[Profile],
+    *,
+    ci_prob: float = 0.95,
+) -> pd.DataFrame:
+    """The measures of `kappa` for `first`, less those for `second`.
+
+    Each is a dict of covariate values for like raters, or a pair of them for unlike ones.
+    """
+    one, other = (fit._bound.agreement_between(*_as_pair(given)) for given in (first, second))
+
+    def difference(name: str) -> Quantity:
+        def compute(values: Values) -> FloatArray:
+            return one[name].compute(values) - other[name].compute(values)
+
+        return Quantity({}, compute, "real")
+
+    return _table(fit, {name: difference(name) for name in one}, ci_prob)
+
+
+def kappa_by(
+    fit: Fit,
+    by: str,
+    values: Sequence[object] | None = None,
+    *,
+    at: Profile | None = None,
+    ci_prob: float = 0.95,
+) -> pd.DataFrame:
+    """`kappa` for like raters at each value of one covariate; the table of `plot_kappa`.
+
+    By default the values are its categories, or round numbers across its range.
+    """
+    known = fit._bound.covariate_values(by)
+    tables = {
+        value: kappa(fit, {**(at or {}), by: value}, ci_prob=ci_prob)
+        for value in (known if values is None else values)
+    }
+    return pd.concat(tables, names=[by])
+
+
+def _as_pair(given: Profile | Sequence[Profile]) -> tuple[Profile, Profile | None]:
+    if isinstance(given, Mapping):
+        return given, None
+    if not isinstance(given, tuple | list) or len(given) != 2:
+        raise InputError(f"Give a dict of covariate values, or a pair of them, not {given!r}.")
+    return given[0], given[1]
+
+
+def _table(fit: Fit, quantities: Mapping[str, Quantity], ci_prob: float) -> pd.DataFrame:
+    return pd.concat([fit._summarise(q, ci_prob, name) for name, q in quantities.items()])

@@ -1,0 +1,82 @@
+"""From an optimum, however it was reached, to its log-likelihood and its intervals."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from raterlens.data.arrays import FloatArray
+from raterlens.data.notices import Notice
+from raterlens.inference import marginal
+from raterlens.inference.bootstrap import bootstrap
+from raterlens.inference.delta import probe_moves
+from raterlens.inference.density import Density
+from raterlens.inference.modes import Mode
+from raterlens.inference.optimise import LARGEST_SCALE, at_limit, on_boundary
+from raterlens.inference.outcome import Outcome, Request
+from raterlens.inference.uncertainty import Knowledge
+
+_INFORMATION_DRAWS = 512
+
+
+def conclude(
+    density: Density,
+    best: FloatArray,
+    modes: list[Mode],
+    pinned: bool,
+    request: Request,
+    rng: np.random.Generator,
+) -> Outcome:
+    bound, space = density.bound, density.bound.space
+    notices = _limit_notices(density, best)
+    if space.n_effects:
+        sample, weighted = marginal.measure(density, best, rng)
+        best = weighted.weights @ weighted.points
+        effects = bound.unpack(marginal.resample(weighted, rng)[None])
+        knowledge = Knowledge(bound.unpack(best), effects=effects)
+        moves = probe_moves(space, best, marginal.free_gradient(sample.head(_INFORMATION_DRAWS)))
+        if not isinstance(moves, Notice):
+            laplace = sample.laplace
+            slope = laplace.folding.unfold(laplace.origin)[1]
+            moves = np.hstack([moves, (moves / slope) @ laplace.drift.T])
+        notices += marginal.weight_notices(weighted)
+        height, error = weighted.height - _log_prior(density, best), weighted.height_error
+    else:
+        knowledge = Knowledge(bound.unpack(best))
+        moves = probe_moves(space, best, lambda point: density(point)[1])
+        height, error = float(bound.evaluate(bound.unpack(best))[0].sum()), None
+
+    if not isinstance(moves, Notice):
+        knowledge = replace(knowledge, probes=bound.unpack(best + np.stack([moves, -moves])))
+    if request.bootstrap:
+        draws, more = bootstrap(density, best, modes, pinned, request, rng)
+        knowledge = replace(knowledge, draws=draws)
+        notices += more + ([_BOOTSTRAP_AT_BOUNDARY] if on_boundary(space, best).any() else [])
+    elif isinstance(moves, Notice):
+        notices.append(moves)
+    return Outcome(knowledge, modes, notices, height, error)
+
+
+_BOOTSTRAP_AT_BOUNDARY = Notice(
+    "boundary",
+    "The best fit lies on the boundary, where bootstrap intervals can be too narrow. A quantity "
+    "that every replicate puts at the end of its range gets no interval; --method nuts gives one.",
+)
+
+
+def _log_prior(density: Density, point: FloatArray) -> float:
+    """What the density's target adds to the likelihood."""
+    target, height = density.target, density(point)[0]
+    without = density.aim("likelihood")(point)[0]
+    density.aim(target)
+    return height - without
+
+
+def _limit_notices(density: Density, best: FloatArray) -> list[Notice]:
+    if not at_limit(density.bound.space, best):
+        return []
+    message = (
+        f"A scale ran to its limit of {LARGEST_SCALE:g}, so the estimates are not at a true "
+        "maximum. This happens when raters agree perfectly on a group of subjects. "
+        "Use --method nuts, whose priors keep it finite."
+    )
+    return [Notice("unbounded-scale", message)]

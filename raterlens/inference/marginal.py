@@ -1,0 +1,142 @@
+"""Maximise, and measure, a density with its random effects integrated out."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.optimize import minimize
+
+from raterlens.data.arrays import FloatArray
+from raterlens.data.notices import Notice
+from raterlens.inference.density import Density
+from raterlens.inference.laplace import Laplace, Sample, Weighted
+
+FIRST_SIZE = 128
+MOST_SIZE = 8192
+_MOST_ROUNDS = 25
+_SETTLED = 0.3  # standard errors moved in a round
+_WANTED_ERROR = 0.01  # of the log-likelihood
+_KEPT_DRAWS = 1000
+
+
+@dataclass(frozen=True)
+class Step:
+    """One update of the parameters on one sample. Distances are in standard errors."""
+
+    point: FloatArray  # the new parameters, with the effects' mean, in free coordinates
+    height: float
+    gain: float
+    distance: float  # the most along any principal axis
+    noise: FloatArray  # the Monte-Carlo error along each
+    degenerate: bool
+
+
+def step(
+    density: Density, point: FloatArray, size: int, rng: np.random.Generator, em: bool
+) -> Step:
+    """Draw effects at `point`, and climb on those draws.
+
+    With `em` the weights stay as they are, and the climb is of the expected complete log density.
+    Without, it is of the importance-sampling estimate of the marginal one.
+    """
+    laplace = Laplace(density, point)
+    sample = laplace.sample(size, rng)
+    first = sample.at(laplace.origin)
+    weights, information = first.weights, laplace.curvature
+    if not em:  # Louis's identity
+        centred = first.scores - first.gradient
+        information = information - (weights[:, None] * centred).T @ centred
+    sizes, axes = np.linalg.eigh(information)
+    basis = axes / np.sqrt(np.maximum(np.abs(sizes), 1.0))
+
+    seen = {np.zeros(len(basis)).tobytes(): first}
+
+    def weighted(move: FloatArray) -> Weighted:
+        if move.tobytes() not in seen:
+            seen[move.tobytes()] = sample.at(laplace.origin + basis @ move)
+        return seen[move.tobytes()]
+
+    def loss(move: FloatArray) -> tuple[Any, FloatArray]:
+        here = weighted(move)
+        if em:
+            return -weights @ (here.log_weights - first.log_weights), -weights @ here.scores @ basis
+        return first.height - here.height, -here.gradient @ basis
+
+    options = {"gtol": 0.005, "maxiter": 2 if em else 8}
+    best = minimize(loss, np.zeros(len(basis)), jac=True, method="BFGS", options=options)
+    last = weighted(best.x)
+    noise = np.linalg.norm(first.gradient_errors @ basis, axis=0)
+    return Step(
+        last.weights @ last.points,
+        last.height,
+        -best.fun,
+        np.abs(best.x).max(),
+        noise,
+        first.degenerate,
+    )
+
+
+def maximise_marginal(
+    density: Density, start: FloatArray, precision: float, rng: np.random.Generator
+) -> tuple[Step, bool]:
+    """The last step, and whether it settled. Draws grow until its noise is under `precision`."""
+    point, size, last_tries = start, FIRST_SIZE, 3
+    for _ in range(_MOST_ROUNDS):
+        last = step(density, point, size, rng, em=False)
+        point, noise = last.point, last.noise.max()
+        last_tries -= size == MOST_SIZE or last.degenerate
+        if last.distance < max(_SETTLED, 4 * noise) and not last.degenerate:
+            if noise <= precision or size == MOST_SIZE:
+                return last, True
+            size = _enough(size, noise, precision)
+        if not last_tries:
+            break
+    return last, False
+
+
+def measure(
+    density: Density, point: FloatArray, rng: np.random.Generator
+) -> tuple[Sample, Weighted]:
+    """Fresh draws at `point`, on which nothing was optimised, and enough for the log-likelihood."""
+    laplace, size = Laplace(density, point), 8 * FIRST_SIZE
+    while True:
+        sample = laplace.sample(size, rng)
+        weighted = sample.at(laplace.origin)
+        if weighted.height_error <= _WANTED_ERROR or size == MOST_SIZE or weighted.degenerate:
+            return sample, weighted
+        size = _enough(size, weighted.height_error, _WANTED_ERROR)
+
+
+def resample(weighted: Weighted, rng: np.random.Generator) -> FloatArray:
+    """Equally weighted points."""
+    places = (np.arange(_KEPT_DRAWS) + rng.uniform()) / _KEPT_DRAWS
+    return weighted.points[np.searchsorted(weighted.weights.cumsum()[:-1], places)]
+
+
+def free_gradient(sample: Sample) -> Callable[[FloatArray], FloatArray]:
+    """The marginal gradient by the parameters' free coordinates, for the observed information."""
+    folding = sample.laplace.folding
+
+    def gradient(free: FloatArray) -> FloatArray:
+        folded = folding.fold(free)
+        return sample.at(folded).gradient / folding.unfold(folded)[1]
+
+    return gradient
+
+
+def weight_notices(weighted: Weighted) -> list[Notice]:
+    size, effective = len(weighted.log_weights), weighted.effective_size
+    if not weighted.degenerate and weighted.height_error <= 0.1:
+        return []
+    message = (
+        f"The raters' effects could not be integrated out accurately. {size:,} importance draws "
+        f"count as only {effective:,.0f}, so the log-likelihood may be off by more than its stated "
+        f"error of {weighted.height_error:.2f}, and the estimates with it. This happens with many "
+        "raters who each rate few subjects. Use --method nuts."
+    )
+    return [Notice("poor-weights", message)]
+
+
+def _enough(size: int, error: float, wanted: float) -> int:
+    return int(np.clip(1.3 * size * (error / wanted) ** 2, 2 * size, MOST_SIZE))

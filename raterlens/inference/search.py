@@ -1,0 +1,40 @@
+"""The peaks of a model's likelihood or posterior, with any random effects integrated out."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from raterlens.inference.density import Density
+from raterlens.inference.marginal import maximise_marginal
+from raterlens.inference.modes import PLAUSIBLE, Mode, find_modes, merged
+from raterlens.inference.outcome import Request
+from raterlens.inference.variational import LowerBound
+
+_STARTS_FOR_ONE_PEAK = 2
+_MOST_REFINED = 6
+_ROUGH = 0.1  # standard errors of Monte-Carlo noise
+
+
+def search(
+    density: Density, pinned: bool, request: Request, rng: np.random.Generator
+) -> list[Mode]:
+    """The peaks of `density` as it is aimed, best first.
+
+    They are always found by the accurate rule, since a fixed one invents some. With random effects
+    they are found on a lower bound, and the leading ones are then moved to the real thing.
+    """
+    bound = density.bound
+    if bound.quadrature != "auto":
+        density = Density(bound.rebind(bound.ratings, 1)).aim(density.target)
+    starts = request.starts or (None if bound.multimodal else _STARTS_FOR_ONE_PEAK)
+    if not bound.space.n_effects:
+        return find_modes(density, pinned, starts, rng, request.progress)
+
+    rough = find_modes(LowerBound(density, rng), pinned, starts, rng, request.progress)
+    modes = []
+    for mode in rough[:_MOST_REFINED]:
+        if mode.log_density > rough[0].log_density - 2 * PLAUSIBLE:
+            last, _ = maximise_marginal(density, mode.point[: bound.space.size], _ROUGH, rng)
+            answers = bound.answers(bound.unpack(last.point))
+            modes.append(replace(mode, point=last.point, log_density=last.height, answers=answers))
+    return merged(bound, modes, same_height=0.5)

@@ -1,0 +1,95 @@
+"""Check the design and the parameters that a user gives to simulate from."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from raterlens.data.arrays import FloatArray, Values
+from raterlens.data.covariates import Covariate
+from raterlens.data.notices import InputError, listing, require_count
+from raterlens.data.ratings import Ratings
+from raterlens.data.table import as_text
+
+if TYPE_CHECKING:
+    from raterlens.models.bound import BoundModel
+
+_RULES: dict[str, tuple[Any, str]] = {
+    "prevalence": (
+        lambda x: (x >= 0).all() and np.isclose(x.sum(), 1),
+        "lie between 0 and 1, and sum to 1",
+    ),
+    "cutpoints": (lambda x: x[..., 1:] >= x[..., :-1], "not decrease"),
+    "subject_scale": (lambda x: x >= 0, "not be negative"),
+    "certain_share": (lambda x: (x >= 0) & (x <= 1), "lie between 0 and 1"),
+}
+
+
+def given_parameter(parameters: Mapping[str, Any], name: str) -> FloatArray:
+    """One of the parameters that a user gave to simulate from, as numbers."""
+    if name not in parameters:
+        raise InputError(f"The parameters lack {name!r}; they hold {listing([*parameters])}.")
+    try:
+        value = np.array(parameters[name], dtype=float)
+    except (TypeError, ValueError):
+        value = np.array(np.nan)
+    if np.isnan(value).any():
+        raise InputError(f"{name} is {parameters[name]!r}; give a regular array of numbers.")
+    return value
+
+
+def shaped_parameter(bound: "BoundModel", parameters: Mapping[str, Any], name: str) -> FloatArray:
+    """A parameter in the model's shape. One number serves for a whole vector."""
+    value, dims = given_parameter(parameters, name), bound.dims[name]
+    shape = tuple(len(bound.coords[dim]) for dim in dims)
+    if value.ndim == 0 and len(shape) == 1:
+        return np.full(shape, value)
+    if value.shape != shape:
+        raise InputError(f"{name} has shape {value.shape}; it needs {shape}, by {listing(dims)}.")
+    return value
+
+
+def require_known(
+    bound: "BoundModel", parameters: Mapping[str, Any], also: Sequence[str] = ()
+) -> None:
+    if unknown := [name for name in parameters if name not in (*bound.dims, *also)]:
+        raise InputError(f"{bound.model!r} has no parameter {listing(unknown)}.")
+
+
+def require_rules(values: Values) -> None:
+    for name, (holds, rule) in _RULES.items():
+        if name in values and not np.all(holds(values[name])):
+            raise InputError(f"{name} is {values[name].tolist()}; it must {rule}.")
+
+
+def complete_design(
+    subjects: Any, raters: Any, levels: Sequence[object], by_subject: Any, by_rater: Any
+) -> Ratings:
+    require_count("subjects", subjects, 1)
+    if not np.iterable(raters):
+        require_count("raters", raters, 2)
+        raters = range(1, raters + 1)
+    labels = {"raters": tuple(map(str, raters)), "levels": tuple(map(str, levels))}
+    for name, given in labels.items():
+        if len(set(given)) < max(len(given), 2):
+            raise InputError(f"{name} are {listing(given)}; give two or more different labels.")
+    subject, rater = np.divmod(np.arange(subjects * len(labels["raters"])), len(labels["raters"]))
+    covariates = []
+    for columns, codes in ((by_subject, subject), (by_rater, rater)):
+        for name, values in (columns or {}).items():
+            if len(values) != codes.max() + 1:
+                raise InputError(
+                    f'Covariate "{name}" has {len(values)} values, not {codes.max() + 1}.'
+                )
+            covariates.append(
+                Covariate(name, np.array([*map(as_text, values)], dtype=object)[codes])
+            )
+    return Ratings(
+        subjects=tuple(str(i + 1) for i in range(subjects)),
+        raters=labels["raters"],
+        levels=labels["levels"],
+        _subject=subject,
+        _rater=rater,
+        _level=np.zeros_like(rater),
+        _covariates=tuple(covariates),
+    )
