@@ -22,7 +22,7 @@ demo: $(READY)
 	$(BIN)/raterlens demo
 
 test: $(READY)
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(BIN)/pytest --numprocesses 2
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -14,35 +14,58 @@ if TYPE_CHECKING:
         classical_agreement,
         pairwise_agreement,
     )
+    from raterlens.diagnostics.matrices import (
+        effect_densities,
+        misclassification,
+        misclassification_by,
+        misclassification_difference,
+    )
+    from raterlens.diagnostics.references import plot_reference_sensitivity, reference_sensitivity
     from raterlens.diagnostics.roc_plot import plot_roc, roc_points
+    from raterlens.diagnostics.staging_plots import plot_effects, plot_misclassification
     from raterlens.diagnostics.subgroups import kappa, kappa_by, kappa_difference
     from raterlens.inference.fitting import fit
     from raterlens.inference.result import Fit
     from raterlens.models.agreement import AgreementModel
+    from raterlens.models.experts import ExpertPanelModel
+    from raterlens.models.reference import fit_reference, reference_table
     from raterlens.models.roc import RocModel
+    from raterlens.models.staging import StagingModel
 
 __version__ = "0.1.0"
 
 __all__ = [
     "AgreementModel",
+    "ExpertPanelModel",
     "Fit",
     "InputError",
     "RaterlensWarning",
     "Ratings",
     "RocModel",
+    "StagingModel",
     "agreement_table",
     "classical_agreement",
     "datasets",
+    "effect_densities",
     "fit",
+    "fit_reference",
     "kappa",
     "kappa_by",
     "kappa_difference",
+    "misclassification",
+    "misclassification_by",
+    "misclassification_difference",
     "pairwise_agreement",
+    "plot_effects",
     "plot_kappa",
     "plot_mcem",
+    "plot_misclassification",
     "plot_raters",
+    "plot_reference_sensitivity",
     "plot_roc",
     "read_ratings",
+    "reference_sensitivity",
+    "reference_table",
     "roc_points",
 ]
 
@@ -63,6 +86,18 @@ _HOMES = {
     "plot_kappa": "diagnostics.agreement_plots",
     "plot_mcem": "diagnostics.agreement_plots",
     "plot_raters": "diagnostics.agreement_plots",
+    "StagingModel": "models.staging",
+    "ExpertPanelModel": "models.experts",
+    "fit_reference": "models.reference",
+    "reference_table": "models.reference",
+    "misclassification": "diagnostics.matrices",
+    "misclassification_by": "diagnostics.matrices",
+    "misclassification_difference": "diagnostics.matrices",
+    "effect_densities": "diagnostics.matrices",
+    "plot_effects": "diagnostics.staging_plots",
+    "plot_misclassification": "diagnostics.staging_plots",
+    "plot_reference_sensitivity": "diagnostics.references",
+    "reference_sensitivity": "diagnostics.references",
     "fit": "inference.fitting",
     "plot_roc": "diagnostics.roc_plot",
     "read_ratings": "data.reading",

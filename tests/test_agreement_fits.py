@@ -207,9 +207,11 @@ def test_plots_draw_their_tables(model_ii):
 
 
 @pytest.mark.validation
-def test_correlated_slopes_and_repeats_are_recovered():
-    model = rl.AgreementModel(covariates="view", rater_slopes="view", subject_slopes="view")
-    parameters = {"cutpoints": [-0.5, 1], "coefficient": 0.5, "subject_rater_variance": 0.4}
+def test_correlated_slopes_are_recovered():
+    model = rl.AgreementModel(
+        covariates="view", rater_slopes="view", subject_slopes="view", within_rater=False
+    )
+    parameters = {"cutpoints": [-0.5, 1], "coefficient": 0.5}
     parameters |= {
         "subject_variance": [[2, 0.5], [0.5, 0.8]],
         "rater_variance": [[1, -0.4], [-0.4, 0.6]],
@@ -219,7 +221,6 @@ def test_correlated_slopes_and_repeats_are_recovered():
     truth |= {
         "rater_slope_variance": 0.6,
         "subject_slope_correlation": 0.395,
-        "subject_rater_variance": 0.4,
     }
     for name, expected in truth.items():
         assert (

@@ -21,7 +21,17 @@ def test_json_is_one_object_with_the_documented_keys(cli, study):
     result = json.loads(cli("roc", study, *QUICK, "--json").out)
     assert set(result) == {
         *("format", "model", "method", "seed", "ci_prob", "data", "log_likelihood", "n_parameters"),
-        *("log_likelihood_error", "aic", "bic", "estimates", "convergence", "modes", "warnings"),
+        *(
+            "log_likelihood_error",
+            "ic_hq",
+            "notes",
+            "aic",
+            "bic",
+            "estimates",
+            "convergence",
+            "modes",
+            "warnings",
+        ),
     }
     assert result["model"] == {"name": "roc", "raters": "shift", "dependence": "independent"}
     assert result["data"] == {

@@ -25,6 +25,7 @@ SOURCE = downloads.Source("package", "commit", "study.rda", hashlib.sha256(CONTE
         (rl.datasets.load, "hui-walter-1", (555, 2, 1110, 2)),
         (rl.datasets.load, "hui-walter-2", (1322, 2, 2644, 2)),
         (rl.datasets.load, "strongyloides", (162, 2, 324, 2)),
+        (rl.datasets.load, "simulated-endometriosis", (79, 8, 632, 5)),
         (rl.datasets.load, "simulated-slides", (250, 6, 1500, 5)),
     ],
 )

@@ -41,7 +41,11 @@ def test_inference_and_diagnostics_know_no_particular_model(layer):
     assert not [
         name
         for name in imports(layer)
-        if name.startswith(("raterlens.models.roc", "raterlens.models.agreement"))
+        if name.startswith(
+            tuple(
+                f"raterlens.models.{model}" for model in ("roc", "agreement", "staging", "experts")
+            )
+        )
     ]
 
 

@@ -4,11 +4,9 @@ from typing import TYPE_CHECKING
 
 from raterlens.cli import text
 from raterlens.cli.subgroups import Subgroup
-from raterlens.cli.terminal import columns, wrap
+from raterlens.cli.terminal import wrap
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from raterlens.inference.result import Fit
 
 _MEASURES = {
@@ -35,11 +33,7 @@ _MOST_RATERS = 10
 def of_fit(fit: "Fit", ci_prob: float, subgroups: list[Subgroup]) -> str:
     reported = fit._bound.quantities
     binary = len(fit.ratings.levels) == 2
-    rows = [
-        [title, text.with_interval(fit.summary(name, ci_prob=ci_prob).iloc[0])]
-        for name, title in _MEASURES.items()
-        if name in reported and not (binary and "kappa_ma" in name)
-    ]
+    titles = {k: title for k, title in _MEASURES.items() if not (binary and "kappa_ma" in k)}
     meaning = (
         "kappa_m is the agreement beyond chance of two raters drawn from the population that these "
         "came from: 0 is chance and 1 is perfect. Unlike Cohen's kappa, it does not move with how "
@@ -48,18 +42,18 @@ def of_fit(fit: "Fit", ci_prob: float, subgroups: list[Subgroup]) -> str:
     parts = [
         text.introduce(fit.ratings),
         text.heading("Agreement model", fit, ci_prob),
-        columns(rows),
+        text.figures(fit, titles, ci_prob),
         wrap(" ".join([meaning, *fit._bound.coding_notes()])),
     ]
     if "coefficient" in reported:
         title = "Effects of covariates on the probit scale (positive means higher ratings)"
-        parts.append(_section(title, fit.summary("coefficient", ci_prob=ci_prob)))
+        parts.append(text.section(title, fit.summary("coefficient", ci_prob=ci_prob)))
     parts += [
-        _section(title, fit.summary(name, ci_prob=ci_prob))
+        text.section(title, fit.summary(name, ci_prob=ci_prob))
         for name, title in _DETAILS.items()
         if name in reported
     ]
-    parts += [_section(group.title, group.table) for group in subgroups]
+    parts += [text.section(group.title, group.table) for group in subgroups]
     assumption = (
         "The answer assumes that subjects and raters are random samples with normal effects, and "
         "that raters differ only in where they draw the line. Agreement is not accuracy."
@@ -68,14 +62,9 @@ def of_fit(fit: "Fit", ci_prob: float, subgroups: list[Subgroup]) -> str:
     return "\n\n".join(parts)
 
 
-def _section(title: str, table: "pd.DataFrame") -> str:
-    rows = [[str(label), text.with_interval(row)] for label, row in table.iterrows()]
-    return f"{wrap(title)}:\n{columns(rows)}"
-
-
 def _raters(fit: "Fit", ci_prob: float) -> str:
     table = fit.summary("rater_effect", ci_prob=ci_prob).sort_values("estimate", ascending=False)
     if len(table) <= _MOST_RATERS:
-        return _section("Raters' effects (positive means higher ratings)", table)
+        return text.section("Raters' effects (positive means higher ratings)", table)
     title = f"The three of {len(table)} raters who rate highest, and the three who rate lowest"
-    return _section(title, table.iloc[[0, 1, 2, -3, -2, -1]])
+    return text.section(title, table.iloc[[0, 1, 2, -3, -2, -1]])

@@ -17,7 +17,13 @@ _FORMAT = 1
 _MOST_PAIRS = 1225  # those of 50 raters
 
 # Keys that index a quantity in general, and are null where they do not apply.
-_NULL_KEYS = {"prevalence": ("population",), "coefficient": ("class",)}
+_NULL_KEYS = {
+    "prevalence": ("population",),
+    "coefficient": ("class",),
+    "sensitivity": ("rater",),
+    "specificity": ("rater",),
+    "misclassification": ("rater",),
+}
 
 
 def of_ratings(ratings: Ratings) -> dict[str, Any]:
@@ -61,26 +67,24 @@ def of_fit(fit: "Fit", ci_prob: float) -> dict[str, Any]:
         "n_parameters": fit.n_parameters,
         "aic": fit.aic,
         "bic": fit.bic,
+        "ic_hq": fit.ic_hq,
         "estimates": _estimates(fit, ci_prob),
         "convergence": dict(fit.convergence),
         "modes": [
             {"log_density": log_density, "starts": starts} for log_density, starts, _ in fit._modes
         ],
+        "notes": fit._bound.coding_notes(),
         "warnings": [asdict(notice) for notice in fit.warnings],
     }
 
 
-def of_agreement(fit: "Fit", ci_prob: float, groups: list[Subgroup]) -> dict[str, Any]:
-    subgroups = [
-        {"at": group.at, "minus": group.minus, **row}
+def subgroups(groups: list[Subgroup]) -> dict[str, Any]:
+    rows = [
+        {"at": group.at, "minus": group.minus, "quantity": "misclassification", **row}
         for group in groups
         for row in records(group.table)
     ]
-    return (
-        of_fit(fit, ci_prob)
-        | classical(fit.ratings)
-        | {"subgroups": subgroups, "notes": fit._bound.coding_notes()}
-    )
+    return {"subgroups": rows}
 
 
 def _estimates(fit: "Fit", ci_prob: float) -> list[dict[str, Any]]:
@@ -91,5 +95,11 @@ def _estimates(fit: "Fit", ci_prob: float) -> list[dict[str, Any]]:
         ):
             continue
         for row in records(fit.summary(name, ci_prob=ci_prob)):
-            estimates.append({"quantity": name, **dict.fromkeys(_NULL_KEYS.get(name, ())), **row})
+            estimates.append(
+                {
+                    "quantity": quantity.reported_as or name,
+                    **dict.fromkeys(_NULL_KEYS.get(name, ())),
+                    **row,
+                }
+            )
     return estimates

@@ -1,31 +1,63 @@
-"""The files that a fitting command is asked to write."""
+"""The flags that commands share, as records that can act on them."""
 
+import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
+from functools import cached_property, wraps
 from typing import Any
 
 import raterlens as rl
-from raterlens.cli import files
+from raterlens.cli import files, options
 from raterlens.data.notices import require_probability
 
 
 @dataclass(frozen=True)
-class Job:
-    """Making one checks the request, so that no fit is wasted on a slip."""
+class Reading:
+    file: options.File
+    layout: options.Layout = "auto"
+    subject: options.Subject = None
+    rater: options.Rater = None
+    rating: options.Rating = None
+    count: options.Count = None
+    levels: options.Levels = None
+    json: options.Json = False
 
-    source: Path
-    method: str
-    ci_prob: float
-    scores: Path | None
-    plot: Path | None
-    plot_trace: Path | None
+    @cached_property
+    def ratings(self) -> "rl.Ratings":
+        return rl.read_ratings(
+            self.file,
+            layout=self.layout,
+            subject=self.subject,
+            rater=self.rater,
+            rating=self.rating,
+            count=self.count,
+            levels=None if self.levels is None else self.levels.split(","),
+        )
 
-    def __post_init__(self) -> None:
+
+@dataclass(frozen=True)
+class Job(Reading):
+    method: options.Method = "nuts"
+    seed: options.Seed = 0
+    draws: options.Draws = None
+    chains: options.Chains = None
+    starts: options.Starts = None
+    bootstrap: options.Bootstrap = 0
+    schedule: options.Schedule = "adaptive"
+    ci_prob: options.CiProb = 0.95
+    scores: options.Scores = None
+    plot: options.Plot = None
+    plot_trace: options.PlotTrace = None
+
+    def fit(self, model: Any) -> "rl.Fit":
+        """Check the whole request first, so that no fit is wasted on a slip."""
+        ratings = self.ratings
         require_probability("--ci-prob", self.ci_prob)
         if self.plot_trace and self.method != "mcem":
             raise rl.InputError("--plot-trace goes with --method mcem.")
-        files.check_outputs(self.source, self.scores, self.plot, self.plot_trace)
+        files.check_outputs(self.file, self.scores, self.plot, self.plot_trace)
+        names = ("method", "seed", "draws", "chains", "starts", "bootstrap", "schedule")
+        return rl.fit(model, ratings, **{name: getattr(self, name) for name in names})
 
     def write(self, fit: "rl.Fit", draw: Callable[..., Any]) -> None:
         if self.scores:
@@ -34,3 +66,18 @@ class Job:
             files.write_picture(lambda: draw(fit, ci_prob=self.ci_prob), self.plot)
         if self.plot_trace:
             files.write_picture(lambda: rl.plot_mcem(fit), self.plot_trace)
+
+
+def with_shared_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Show Typer the fields of a command's first argument as flags, beside the command's own."""
+    first, *own = inspect.signature(command).parameters.values()
+    shared = inspect.signature(first.annotation).parameters
+
+    @wraps(command)
+    def run(**given: Any) -> None:
+        command(first.annotation(**{name: given.pop(name) for name in shared}), **given)
+
+    flags = [flag.replace(kind=flag.KEYWORD_ONLY) for flag in (*own, *shared.values())]
+    vars(run)["__signature__"] = inspect.Signature(flags)
+    run.__annotations__ = {flag.name: flag.annotation for flag in flags}
+    return run

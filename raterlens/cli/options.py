@@ -22,6 +22,10 @@ def output(text: str, metavar: str) -> Any:
     return _flag("Output", text, metavar)
 
 
+def switch(panel: str, text: str, name: str) -> Any:
+    return _flag(panel, text, None, name)
+
+
 def model(text: str, metavar: str = "FORM") -> Any:
     return _flag("Model", text, metavar)
 
@@ -35,6 +39,11 @@ Rating = Annotated[str | None, _reading("The column of ratings, in a long file."
 Count = Annotated[str | None, _reading("The column of counts, in a table of patterns.")]
 Levels = Annotated[str | None, _reading("The scale, lowest first.", "L1,L2,...")]
 
+SubjectEffect = Annotated[str, model("none, normal or mixture.")]
+RaterEffect = Annotated[str, model("none, shift, free, normal or mixture.")]
+Covariates = Annotated[str, model("Columns with fixed effects.", "A,B")]
+Baseline = Annotated[str, model("Reference categories.", "A=X,B=Y")]
+
 Method = Annotated[
     str,
     _fitting("nuts (the posterior), map (its mode), or ml or mcem (maximum likelihood).", "NAME"),
@@ -42,7 +51,7 @@ Method = Annotated[
 Seed = Annotated[int, _fitting("The same seed gives the same result.")]
 Draws = Annotated[int | None, _fitting("Draws a chain, for nuts. By default, as needed.")]
 Chains = Annotated[int | None, _fitting("Chains, for nuts. By default 4.")]
-Starts = Annotated[int | None, _fitting("Starts in the search for optima. By default 40 to 240.")]
+Starts = Annotated[int | None, _fitting("Starts in the search for optima. By default, as needed.")]
 Bootstrap = Annotated[int, _fitting("Bootstrap replicates for the intervals of ml, map or mcem.")]
 Schedule = Annotated[str, _fitting("For mcem: adaptive, or xie for 200 fixed steps.", "NAME")]
 
@@ -50,6 +59,8 @@ CiProb = Annotated[float, _flag("Output", "The probability of each interval.", "
 Scores = Annotated[
     Path | None, _flag("Output", "Write each subject's class or effect here.", "PATH.csv")
 ]
-Plot = Annotated[Path | None, _flag("Output", "Draw the raters here (.png, .pdf, .svg).", "PATH")]
+Plot = Annotated[
+    Path | None, _flag("Output", "Draw the main result here (.png, .pdf, .svg).", "PATH")
+]
 PlotTrace = Annotated[Path | None, output("Draw the iterations of mcem here.", "PATH")]
-Json = Annotated[bool, _flag("Output", "Print one JSON object and nothing else.", None, "--json")]
+Json = Annotated[bool, switch("Output", "Print one JSON object and nothing else.", "--json")]

@@ -1,6 +1,6 @@
 """The covariate values of `--at` and `--baseline`."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 from typing import TYPE_CHECKING
@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Subgroup:
-    """Kappas `at` some values; or, with `minus`, their difference from those at others."""
+    """A table `at` some values; or, with `minus`, their difference from those at others."""
 
     at: str
     minus: str | None
@@ -36,13 +36,13 @@ def two_raters(text: str) -> tuple[dict[str, str], dict[str, str]]:
     return assignments(first, "--at"), assignments(second, "--at")
 
 
-def evaluate(fit: "rl.Fit", requests: Sequence[str], ci_prob: float) -> list[Subgroup]:
-    groups = [
-        Subgroup(at, None, rl.kappa(fit, *two_raters(at), ci_prob=ci_prob)) for at in requests
-    ]
+def evaluate(
+    requests: Sequence[str],
+    single: Callable[[str], "pd.DataFrame"],
+    contrast: Callable[[str, str], "pd.DataFrame"],
+) -> list[Subgroup]:
+    """Each request's table, then the difference of each pair."""
+    groups = [Subgroup(at, None, single(at)) for at in requests]
     return groups + [
-        Subgroup(
-            at, minus, rl.kappa_difference(fit, two_raters(at), two_raters(minus), ci_prob=ci_prob)
-        )
-        for at, minus in combinations(requests, 2)
+        Subgroup(at, minus, contrast(at, minus)) for at, minus in combinations(requests, 2)
     ]

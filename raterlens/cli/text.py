@@ -4,6 +4,8 @@ import math
 import re
 from typing import TYPE_CHECKING, Any
 
+import pandas as pd
+
 from raterlens.cli.terminal import columns, wrap
 from raterlens.data.notices import counted
 from raterlens.data.ratings import Ratings
@@ -60,16 +62,42 @@ def classical(ratings: Ratings) -> str:
     return f"Classical measures, for these raters and subjects only:\n{columns(rows)}"
 
 
+def figures(fit: "Fit", titles: dict[str, str], ci_prob: float) -> str:
+    """Those of these single quantities that the fit has."""
+    known = [name for name in titles if name in fit._bound.quantities]
+    return columns(
+        [[titles[n], with_interval(fit.summary(n, ci_prob=ci_prob).iloc[0])] for n in known]
+    )
+
+
+def section(title: str, table: pd.DataFrame) -> str:
+    labels = [", ".join(label) if isinstance(label, tuple) else label for label in table.index]
+    rows = [
+        [label, with_interval(row)]
+        for label, (_, row) in zip(labels, table.iterrows(), strict=True)
+    ]
+    return f"{wrap(title)}:\n{columns(rows)}"
+
+
 def heading(model: str, fit: "Fit", ci_prob: float) -> str:
     kind = _interval_kind(fit)
     intervals = (
         f"In brackets, {100 * ci_prob:g}% {kind} intervals." if kind else "There are no intervals."
     )
-    return wrap(f"{model}; {_METHODS[fit.method]}. {intervals}")
+    lines = [f"{model}; {_METHODS[fit.method]}. {intervals}"]
+    if "high-rhat" in (notice.code for notice in fit.warnings):
+        lines.append(
+            "NOT CONVERGED: the figures below pool chains that disagree. See the warnings."
+        )
+    return wrap("\n".join(lines))
 
 
-def trust(fit: "Fit", assumption: str) -> str:
-    points = [_fit_quality(fit), *(_first_sentence(n.message) for n in fit.warnings), assumption]
+def trust(fit: "Fit", assumption: str, *more: str) -> str:
+    points = [
+        " ".join([_fit_quality(fit), *more]),
+        *(_first_sentence(n.message) for n in fit.warnings),
+        assumption,
+    ]
     return "\n".join(["How far to trust this:", *(wrap(point, "  - ") for point in points)])
 
 

@@ -42,6 +42,10 @@ _STUDIES: dict[str, tuple[str, Callable[[], Ratings]]] = {
         "Simulated, not real ratings: drawn from Albert's (2007) gaussian model.",
         lambda: read_ratings(Path(__file__).parent / "bundled" / "simulated-slides.csv"),
     ),
+    "simulated-endometriosis": (
+        "Simulated, not real ratings: built on Tables 6 and 7 of Xie, Chen and Albert (2013).",
+        lambda: read_ratings(Path(__file__).parent / "bundled" / "simulated-endometriosis.csv"),
+    ),
     "hui-walter-1": (
         _HUI_WALTER.format(1),
         lambda: _two_tests(("test 1", "test 2"), (14, 4, 9, 528)),

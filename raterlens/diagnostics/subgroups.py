@@ -4,10 +4,9 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
-from raterlens.data.arrays import FloatArray, Values
 from raterlens.data.notices import InputError
 from raterlens.inference.result import Fit
-from raterlens.models.quantities import Quantity
+from raterlens.models.quantities import Quantity, difference
 
 type Profile = Mapping[str, object]
 
@@ -40,14 +39,7 @@ def kappa_difference(
     Each is a dict of covariate values for like raters, or a pair of them for unlike ones.
     """
     one, other = (fit._bound.agreement_between(*_as_pair(given)) for given in (first, second))
-
-    def difference(name: str) -> Quantity:
-        def compute(values: Values) -> FloatArray:
-            return one[name].compute(values) - other[name].compute(values)
-
-        return Quantity({}, compute, "real")
-
-    return _table(fit, {name: difference(name) for name in one}, ci_prob)
+    return _table(fit, {name: difference(one[name], other[name]) for name in one}, ci_prob)
 
 
 def kappa_by(

@@ -1,5 +1,7 @@
 """Refit to subjects drawn with replacement (Albert 2007), and raters too where they are random."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from raterlens.data.arrays import FloatArray, Values
@@ -63,8 +65,10 @@ def _with_new_raters(
     rng: np.random.Generator,
 ) -> FloatArray | None:
     """A rater drawn twice counts as two. None if the replicate cannot be fitted."""
-    bound, count = density.bound, len(density.bound.ratings.raters)
-    ratings = bound.ratings._take(subjects)._take(rng.integers(count, size=count), of="rater")
+    bound, strata = density.bound, density.bound.rater_strata()
+    raters = np.array([rng.choice(np.flatnonzero(strata == stratum)) for stratum in strata])
+    ratings = bound.ratings._take(subjects)._take(raters, of="rater")
+    ratings = replace(ratings, raters=bound.ratings.raters)
     try:
         replicate = bound.rebind(ratings, bound.refinement)
         replicate.design_notices("ml")

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from raterlens.data.arrays import FloatArray
+from raterlens.data.arrays import BoolArray, FloatArray
 from raterlens.data.notices import Notice, listing
 from raterlens.inference.optimise import on_boundary
 from raterlens.inference.uncertainty import PROBE
@@ -13,42 +13,53 @@ from raterlens.models.parameters import Space
 _STEP = 1e-4
 # A standard error beyond this, in logits, logs or probits, means that the surface is flat.
 _FLAT = 30.0
+_NOISY_MARGIN = 0.03
 _MOST_PARAMETERS = 2000
-_ADVICE = "For intervals, use --bootstrap 800 or --method nuts."
+_ADVICE = "For sound intervals, use --bootstrap 800 or --method nuts."
 
 
 def probe_moves(
     space: Space, optimum: FloatArray, gradient: Callable[[FloatArray], FloatArray]
-) -> FloatArray | Notice:
-    """The moves that give `Knowledge.probes`, or the reason why the delta method does not hold.
+) -> tuple[FloatArray | None, list[Notice]]:
+    """The moves that give `Knowledge.probes`, if the delta method holds, and any caveat.
 
-    `gradient` and the moves are over the parameters alone, without the random effects.
+    `gradient` and the moves are over the parameters alone, without the random effects. Where there
+    are such effects the bootstrap is slow, so parameters on the boundary are held there instead.
     """
     size = space.n_parameters
-    if (edge := on_boundary(space, optimum)).any():
-        names = listing(list(dict.fromkeys(space.owners[edge])))
-        return Notice(
-            "boundary",
-            f"The best fit lies on the boundary, so it has no delta-method standard errors. "
-            f"It takes {edge.sum()} of its {size} parameters (in {names}) to the end of "
-            f"their range, as with a variance of zero or a level that is never given. {_ADVICE}",
-        )
+    held = on_boundary(space, optimum)[:size]
+    if held.any() and not space.n_effects:
+        return None, [_boundary_notice(space, held, "it has no delta-method standard errors")]
     if size > _MOST_PARAMETERS:
-        return Notice(
-            "no-standard-errors",
-            f"With {size:,} parameters, delta-method standard errors are not computed. {_ADVICE}",
-        )
+        message = f"With {size:,} parameters, delta-method standard errors are not computed."
+        return None, [Notice("no-standard-errors", f"{message} {_ADVICE}")]
 
-    steps = _STEP * np.eye(size)
-    information = np.array(
-        [gradient(optimum[:size] - h) - gradient(optimum[:size] + h) for h in steps]
-    )
-    curvatures, axes = np.linalg.eigh((information + information.T) / (4 * _STEP))
-    if curvatures[0] < _FLAT**-2:
-        name = space.owners[np.abs(axes[:, 0]).argmax()]
-        return Notice(
-            "flat-optimum",
+    centre, information = optimum[:size], np.zeros((size, size))
+    for i in np.flatnonzero(~held):
+        move = _STEP * (np.arange(size) == i)
+        information[i] = (gradient(centre - move) - gradient(centre + move)) / (2 * _STEP)
+    if space.n_effects:  # Monte-Carlo noise leaves an optimum just short of the boundary
+        held |= on_boundary(space, optimum, _NOISY_MARGIN)[:size] & (np.diag(information) < 0.03)
+    free = np.flatnonzero(~held)
+    curvatures, axes = np.linalg.eigh((information + information.T)[np.ix_(free, free)] / 2)
+    if not len(free) or curvatures[0] < _FLAT**-2:
+        name = space.owners[free[np.abs(axes[:, 0]).argmax()]] if len(free) else "everything"
+        message = (
             f"The fit is flat around its optimum, so it has no delta-method standard errors. The "
-            f"ratings leave {name} undetermined, or push it without limit. {_ADVICE}",
+            f"ratings leave {name} undetermined, or push it without limit. {_ADVICE}"
         )
-    return PROBE * (axes / np.sqrt(curvatures)).T
+        return None, [Notice("flat-optimum", message)]
+    moves = np.zeros((len(free), size))
+    moves[:, free] = PROBE * (axes / np.sqrt(curvatures)).T
+    consequence = "its intervals take that as known and may be too narrow"
+    return moves, [_boundary_notice(space, held, consequence)] if held.any() else []
+
+
+def _boundary_notice(space: Space, held: BoolArray, consequence: str) -> Notice:
+    names = listing(list(dict.fromkeys(space.owners[: len(held)][held])))
+    message = (
+        f"The best fit lies on the boundary, so {consequence}. It takes {held.sum()} of its "
+        f"{len(held)} parameters (in {names}) to the end of their range, as with a variance of "
+        f"zero or a level that is never given. {_ADVICE}"
+    )
+    return Notice("boundary", message)

@@ -33,27 +33,34 @@ def conclude(
         best = weighted.weights @ weighted.points
         effects = bound.unpack(marginal.resample(weighted, rng)[None])
         knowledge = Knowledge(bound.unpack(best), effects=effects)
-        moves = probe_moves(space, best, marginal.free_gradient(sample.head(_INFORMATION_DRAWS)))
-        if not isinstance(moves, Notice):
+        moves, caveats = probe_moves(
+            space, best, marginal.free_gradient(sample.head(_INFORMATION_DRAWS))
+        )
+        if moves is not None:
             laplace = sample.laplace
             slope = laplace.folding.unfold(laplace.origin)[1]
             moves = np.hstack([moves, (moves / slope) @ laplace.drift.T])
         notices += marginal.weight_notices(weighted)
         height, error = weighted.height - _log_prior(density, best), weighted.height_error
+        shortfall = marginal.distance_from_normal(sample, weighted)
     else:
         knowledge = Knowledge(bound.unpack(best))
-        moves = probe_moves(space, best, lambda point: density(point)[1])
+        moves, caveats = probe_moves(space, best, lambda point: density(point)[1])
         height, error = float(bound.evaluate(bound.unpack(best))[0].sum()), None
+        shortfall = 0.0
 
-    if not isinstance(moves, Notice):
+    if moves is not None:
         knowledge = replace(knowledge, probes=bound.unpack(best + np.stack([moves, -moves])))
     if request.bootstrap:
         draws, more = bootstrap(density, best, modes, pinned, request, rng)
         knowledge = replace(knowledge, draws=draws)
         notices += more + ([_BOOTSTRAP_AT_BOUNDARY] if on_boundary(space, best).any() else [])
-    elif isinstance(moves, Notice):
-        notices.append(moves)
-    return Outcome(knowledge, modes, notices, height, error)
+    else:
+        notices += caveats
+    penalty = space.n_parameters * np.log(np.count_nonzero(bound.ratings._ratings_per_subject()))
+    return Outcome(
+        knowledge, modes, notices, height, error, float(penalty - 2 * (height + shortfall))
+    )
 
 
 _BOOTSTRAP_AT_BOUNDARY = Notice(

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from raterlens.data.arrays import Values
+from raterlens.data.arrays import FloatArray, Values
 from raterlens.data.notices import InputError, Notice, announce, require_choice, require_count
 from raterlens.data.ratings import Ratings, require_ratings
 from raterlens.inference.identifiability import identifiability_notice
@@ -48,10 +48,10 @@ def fit(
             and "mcem" does so by Monte-Carlo EM. The last two use no prior.
         seed: the same seed gives the same result. None picks one, and `fit.seed` records it.
         priors: numbers by name, laid over the model's own.
-        draws: for "nuts", the draws kept from each chain. By default 2,000, doubled up to twice
-            if the checks of convergence call for it.
+        draws: for "nuts", the draws kept from each chain. By default 1,000 or 2,000, and up to
+            8,000 if the checks of convergence call for it.
         chains: for "nuts"; by default 4.
-        starts: how many starts the search for optima takes. By default 40 to 240, as needed.
+        starts: how many starts the search for optima takes. By default, as many as needed.
         bootstrap: for all but "nuts", how many replicates give the intervals.
         schedule: for "mcem", "adaptive", or "xie" for the fixed 200 steps of Xie et al. (2013).
         progress: whether to show progress on standard error.
@@ -95,7 +95,7 @@ def fit(
     notices += outcome.notices
     if error > _INTEGRATION_TOLERANCE:
         notices.append(_integration_notice(bound, error))
-    notices += bound.result_notices(_headline(bound, outcome.knowledge), method in ("nuts", "map"))
+    notices += _result_notices(bound, outcome.knowledge, method)
     if method in ("ml", "mcem") and model.priors:
         notices.append(
             Notice("priors-unused", "Maximum likelihood uses no prior; yours had no effect.")
@@ -110,6 +110,7 @@ def fit(
         seed=request.seed,
         log_likelihood=outcome.log_likelihood,
         log_likelihood_error=outcome.log_likelihood_error,
+        ic_hq=outcome.ic_hq,
         trace=outcome.trace,
         convergence=dict.fromkeys(("max_rhat", "min_ess", "divergences")) | outcome.convergence,
         warnings=(*ratings.warnings, *notices),
@@ -160,11 +161,11 @@ def _run(bound: BoundModel, request: Request, identified: bool) -> Outcome:
     return (by_em if request.method == "mcem" else by_optimising)(density, request)
 
 
-def _headline(bound: BoundModel, knowledge: Knowledge) -> Values:
-    return {
-        name: knowledge.summarise(bound.quantities[name], 0.95)["estimate"]
-        for name in bound.headline
-    }
+def _result_notices(bound: BoundModel, knowledge: Knowledge, method: str) -> list[Notice]:
+    def estimate(name: str) -> FloatArray:
+        return knowledge.summarise(bound.quantities[name], 0.95)["estimate"]
+
+    return bound.result_notices(estimate, with_prior=method in ("nuts", "map"))
 
 
 def _integration_error(bound: BoundModel, knowledge: Knowledge) -> float:
@@ -196,8 +197,8 @@ def _in_users_order(knowledge: Knowledge, fitted: BoundModel, shown: BoundModel)
 
 def _reindex(values: Values, fitted: BoundModel, shown: BoundModel) -> Values:
     """Parameters with the raters in the order that the user had them."""
-    position = {rater: j for j, rater in enumerate(fitted.ratings.raters)}
-    order = [position[rater] for rater in shown.ratings.raters]
+    position = {rater: j for j, rater in enumerate(fitted.coords["rater"])}
+    order = [position[rater] for rater in shown.coords["rater"]]
     moved = dict(values)
     for name, dims in fitted.dims.items():
         if "rater" in dims:

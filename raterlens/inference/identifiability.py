@@ -45,8 +45,12 @@ def _count(model: Model, ratings: Ratings) -> tuple[int, int]:
     bound = model._bind(ratings)
     size = bound.space.size
     layouts, first, times = np.unique(
-        np.sort(bound.design.cells), axis=0, return_index=True, return_counts=True
+        np.hstack([np.sort(bound.design.cells), ratings._by_subject(ratings._rater)]),
+        axis=0,
+        return_index=True,
+        return_counts=True,
     )
+    layouts = bound.design.cells[first]
     copies = np.maximum(max(1000, 40 * size) // len(layouts) + 1, np.minimum(4 * times, 200))
     if size * (copies @ (layouts >= 0).sum(axis=1)) > _MOST_WORK:
         repeats = (np.unique(row[row >= 0], return_counts=True)[1].tolist() for row in layouts)
@@ -56,7 +60,7 @@ def _count(model: Model, ratings: Ratings) -> tuple[int, int]:
     rng = np.random.default_rng(0)  # any generic point gives the same rank
     values = bound.generic_point(rng)
     design = ratings._take(np.repeat(first, copies))
-    simulated = model._bind(design._with_levels(model._bind(design).draw(values, rng)), 1)
+    simulated = bound.rebind(design._with_levels(bound.rebind(design, 0).draw(values, rng)), 1)
 
     point = bound.space.release(values)
     scores = np.array(

@@ -114,6 +114,18 @@ def resample(weighted: Weighted, rng: np.random.Generator) -> FloatArray:
     return weighted.points[np.searchsorted(weighted.weights.cumsum()[:-1], places)]
 
 
+def distance_from_normal(sample: Sample, weighted: Weighted) -> float:
+    """The Kullback-Leibler divergence of the effects' posterior from the normal with its moments.
+
+    It is what IC(H(0),Q) adds to the log-likelihood, by taking H from that normal.
+    """
+    weights = weighted.weights
+    log_posterior = weighted.log_weights + sample.log_densities - weighted.height
+    covariance = np.atleast_2d(np.cov(sample.effects.T, aweights=weights, ddof=0))
+    entropy = np.linalg.slogdet(2 * np.pi * np.e * covariance)[1] / 2
+    return max(float(weights @ log_posterior + entropy), 0.0)
+
+
 def free_gradient(sample: Sample) -> Callable[[FloatArray], FloatArray]:
     """The marginal gradient by the parameters' free coordinates, for the observed information."""
     folding = sample.laplace.folding

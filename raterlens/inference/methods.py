@@ -19,6 +19,7 @@ from raterlens.inference.uncertainty import Knowledge
 from raterlens.models.bound import BoundModel
 
 _PRECISION = 0.015  # standard errors of Monte-Carlo noise in an estimate
+_PEAK = "best peak"
 _SAME_END = 0.5  # log-likelihood
 
 
@@ -30,8 +31,10 @@ def by_optimising(density: Density, request: Request) -> Outcome:
     modes = search(density.aim("posterior" if with_prior else "likelihood"), pinned, request, rng)
     best, notices = modes[0].point, []
     if bound.space.n_effects:
+        # It bounds the noisiest of all axes, so many parameters would otherwise ask for far more.
+        precision = _PRECISION * max(1, np.sqrt(bound.space.n_parameters / 6))
         with progress_bar("Integrating over the raters", None, request.progress):
-            last, settled = maximise_marginal(density, best, _PRECISION, rng)
+            last, settled = maximise_marginal(density, best, precision, rng)
         best, notices = last.point, [] if settled else [_not_converged("The optimiser")]
     elif bound.quadrature != "auto":
         best = climb_in_order(density, best, pinned)
@@ -45,10 +48,10 @@ def by_optimising(density: Density, request: Request) -> Outcome:
 def by_em(density: Density, request: Request) -> Outcome:
     """EM from distant starts and, where there may be several peaks, from the best one known."""
     bound, rng = density.aim("likelihood").bound, np.random.default_rng(request.seed)
-    starts = {label: density.point(values) for label, values in bound.distant_starts(rng).items()}
     modes = search(density, False, request, rng) if bound.multimodal else []
+    starts = {label: density.point(values) for label, values in bound.distant_starts(rng).items()}
     if modes:
-        starts["best peak"] = modes[0].point
+        starts[_PEAK] = modes[0].point
 
     runs, plain = {}, None if bound.space.n_effects else plain_em(density)
     with progress_bar("Running EM from each start", len(starts), request.progress) as report:
@@ -64,7 +67,7 @@ def by_em(density: Density, request: Request) -> Outcome:
         ends[label] = Mode(density.point(values), run.heights[-1], 1, bound.answers(values))
     # Among runs that tie, one that converged is the better witness.
     winner = max(runs, key=lambda label: ends[label].log_density + 0.2 * runs[label].converged)
-    modes = modes or merged(bound, list(ends.values()), _SAME_END)
+    modes = merged(bound, modes + [end for k, end in ends.items() if k != _PEAK], _SAME_END)
     notices = [] if runs[winner].converged else [_not_converged("EM")]
     notices += _parted_notices(bound, ends, winner)
     notices += mode_notices(bound, modes, "log-likelihood") if bound.multimodal else []

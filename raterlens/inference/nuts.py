@@ -11,9 +11,12 @@ from raterlens.inference.density import Density
 from raterlens.inference.progress import progress_bar
 from raterlens.models.bound import BoundModel
 
-_FIRST = Settings(draws=2000, tune=500, target_accept=0.85)
+_TUNE, _ACCEPT = 500, 0.85
+_ACCEPT_WITH_MANY_CLASSES = 0.93
+_PILOT = Settings(draws=5, tune=60, target_accept=0.8)
 _CAUTIOUS_ACCEPTS = (0.95, 0.99)
 _MOST_DRAWS = 8000
+_MOST_WORK = 6e9  # about two minutes of one core
 _HOPELESS_RHAT = 1.2
 
 
@@ -29,14 +32,22 @@ def sample(
 ) -> Sample:
     """Chains from scattered starts. Without a number of `draws`, they lengthen as needed."""
     bound = density.bound
-    settings = replace(_FIRST, draws=draws or _FIRST.draws // (1 if bound.multimodal else 2))
+    settings = Settings(draws or bound.first_draws, _TUNE, _ACCEPT)
+
+    steps: list[float] = []
 
     def run(label: str, starts: list[FloatArray], settings: Settings) -> list[Chain]:
         total = len(starts) * (settings.tune + settings.draws)
         with progress_bar(label, total, progress) as report:
-            return run_chains(density, starts, settings, rng, report)
+            runs = run_chains(density, starts, settings, rng, report)
+        steps.extend(chain.statistics["n_steps"].mean() * total / len(runs) for chain in runs)
+        return runs
 
     starts = [bound.space.release(bound.random_start(rng)) for _ in range(chains)]
+    if len(bound.coords.get("class", ())) > 2:
+        # The first wild steps shuffle many classes. Sorting them early saves whole reruns.
+        starts = [_last_point(bound, chain) for chain in run("Settling", starts, _PILOT)]
+        settings = replace(settings, target_accept=_ACCEPT_WITH_MANY_CLASSES)
     runs = run("Sampling", starts, settings)
 
     # A chain in the mirror image has sampled under the wrong class's prior.
@@ -52,7 +63,10 @@ def sample(
         result = _gather(bound, runs)
         convergence, length = result.convergence, len(runs[0].points)
         starts = [_last_point(bound, chain) for chain in runs]
-        if convergence.divergences and accepts:
+        spent = sum(steps) * _work_of_a_step(bound) / _MOST_WORK
+        if spent > 1:
+            return result
+        if convergence.divergences and accepts and spent < 0.5:  # a rerun throws the draws away
             settings = replace(settings, draws=length, target_accept=accepts.pop(0))
             runs = run("Sampling with smaller steps", starts, settings)
         elif (
@@ -64,6 +78,12 @@ def sample(
             runs = [_joined(*pair) for pair in zip(runs, more, strict=True)]
         else:
             return result
+
+
+def _work_of_a_step(bound: BoundModel) -> int:
+    """Counted and not timed, so that a seed gives one result on any machine."""
+    patterns = bound.patterns
+    return len(bound.design.extremes) * (20 * len(patterns.entries) + len(patterns.readings))
 
 
 def _is_mirrored(bound: BoundModel, chain: Chain) -> bool:

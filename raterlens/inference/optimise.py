@@ -64,12 +64,12 @@ def climb(surface: Surface, start: FloatArray, tolerance: float = 1e-12) -> Floa
     margin = 10 * _NEAR_BOUNDARY
     folded[folding.logits] = folded[folding.logits].clip(margin, np.pi / 2 - margin)
     folded[folding.logs] = folded[folding.logs].clip(margin, LARGEST_SCALE - 1)
-    return folding.unfold(maximise(folded_surface, folded, tolerance))[0]
+    return folding.unfold(maximise(folded_surface, folded, max(tolerance, surface.tolerance)))[0]
 
 
-def on_boundary(space: Space, free: FloatArray) -> BoolArray:
+def on_boundary(space: Space, free: FloatArray, margin: float = _NEAR_BOUNDARY) -> BoolArray:
     """Which coordinates have reached the edge of their range."""
-    near = np.log(_NEAR_BOUNDARY)
+    near = np.log(margin)
     share = (space.coordinates == "logit") & (np.abs(free) > -2 * near)
     return share | ((space.coordinates == "log") & ((free < near) | (free > _LOG_LIMIT)))
 

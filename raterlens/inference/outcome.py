@@ -29,6 +29,7 @@ class Outcome:
     notices: list[Notice]
     log_likelihood: float | None = None
     log_likelihood_error: float | None = None
+    ic_hq: float | None = None
     convergence: dict[str, float] = field(default_factory=dict)
     statistics: dict[str, np.ndarray] = field(default_factory=dict)
     trace: pd.DataFrame | None = None

@@ -29,6 +29,7 @@ class Fit:
         model, ratings, method, seed: what was fitted, and how.
         log_likelihood: at the estimate. None under nuts, as are `aic` and `bic`.
         log_likelihood_error: its Monte-Carlo standard error, where raters are random.
+        ic_hq: IC(H(0),Q) of Ibrahim, Zhu and Tang (2008), with the penalty of `bic`.
         trace: under mcem, the draws, log-likelihood and answers by start and iteration.
         convergence: `max_rhat`, `min_ess` and `divergences`; each None unless the method is nuts.
         warnings: what limits trust in the result, each with a `code` and a `message`.
@@ -40,6 +41,7 @@ class Fit:
     seed: int
     log_likelihood: float | None
     log_likelihood_error: float | None
+    ic_hq: float | None
     trace: pd.DataFrame | None
     convergence: Mapping[str, Any]
     warnings: tuple[Notice, ...]
@@ -134,7 +136,7 @@ class Fit:
         bound = self._bound
         available = dict(bound.quantities)
         for parameter, dims in bound.dims.items():
-            labels = {dim: bound.coords[dim] for dim in dims}
+            labels = bound.labels(*dims)
             support = bound.space.support(parameter)
             individual = "rater" in dims and bound.space.n_effects > 0
             quantity = Quantity(labels, itemgetter(parameter), support, individual=individual)
@@ -151,4 +153,5 @@ class Fit:
             self._bound.evaluate(values)[1][..., 0] for values in self._knowledge.parameter_sets()
         )
         total = reduce(np.add, each)
+        total = total.reshape(len(total), len(self._bound.coords["class"]), -1).sum(axis=-1)
         return total / total.sum(axis=1, keepdims=True)

@@ -11,7 +11,9 @@ from raterlens.inference.outcome import Request
 from raterlens.inference.variational import LowerBound
 
 _STARTS_FOR_ONE_PEAK = 2
-_MOST_REFINED = 6
+_STARTS_WITH_EFFECTS = 20
+_RUNAWAY = 10.0
+_MOST_REFINED = 4
 _ROUGH = 0.1  # standard errors of Monte-Carlo noise
 
 
@@ -30,7 +32,11 @@ def search(
     if not bound.space.n_effects:
         return find_modes(density, pinned, starts, rng, request.progress)
 
+    starts = starts or _STARTS_WITH_EFFECTS
     rough = find_modes(LowerBound(density, rng), pinned, starts, rng, request.progress)
+    # A small class whose scale runs away is a spurious peak, and by far the slowest to refine.
+    scales = np.flatnonzero(bound.space.coordinates == "log")
+    rough = [mode for mode in rough if mode.point[scales].max() < np.log(_RUNAWAY)] or rough
     modes = []
     for mode in rough[:_MOST_REFINED]:
         if mode.log_density > rough[0].log_density - 2 * PLAUSIBLE:

@@ -12,6 +12,8 @@ class Surface(ABC):
     """A function of a vector that begins with the coordinates of `bound.space`."""
 
     bound: BoundModel
+    # No climb of it need go on once a step gains less than this share of the height.
+    tolerance = 0.0
 
     @abstractmethod
     def __call__(self, point: FloatArray) -> tuple[float, FloatArray]:

@@ -46,6 +46,8 @@ class Knowledge:
                 sd, ends = self._bootstrap(quantity, estimate, tails)
             else:
                 sd = self._delta(quantity) if self.probes else np.full_like(estimate, np.nan)
+                if self.effects and quantity.support in ("probability", "positive"):
+                    sd = np.where(sd < _NO_SPREAD, np.nan, sd)  # it was held on the boundary
                 ends = _normal_interval(quantity, estimate, np.outer(ndtri(tails), sd))
         return {"estimate": estimate, "sd": sd, "lower": ends[0], "upper": ends[1]}
 

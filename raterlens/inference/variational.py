@@ -16,6 +16,8 @@ class LowerBound(Surface):
     joint mode of parameters and effects, its peak does not shrink their variance away.
     """
 
+    tolerance = 3e-8
+
     def __init__(self, density: Density, rng: np.random.Generator) -> None:
         self.bound, self._density = density.bound, density
         self._space = density.bound.space

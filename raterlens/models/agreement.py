@@ -4,9 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from raterlens.data.notices import InputError
 from raterlens.data.ratings import Ratings
-from raterlens.data.table import as_text
 from raterlens.models.model import Model
 
 if TYPE_CHECKING:
@@ -45,21 +43,9 @@ class AgreementModel(Model):
     _name = "agreement"
 
     def __post_init__(self) -> None:
-        for option in ("covariates", "rater_slopes", "subject_slopes"):
-            given = getattr(self, option) or ()
-            names = tuple(map(as_text, [given] if isinstance(given, str) else given))
-            if len(set(names)) < len(names) or not all(names):
-                raise InputError(f"{option} is {given!r}; name each column once.")
-            object.__setattr__(self, option, names)
-        try:
-            baselines = {as_text(k): as_text(v) for k, v in dict(self.baselines or ()).items()}
-        except (TypeError, ValueError):
-            raise InputError(f"baselines is {self.baselines!r}; give a dict.") from None
-        object.__setattr__(self, "baselines", tuple(baselines.items()))
+        self._freeze_names("covariates", "rater_slopes", "subject_slopes")
+        self._freeze_baselines()
         super().__post_init__()
-
-    def _options(self) -> dict[str, Any]:
-        return super()._options() | {"baselines": dict(self.baselines)}
 
     def _bind(self, ratings: Ratings, refinement: int = 0) -> "BoundModel":
         from raterlens.models.agreement_bound import BoundAgreement

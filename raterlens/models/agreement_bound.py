@@ -6,7 +6,7 @@ from typing import Any, cast
 import numpy as np
 
 from raterlens.data.arrays import FloatArray, Values
-from raterlens.data.notices import InputError, Notice, require_choice
+from raterlens.data.notices import InputError, Notice
 from raterlens.data.ratings import Ratings
 from raterlens.models import agreement_checks, agreement_quantities, ops
 from raterlens.models.agreement import AgreementModel
@@ -32,6 +32,7 @@ class BoundAgreement(BoundModel):
 
     model: AgreementModel
     multimodal = False
+    first_draws = 1000
 
     def __init__(
         self,
@@ -41,7 +42,14 @@ class BoundAgreement(BoundModel):
         structure: Structure | None = None,
     ) -> None:
         self.model, self.ratings, self.refinement = model, ratings, refinement
-        self.structure = structure = structure or Structure(model, ratings)
+        self.structure = structure = structure or Structure(
+            ratings,
+            model.covariates,
+            model.baselines,
+            model.rater_slopes,
+            model.subject_slopes,
+            model.within_rater,
+        )
         self.data = structure.read(ratings)
         structure.require_full_rank(self.data)
 
@@ -194,19 +202,13 @@ class BoundAgreement(BoundModel):
         return agreement_quantities.between(self, first, second)
 
     def coding_notes(self) -> list[str]:
-        return self.structure.notes()
+        structure = self.structure
+        sloped = dict.fromkeys(v.name for coding in structure.codings[1:] for v in coding.variables)
+        alike = ["These figures are for two raters alike in the covariates."]
+        return structure.notes(list(sloped)) + alike * bool(structure.variables)
 
     def covariate_values(self, name: str) -> list[object]:
-        require_choice(
-            "by", name, list(self.structure.variables) or ["(the model has no covariates)"]
-        )
-        variable, values = self.structure.variables[name], np.unique(self.data[name])
-        if len(values) > 9:
-            least = np.ptp(values) / 8
-            steps = np.array([1, 2, 5, 10]) * 10 ** np.floor(np.log10(least))
-            step = steps[steps >= least][0]
-            values = step * np.arange(np.ceil(values[0] / step), values[-1] // step + 1)
-        return list(variable.categories or values.tolist())
+        return self.structure.values_of(name, self.data)
 
     def subject_effects(self, values: Values) -> tuple[FloatArray, FloatArray]:
         """The mean and variance of each subject's effect given one set of values.

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from raterlens.data.notices import InputError, Notice, counted, listing
+from raterlens.models.class_checks import few_raters_notices
 from raterlens.models.coding import constant_within
 
 if TYPE_CHECKING:
@@ -20,12 +21,7 @@ def design_notices(bound: "BoundAgreement", method: str) -> list[Notice]:
     if len(np.unique(ratings._subject)) < 2:
         raise InputError("Only one subject was rated. Agreement needs subjects that can differ.")
     notices = _extreme_ratings(bound, method) + _thin_covariates(bound)
-    if len(ratings.raters) < _FEW:
-        message = (
-            f"{len(ratings.raters)} raters say little about raters in general. The rater variance, "
-            "and so kappa, leans on the priors under nuts; otherwise its interval is too narrow."
-        )
-        notices.append(Notice("few-raters", message))
+    notices += few_raters_notices(len(ratings.raters))
     for effect in (structure.rater, structure.subject):
         if effect.groups is not None:
             names = listing([variable.name for variable in effect.coding.variables])

@@ -1,7 +1,7 @@
 """A model bound to ratings: all that inference and diagnostics know of any model."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -46,6 +46,7 @@ class BoundModel(ABC):
     # Whether the user's priors say which class is which, so that renumbering would be wrong.
     prior_pins_classes = False
     multimodal = True
+    first_draws = 2000  # for each chain; rare visits to other modes need long ones
 
     @abstractmethod
     def derive(self, values: Mapping[str, Tensor], lift: Lift = np.asarray) -> dict[str, Tensor]:
@@ -90,8 +91,10 @@ class BoundModel(ABC):
         """What these ratings mean for a fit by this method. Refuses what cannot be fitted."""
         return []
 
-    def result_notices(self, answers: Values, with_prior: bool) -> list[Notice]:
-        """What is amiss in the headline estimates."""
+    def result_notices(
+        self, estimate: Callable[[str], FloatArray], with_prior: bool
+    ) -> list[Notice]:
+        """What is amiss in the result. `estimate` gives a quantity's flat values by name."""
         return []
 
     def agreement_between(
@@ -100,8 +103,27 @@ class BoundModel(ABC):
         """Measures of agreement between two raters with these covariate values."""
         raise InputError(f"{self.model!r} gives no kappa. Fit an AgreementModel.")
 
+    def accuracy_of(self, who: Mapping[str, object] | Sequence[object]) -> dict[str, Quantity]:
+        """The misclassification matrix, and what follows, at covariate values or of some raters."""
+        raise InputError(f"{self.model!r} gives no matrix of a population. Fit a StagingModel.")
+
+    def effect_densities(self, points: FloatArray) -> dict[str, Quantity]:
+        """The density of each standardised effect whose shape the model can vary."""
+        return {}
+
+    def other_references(self, given: Any) -> dict[str, Model]:
+        """This model under other references, by label: those given, or some about its own."""
+        raise InputError(f"{self.model!r} has no reference to vary.")
+
+    def rater_strata(self) -> IntArray:
+        """Labels of the groups within which the bootstrap resamples raters."""
+        return np.zeros(len(self.ratings.raters), dtype=np.int64)
+
+    def labels(self, *dims: str) -> dict[str, tuple[str, ...]]:
+        return {dim: self.coords[dim] for dim in dims}
+
     def coding_notes(self) -> list[str]:
-        """Sentences on how covariates were coded."""
+        """Sentences on how covariates were coded, and on what else the fit takes as given."""
         return []
 
     def covariate_values(self, name: str) -> list[object]:

@@ -1,17 +1,15 @@
 """What a crossed design's covariates come to: fixed columns, and the two random effects."""
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from raterlens.data.notices import InputError, listing
+from raterlens.data.notices import InputError, listing, require_choice
 from raterlens.data.ratings import Ratings
 from raterlens.models.coding import Coding, Profiles, constant_within, find_variable, parts_of
 from raterlens.models.effects import RandomEffect
-
-if TYPE_CHECKING:
-    from raterlens.models.agreement import AgreementModel
 
 _MOST_VARYING_SUBJECT_SLOPES = 2
 
@@ -19,13 +17,21 @@ _MOST_VARYING_SUBJECT_SLOPES = 2
 class Structure:
     """Learned once, and kept for resampled ratings so that their parameters mean the same."""
 
-    def __init__(self, model: "AgreementModel", ratings: Ratings) -> None:
+    def __init__(
+        self,
+        ratings: Ratings,
+        covariates: Sequence[str] = (),
+        baselines: Any = (),
+        rater_slopes: Sequence[str] = (),
+        subject_slopes: Sequence[str] = (),
+        within_rater: bool | None = False,
+    ) -> None:
         fixed, by_rater, by_subject = (
             [parts_of(ratings, term) for term in terms]
-            for terms in (model.covariates, model.rater_slopes, model.subject_slopes)
+            for terms in (covariates, rater_slopes, subject_slopes)
         )
         names = dict.fromkeys(name for term in (*fixed, *by_rater, *by_subject) for name in term)
-        baselines = dict(model.baselines)
+        baselines = dict(baselines)
         if unused := [name for name in baselines if name not in names]:
             raise InputError(f"There is a baseline for {listing(unused)}, which the model lacks.")
         self.variables = {name: find_variable(ratings, name, baselines.get(name)) for name in names}
@@ -55,12 +61,12 @@ class Structure:
             if effect.groups is not None:  # the first group exists, where a mean may not
                 self.typical = self.typical.assign(**effect.groups.iloc[0])
 
-        repeats = ratings._count_repeats() > 0
-        if model.within_rater and not repeats:
+        repeats = within_rater is not False and ratings._count_repeats() > 0
+        if within_rater and not repeats:
             raise InputError(
                 "Agreement within a rater needs repeated readings, and there are none."
             )
-        self.paired = repeats and model.within_rater is not False
+        self.paired = repeats
 
     def read(self, ratings: Ratings) -> Profiles:
         """The variables at each rating."""
@@ -71,19 +77,26 @@ class Structure:
         for coding in self.codings:
             coding.require_full_rank(data)
 
-    def notes(self) -> list[str]:
-        """The reference categories, and where variances that depend on covariates are reported."""
+    def notes(self, held: Sequence[str]) -> list[str]:
+        """The reference categories, and the values of the `held` covariates in reported figures."""
         notes = [
             f'The reference for {name} is "{variable.categories[0]}".'
             for name, variable in self.variables.items()
             if variable.categories
         ]
-        if self.variables:
-            notes.append("These figures are for two raters alike in the covariates.")
-        sloped = dict.fromkeys(v for coding in self.codings[1:] for v in coding.variables)
-        if typical := [v.label(self.typical[v.name].item()) for v in sloped]:
-            notes.append(f"They hold at {', '.join(typical)}.")
-        return notes
+        typical = ", ".join(self.variables[n].label(self.typical[n].item()) for n in held)
+        return notes + [f"The figures hold at {typical}."] * bool(held)
+
+    def values_of(self, name: str, data: Profiles) -> list[object]:
+        """A covariate's categories, its few values, or round numbers across its range."""
+        require_choice("by", name, list(self.variables) or ["(the model has no covariates)"])
+        values = np.unique(data[name])
+        if len(values) > 9:
+            least = np.ptp(values) / 8
+            steps = np.array([1, 2, 5, 10]) * 10 ** np.floor(np.log10(least))
+            step = steps[steps >= least][0]
+            values = step * np.arange(np.ceil(values[0] / step), values[-1] // step + 1)
+        return list(self.variables[name].categories or values.tolist())
 
     def profile(self, given: Mapping[str, object]) -> Profiles:
         """The typical profile, with the values that the user gave."""

@@ -13,8 +13,17 @@ from pytensor.graph import Apply, Op
 from raterlens.models import ops
 from raterlens.models.bound import OBSERVED, BoundModel
 from raterlens.models.design import Design
+from raterlens.models.mixture import components
 from raterlens.models.ops import Tensor
-from raterlens.models.parameters import Contrast, Parameter, Real, Scale, Share, Simplex
+from raterlens.models.parameters import (
+    Contrast,
+    MixedEffect,
+    Parameter,
+    Real,
+    Scale,
+    Share,
+    Simplex,
+)
 from raterlens.models.simulation import noise_shape, rate
 
 
@@ -22,9 +31,14 @@ def build(bound: BoundModel) -> pm.Model:
     """The priors, the derived parameters, and the ratings with the subject as the unit."""
     readings = range(bound.observed.shape[1])
     with pm.Model(coords=bound.coords | {"reading": readings}) as model:
-        values = {p.name: _declare(p) for p in bound.space.parameters}
+        parameters = bound.space.parameters
+        values = {p.name: _declare(p) for p in parameters if not isinstance(p, MixedEffect)}
         for name, value in bound.derive(values, _as_tensor).items():
             values[name] = pm.Deterministic(name, value, dims=bound.dims[name])
+        for p in parameters:
+            if isinstance(p, MixedEffect):
+                weights, means, spread = components(values["rater_mixture"])
+                values[p.name] = pm.NormalMixture(p.name, weights, means, spread, dims=p.dims)
         _declare_ratings(bound, [_as_tensor(term) for term in bound.terms(values, _as_tensor)])
     return model
 

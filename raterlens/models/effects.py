@@ -34,7 +34,7 @@ class RandomEffect:
         rows = self.rows(data)
         self.varies = not constant_within(rows, unit)
         self.dimensions = len(self.labels) if self.varies else 1
-        if not _determines_covariance(rows, unit):
+        if coding.names and not _determines_covariance(rows, unit):
             distinct, first = np.unique(rows, axis=0, return_index=True)
             if self.varies or _rank(distinct, distinct) < len(distinct):
                 raise InputError(

@@ -14,6 +14,7 @@ from raterlens.data.table import as_text
 if TYPE_CHECKING:
     from raterlens.models.bound import BoundModel
 
+_MIXTURE = (lambda x: 0 < x[0] < 1 and 0 < x[1] <= 1, "be a weight and a spread between 0 and 1")
 _RULES: dict[str, tuple[Any, str]] = {
     "prevalence": (
         lambda x: (x >= 0).all() and np.isclose(x.sum(), 1),
@@ -21,6 +22,13 @@ _RULES: dict[str, tuple[Any, str]] = {
     ),
     "cutpoints": (lambda x: x[..., 1:] >= x[..., :-1], "not decrease"),
     "subject_scale": (lambda x: x >= 0, "not be negative"),
+    "rater_scale": (lambda x: x >= 0, "not be negative"),
+    "subject_mixture": _MIXTURE,
+    "rater_mixture": _MIXTURE,
+    "misclassification": (
+        lambda x: (x >= 0).all() and np.allclose(x.sum(axis=-1), 1, atol=0.005),
+        "hold probabilities that sum to 1 in each class",
+    ),
     "certain_share": (lambda x: (x >= 0) & (x <= 1), "lie between 0 and 1"),
 }
 
@@ -38,11 +46,18 @@ def given_parameter(parameters: Mapping[str, Any], name: str) -> FloatArray:
     return value
 
 
-def shaped_parameter(bound: "BoundModel", parameters: Mapping[str, Any], name: str) -> FloatArray:
+def count_levels(parameters: Mapping[str, Any]) -> int:
+    name = "misclassification" if "misclassification" in parameters else "cutpoints"
+    return np.atleast_1d(given_parameter(parameters, name)).shape[-1] + (name == "cutpoints")
+
+
+def shaped_parameter(
+    bound: "BoundModel", parameters: Mapping[str, Any], name: str, dims: tuple[str, ...] = ()
+) -> FloatArray:
     """A parameter in the model's shape. One number serves for a whole vector."""
-    value, dims = given_parameter(parameters, name), bound.dims[name]
+    value, dims = given_parameter(parameters, name), dims or bound.dims[name]
     shape = tuple(len(bound.coords[dim]) for dim in dims)
-    if value.ndim == 0 and len(shape) == 1:
+    if value.ndim == 0 and (len(shape) == 1 or name.endswith("_scale")):
         return np.full(shape, value)
     if value.shape != shape:
         raise InputError(f"{name} has shape {value.shape}; it needs {shape}, by {listing(dims)}.")
@@ -66,9 +81,6 @@ def complete_design(
     subjects: Any, raters: Any, levels: Sequence[object], by_subject: Any, by_rater: Any
 ) -> Ratings:
     require_count("subjects", subjects, 1)
-    if not np.iterable(raters):
-        require_count("raters", raters, 2)
-        raters = range(1, raters + 1)
     labels = {"raters": tuple(map(str, raters)), "levels": tuple(map(str, levels))}
     for name, given in labels.items():
         if len(set(given)) < max(len(given), 2):

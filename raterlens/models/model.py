@@ -3,13 +3,14 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self, cast
 
 import numpy as np
 
-from raterlens.data.notices import InputError
+from raterlens.data.notices import InputError, require_count
 from raterlens.data.ratings import Ratings, require_ratings
-from raterlens.models.given import complete_design, given_parameter
+from raterlens.data.table import as_text
+from raterlens.models.given import complete_design, count_levels
 from raterlens.models.priors import Priors
 
 if TYPE_CHECKING:
@@ -68,10 +69,10 @@ class Model(ABC):
         """
         covariates = subject_covariates, rater_covariates
         if like is None:
-            if levels is None:
-                levels = range(
-                    1, np.atleast_1d(given_parameter(parameters, "cutpoints")).shape[-1] + 2
-                )
+            levels = range(1, count_levels(parameters) + 1) if levels is None else levels
+            if not np.iterable(raters):
+                require_count("raters", raters, 2)
+                raters = self._simulated_raters(cast(int, raters))
             like = complete_design(subjects, raters, levels, *covariates)
         elif any(option is not None for option in (subjects, raters, levels, *covariates)):
             raise InputError("Give either like, or the subjects, raters and levels; not both.")
@@ -79,6 +80,26 @@ class Model(ABC):
         drawn = bound.draw(bound.check_parameters(parameters, rng), rng)
         origin = (f"Simulated from {self!r}.",)
         return replace(like._with_levels(drawn), warnings=(), _origin=origin)
+
+    def _freeze_names(self, *options: str) -> None:
+        for option in options:
+            given = getattr(self, option)
+            given = [given] if np.isscalar(given) else () if given is None else given
+            names = tuple(map(as_text, given))
+            if len(set(names)) < len(names) or not all(names):
+                raise InputError(f"{option} is {given!r}; give each name once.")
+            object.__setattr__(self, option, names)
+
+    def _freeze_baselines(self) -> None:
+        given = vars(self)["baselines"]
+        try:
+            pairs = tuple((as_text(k), as_text(v)) for k, v in dict(given or ()).items())
+        except (TypeError, ValueError):
+            raise InputError(f"baselines is {given!r}; give a dict.") from None
+        object.__setattr__(self, "baselines", pairs)
+
+    def _simulated_raters(self, count: int) -> list[str]:
+        return [str(j + 1) for j in range(count)]
 
     def _with_priors(self, priors: Mapping[str, Any] | None) -> Self:
         extra = Priors(priors, self._prior_meanings())
@@ -90,6 +111,8 @@ class Model(ABC):
         del options["priors"]
         if options.get("quadrature") == "auto":
             del options["quadrature"]
+        if "baselines" in options:
+            options["baselines"] = dict(options["baselines"])
         return options
 
     @abstractmethod

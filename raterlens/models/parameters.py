@@ -111,6 +111,10 @@ class Effect(Real):
     """
 
 
+class MixedEffect(Effect):
+    """Effects from the mixture of normals that the derived parameter `rater_mixture` gives."""
+
+
 class Space:
     """All of a model's parameters as one vector of free coordinates."""
 

@@ -9,7 +9,7 @@ from raterlens.data.arrays import FloatArray
 from raterlens.data.notices import InputError, listing
 from raterlens.data.ratings import Ratings
 
-_UNUSED_LEVEL = 0.1
+_LEAST = 0.1
 
 
 class Priors(Mapping[str, Any]):
@@ -67,15 +67,21 @@ def _frozen(value: Any) -> Any:
     return tuple(map(_frozen, value)) if isinstance(value, list) else value
 
 
-def leaning_concentrations(ratings: Ratings, most: float) -> FloatArray:
-    """Dirichlet concentrations for a low and a high class, by level.
+def leaning_concentrations(ratings: Ratings, classes: int, most: float) -> FloatArray:
+    """Dirichlet concentrations by (class, level), for classes spread evenly along the scale.
 
-    They fall evenly from 3 at the class's own end to 1 at the other, and sum to at `most`, so
-    that a long scale does not outweigh a small class. They lie on the levels that were used: a
-    class expected to give levels that nobody gave would be estimated as empty.
+    Of two classes, they fall evenly from 3 at the class's own end to 1 at the other. Of more, they
+    fall geometrically, since a stage is seldom rated far from its own: a prior that expects it
+    would blur every class. They sum to at `most`, so that a long scale does not outweigh a small
+    class. They lie on the levels that were used: a class expected to give levels that nobody gave
+    would be estimated as empty.
     """
     used = np.unique(ratings._level)
-    lean = np.linspace([3, 1], [1, 3], len(used), axis=1)
-    concentrations = np.full((2, len(ratings.levels)), _UNUSED_LEVEL)
-    concentrations[:, used] = lean * min(1, most / lean[0].sum())
+    apart = np.abs(np.linspace(0, 1, classes)[:, None] - np.linspace(0, 1, len(used)))
+    if classes > 2:
+        lean = np.maximum(2 * 0.25 ** (apart * (classes - 1)), _LEAST)
+    else:
+        lean = 3 - 2 * apart if classes == 2 else np.ones_like(apart)
+    concentrations = np.full((classes, len(ratings.levels)), _LEAST)
+    concentrations[:, used] = lean * np.minimum(1, most / lean.sum(axis=1, keepdims=True))
     return concentrations

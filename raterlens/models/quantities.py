@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import combinations
-from typing import Literal
+from typing import Any, Literal
 
 import pandas as pd
 
@@ -21,13 +21,15 @@ class Quantity:
     is `pairwise` has two equal sets of labels, and a single axis for their pairs, each taken once.
     """
 
-    labels: dict[str, tuple[str, ...]]
+    labels: dict[str, tuple[Any, ...]]
     compute: Callable[[Values], FloatArray]
     support: Support = "probability"
     tracked: bool = True
     pairwise: bool = False
     # It belongs to one rater or subject of the sample, and so depends on the random effects.
     individual: bool = False
+    # The name under which JSON lists it, where that is shared with the population's figure.
+    reported_as: str | None = None
     # Its variance given the parameters, where `compute` gives only its mean.
     variance: Callable[[Values], FloatArray] | None = None
 
@@ -40,3 +42,10 @@ class Quantity:
             return pd.MultiIndex.from_tuples(pairs, names=list(self.labels))
         index = pd.MultiIndex.from_product(list(self.labels.values()), names=list(self.labels))
         return index if index.nlevels > 1 else index.get_level_values(0)
+
+
+def difference(first: Quantity, second: Quantity) -> Quantity:
+    def compute(values: Values) -> FloatArray:
+        return first.compute(values) - second.compute(values)
+
+    return Quantity(first.labels, compute, "real", individual=first.individual or second.individual)

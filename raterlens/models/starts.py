@@ -7,10 +7,10 @@ from raterlens.data.arrays import FloatArray
 from raterlens.data.ratings import Ratings
 
 
-def random_split(ratings: Ratings, rng: np.random.Generator) -> FloatArray:
-    """Soft memberships of two classes, by (subject, class).
+def random_split(ratings: Ratings, classes: int, rng: np.random.Generator) -> FloatArray:
+    """Soft memberships by (subject, class).
 
-    Subjects are cut at a random quantile of a score. The score blends their mean rating with a
+    Subjects are cut at random quantiles of a score. The score blends their mean rating with a
     random weighting of who gave what, because under a subject effect the classes may differ more in
     the shape of their ratings than in the mean.
     """
@@ -23,10 +23,15 @@ def random_split(ratings: Ratings, rng: np.random.Generator) -> FloatArray:
     weighting = rng.standard_normal((len(ratings.raters), len(ratings.levels)))
     level = standardised_mean(ratings._level - ratings._level.mean())
     shape = standardised_mean(weighting[ratings._rater, ratings._level])
-    blend = rng.uniform() ** 2
+    # Many classes must lie along the scale, and no cut may leave one of them empty.
+    blend = rng.uniform() ** 2 / max(classes - 1, 1)
     score = (1 - blend) * level + blend * shape
-    upper = expit((score - np.quantile(score, rng.uniform(0.05, 0.95))) / rng.uniform(0.05, 0.6))
-    return np.column_stack([1 - upper, upper])
+    shares = (
+        [rng.uniform(0.05, 0.95)] if classes == 2 else rng.dirichlet([4] * classes).cumsum()[:-1]
+    )
+    softness = rng.uniform(0.05, 0.6) / max(classes - 1, 1)
+    below = expit((np.quantile(score, shares) - score[:, None]) / softness)
+    return np.diff(below, prepend=0, append=1)
 
 
 def class_counts(ratings: Ratings, memberships: FloatArray) -> FloatArray:

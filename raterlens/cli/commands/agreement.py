@@ -1,0 +1,57 @@
+"""`raterlens agreement`."""
+
+from typing import Annotated
+
+import raterlens as rl
+from raterlens.cli import options, parsing
+from raterlens.cli.job import Job
+from raterlens.cli.output import show
+
+
+def agreement(
+    job: Job,
+    covariates: options.Covariates = "",
+    rater_slopes: Annotated[
+        str, options.model("Columns whose effect differs by rater.", "A,B")
+    ] = "",
+    subject_slopes: Annotated[
+        str, options.model("Columns whose effect differs by subject.", "A,B")
+    ] = "",
+    baseline: options.Baseline = "",
+    within_rater: Annotated[
+        bool | None,
+        options.model("Whether repeated readings share an effect. By default, yes.", ""),
+    ] = None,
+    at: Annotated[
+        list[str] | None,
+        options.output(
+            'Kappa at these values, as "A=1,B=2" or "A=1 vs A=9". Repeat to compare.', "VALUES"
+        ),
+    ] = None,
+) -> None:
+    """Estimate how well raters in general agree, by model-based kappa."""
+    from raterlens.cli import agreement_text, documents, subgroups
+
+    model = rl.AgreementModel(
+        covariates=parsing.names(covariates),
+        rater_slopes=parsing.names(rater_slopes),
+        subject_slopes=parsing.names(subject_slopes),
+        baselines=subgroups.assignments(baseline, "--baseline"),
+        within_rater=within_rater,
+    )
+    for request in at or ():  # refuse a slip now, not after the fit
+        model._bind(job.ratings).agreement_between(*subgroups.two_raters(request))
+    fit = job.fit(model)
+    groups = subgroups.evaluate(
+        at or (),
+        lambda one: rl.kappa(fit, *subgroups.two_raters(one), ci_prob=job.ci_prob),
+        lambda *both: rl.kappa_difference(
+            fit, *map(subgroups.two_raters, both), ci_prob=job.ci_prob
+        ),
+    )
+    if job.json:
+        extra = documents.classical(job.ratings) | documents.subgroups(groups)
+        show(documents.of_fit(fit, job.ci_prob) | extra, fit.warnings)
+    else:
+        show(agreement_text.of_fit(fit, job.ci_prob, groups), fit.warnings)
+    job.write(fit, rl.plot_raters)

@@ -1,0 +1,14 @@
+"""From the text of flags to what the library takes."""
+
+import raterlens as rl
+
+
+def names(text: str) -> list[str]:
+    return text.split(",") if text else []
+
+
+def numbers(text: str, flag: str) -> list[float]:
+    try:
+        return [float(part) for part in names(text)]
+    except ValueError:
+        raise rl.InputError(f'{flag} is "{text}"; give numbers with commas between.') from None

@@ -1,0 +1,100 @@
+"""The staging and expert-panel models' results for people."""
+
+from typing import TYPE_CHECKING
+
+from raterlens.cli import text
+from raterlens.cli.subgroups import Subgroup
+from raterlens.cli.terminal import columns, wrap
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from raterlens.inference.result import Fit
+
+_CHANCES = {
+    "correct_classification": "The correct stage",
+    "within_one": "Within one stage",
+    "within_two": "Within two stages",
+    "staged_too_low": "Too low",
+    "staged_too_high": "Too high",
+}
+_ACCURACIES = {
+    "sensitivity": "Sensitivity of the other raters",
+    "specificity": "Specificity of the other raters",
+    "expert_sensitivity": "Sensitivity of the experts",
+    "expert_specificity": "Specificity of the experts",
+}
+
+
+def of_staging(fit: "Fit", ci_prob: float, subgroups: list[Subgroup]) -> str:
+    reported = fit._bound.quantities
+    parts = _opening(f"Staging model with {len(fit._bound.coords['class'])} classes", fit, ci_prob)
+    if "prevalence" in reported:
+        title = "Prevalence of each class, from the lowest ratings to the highest"
+        parts.append(text.section(title, fit.summary("prevalence", ci_prob=ci_prob)))
+    title = "Chance of each rating (columns) in each class, over all raters"
+    parts.append(_matrix(title, fit.summary("misclassification", ci_prob=ci_prob)))
+    if "correct_classification" in reported:
+        chances = text.figures(fit, _CHANCES, ci_prob)
+        parts.append(f"Chance that a rating is, if class d is the d-th level's stage:\n{chances}")
+    if "coefficient" in reported:
+        title = (
+            "Effects of covariates, by class, on the probit scale (positive means higher ratings)"
+        )
+        parts.append(text.section(title, fit.summary("coefficient", ci_prob=ci_prob)))
+    parts += [_matrix(group.title, group.table) for group in subgroups]
+    assumption = (
+        "The classes are whatever best explains the ratings, and need not be the clinical stages. "
+        "Other --classes or effects can change the answer by more than any interval shows."
+    )
+    return "\n\n".join([*parts, text.trust(fit, assumption)])
+
+
+def of_experts(fit: "Fit", ci_prob: float, references: "pd.DataFrame | None") -> str:
+    joint = "expert_sensitivity" in fit._bound.quantities
+    parts = _opening(
+        "Joint model of experts and others" if joint else "Expert-panel model", fit, ci_prob
+    )
+    prevalence = text.with_interval(fit.summary("prevalence", ci_prob=ci_prob).iloc[1])
+    parts.append(f"Prevalence: {prevalence}\n{text.figures(fit, _ACCURACIES, ci_prob)}")
+    tables = [
+        fit.summary(f"rater_{name}", ci_prob=ci_prob) for name in ("sensitivity", "specificity")
+    ]
+    rows = [
+        [rater, *(text.with_interval(table.iloc[j]) for table in tables)]
+        for j, rater in enumerate(fit._bound.coords["rater"])
+    ]
+    parts.append(text.rater_table([["Rater", "Sensitivity", "Specificity"], *rows]))
+    if references is not None:
+        rows = [["Reference", "Prevalence", "Sensitivity", "Specificity", "Warnings"]]
+        for label, part in references.groupby("reference", sort=False):
+            figures = [text.with_interval(row) for _, row in part.iterrows()]
+            rows.append([str(label), *figures, part["warnings"].iloc[0]])
+        parts.append(f"Under other references (g0, g1, g2):\n{columns(rows)}")
+    assumption = (
+        "The answer assumes that experts and others share each subject's effect."
+        if joint
+        else "The answer assumes the reference above, and that what misleads the experts is "
+        "unrelated to what misleads the others. --vary-reference shows how much the first matters."
+    )
+    criterion = [f"IC(H(0),Q) is {fit.ic_hq:.1f}."] if fit.ic_hq is not None else []
+    return "\n\n".join([*parts, text.trust(fit, assumption, *criterion)])
+
+
+def _opening(name: str, fit: "Fit", ci_prob: float) -> list[str]:
+    form = fit.model._options()
+    name += f" (subject effect {form['subject_effect']}, rater effect {form['rater_effect']})"
+    notes = [wrap(" ".join(notes))] if (notes := fit._bound.coding_notes()) else []
+    return [text.introduce(fit.ratings), text.heading(name, fit, ci_prob), *notes]
+
+
+def _matrix(title: str, table: "pd.DataFrame") -> str:
+    rows = [["Class", *table.index.unique("level")]]
+    for label, part in table.groupby("class", sort=False):
+        rows.append([str(label), *(f"{chance:.2f}" for chance in part["estimate"])])
+        if part["sd"].notna().any():
+            ends = zip(part["lower"], part["upper"], strict=True)
+            rows.append(
+                ["", *(f"({low:.2f}, {high:.2f})" if low == low else "" for low, high in ends)]
+            )
+    return f"{wrap(title)}:\n{columns(rows, right=True)}"

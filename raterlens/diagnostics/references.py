@@ -1,0 +1,60 @@
+"""How the answer moves with the assumed accuracy of a panel of experts."""
+
+import warnings
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from raterlens.data.notices import RaterlensWarning
+from raterlens.diagnostics.style import COLOURS, new_figure
+from raterlens.inference.fitting import fit as refit
+from raterlens.inference.progress import progress_bar
+from raterlens.inference.result import Fit
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def reference_sensitivity(
+    fit: Fit,
+    references: Sequence[Sequence[float]] | None = None,
+    *,
+    method: str | None = None,
+    ci_prob: float = 0.95,
+    progress: bool = True,
+) -> pd.DataFrame:
+    """The prevalence, sensitivity and specificity, refitted under each reference (g0, g1, g2).
+
+    By default there are six: the fit's own with g0 moved by -1, 0 and 1, and the same with g2
+    halved. `method` is the fit's own unless given. `warnings` has each refit's codes.
+    """
+    models, tables = fit._bound.other_references(references), {}
+    with (
+        warnings.catch_warnings(action="ignore", category=RaterlensWarning),
+        progress_bar("Refitting under each reference", len(models), progress) as report,
+    ):
+        for label, model in models.items():
+            result = refit(model, fit.ratings, method or fit.method, seed=fit.seed, progress=False)
+            # The last row of each is that of the diseased class, or of the only threshold.
+            table = result.summary(ci_prob=ci_prob).groupby("quantity", sort=False).tail(1)
+            codes = ", ".join(notice.code for notice in result.warnings)
+            tables[label] = table.droplevel("label").assign(warnings=codes)
+            report(len(tables))
+    return pd.concat(tables, names=["reference"])
+
+
+def plot_reference_sensitivity(table: pd.DataFrame) -> "Figure":
+    """Draw the table that `reference_sensitivity` returned."""
+    parts = list(table.groupby("quantity", sort=False))
+    labels = table.index.unique("reference")
+    figure, rows = new_figure(10, 1.5 + 0.35 * len(labels)), np.arange(len(labels))
+    for axes, (name, part) in zip(figure.subplots(1, len(parts), sharey=True), parts, strict=True):
+        axes.hlines(rows, part["lower"], part["upper"], color=COLOURS[0], alpha=0.6)
+        axes.plot(part["estimate"], rows, "o", color=COLOURS[0])
+        axes.set(xlabel=str(name).capitalize(), ylim=(len(labels) - 0.5, -0.5))
+        axes.set_yticks(rows, list(labels))
+        axes.spines[["top", "right"]].set_visible(False)
+    figure.axes[0].set_ylabel("Reference (g0, g1, g2)")
+    return figure

@@ -1,0 +1,101 @@
+"""Zhang, Chen and Albert's (2012) model: a panel of experts as an imperfect reference."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from raterlens.data.arrays import FloatArray
+from raterlens.data.notices import InputError
+from raterlens.data.ratings import Ratings
+from raterlens.models.reference import default_coefficients, reference_table
+from raterlens.models.staging import EffectsModel
+
+if TYPE_CHECKING:
+    from raterlens.models.bound import BoundModel
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class ExpertPanelModel(EffectsModel):
+    """Binary ratings, of which some raters' count of positive calls stands in for the truth.
+
+    The other raters follow `StagingModel` with two classes, healthy (0) and diseased (1).
+
+    Args:
+        experts: the experts' labels.
+        reference: the coefficients (g0, g1, g2) of `raterlens.reference_table`. By default
+            (-4.5, 0.1, 0.2) for four experts, with g1 and g2 rescaled for another number.
+        reference_table: in their place, the chance of each count from 0 in a diseased subject. A
+            healthy one has the mirror image, unless you give two rows, the healthy first.
+        joint: use no reference, and put the experts in the model as a group of their own.
+        subject_effect, rater_effect, priors: as for `StagingModel`.
+
+    `simulate` takes the parameters of `StagingModel`, by (class, group) if `joint`. Without it, a
+    number of `raters` leaves out the experts, and two further parameters can break the model:
+        expert_accuracy: (expert, 2). Independent, unlike experts' sensitivity and specificity.
+        reference_scale: how much the subject effect raises the log odds of the experts' count.
+    """
+
+    experts: Sequence[Any]
+    reference: Sequence[float] | None = None
+    reference_table: Sequence[Any] | None = None
+    joint: bool = False
+
+    _name = "experts"
+
+    def __post_init__(self) -> None:
+        self._freeze_names("experts")
+        if not self.experts:
+            raise InputError("experts is empty; give the labels of the raters who are experts.")
+        if (self.reference is not None) + (self.reference_table is not None) + self.joint > 1:
+            raise InputError("Give only one of --reference, --reference-table and --joint.")
+        if self.reference is not None:
+            self._freeze_numbers("reference", [(3,)], "three numbers: g0, g1, g2")
+        if self.reference_table is not None:
+            size = len(self.experts) + 1
+            wanted = f"{size} probabilities that sum to 1, for 0 to {size - 1} positive calls"
+            table = self._freeze_numbers("reference_table", [(size,), (2, size)], wanted)
+            if (table < 0).any() or np.abs(table.sum(axis=-1) - 1).max() > 0.005:
+                raise InputError(f"reference_table is {table.tolist()}; give {wanted}.")
+        if not self.joint and np.diff(self._table() @ np.arange(len(self.experts) + 1)) <= 0:
+            raise InputError(
+                "This reference gives the diseased no more positive calls than the healthy: "
+                f"{self._table()[1].round(3).tolist()} for 0, 1, ... calls."
+            )
+        super().__post_init__()
+
+    def _freeze_numbers(self, name: str, shapes: list[tuple[int, ...]], wanted: str) -> FloatArray:
+        given = getattr(self, name)
+        try:
+            numbers = np.array(given, dtype=float)
+        except (TypeError, ValueError):
+            numbers = np.array(np.nan)
+        if numbers.shape not in shapes or not np.isfinite(numbers).all():
+            raise InputError(f"{name} is {given!r}; give {wanted}.")
+        rows = numbers.tolist()
+        object.__setattr__(self, name, tuple(map(tuple, rows) if numbers.ndim > 1 else rows))
+        return numbers
+
+    def _table(self) -> FloatArray:
+        """P(count | class), by (class, count)."""
+        if self.reference_table is None:
+            count = len(self.experts)
+            table = reference_table(self.reference or default_coefficients(count), count)
+        else:
+            table = np.array(self.reference_table)
+        table = table / table.sum(axis=-1, keepdims=True)
+        return table if table.ndim > 1 else np.stack([table[::-1], table])
+
+    def _simulated_raters(self, count: int) -> list[str]:
+        others = [str(j + 1) for j in range(count + len(self.experts))]
+        return [*self.experts, *[label for label in others if label not in self.experts][:count]]
+
+    def _bind(self, ratings: Ratings, refinement: int = 0) -> "BoundModel":
+        from raterlens.models.experts_bound import BoundExperts
+
+        return BoundExperts(self, ratings, refinement)
+
+    def _prior_meanings(self) -> dict[str, str]:
+        beta = "the two parameters of a Beta for the share that is diseased"
+        return super()._prior_meanings() | {"prevalence": beta}
