@@ -132,7 +132,8 @@ def free_gradient(sample: Sample) -> Callable[[FloatArray], FloatArray]:
 
     def gradient(free: FloatArray) -> FloatArray:
         folded = folding.fold(free)
-        return sample.at(folded).gradient / folding.unfold(folded)[1]
+        slope = folding.unfold(folded)[1]  # zero for a scale at its limit
+        return sample.at(folded).gradient / np.where(slope == 0, np.inf, slope)
 
     return gradient
 
