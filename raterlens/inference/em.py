@@ -14,6 +14,7 @@ _XIE_SIZES = (50,) * 50 + (200,) * 30 + (1000,) * 120
 _XIE_AVERAGED = 10
 _MOST_ITERATIONS = 200
 _LAST_TRIES = 6  # iterations with the most draws, or with useless weights
+_MOST_DRAWS_WITH_CLASSES = 12_000  # in all: a small class can drift along a ridge without end
 _MOST_PLAIN_ITERATIONS = 500
 _TOLERANCE = 0.02  # standard errors: the root mean square of a step, and of its noise
 _PLAIN_TOLERANCE = 1e-3  # log-likelihood still to gain
@@ -54,6 +55,8 @@ def monte_carlo_em(
         calm = calm + 1 if max(moved, noise) < _TOLERANCE else 0
         last_tries -= size == MOST_SIZE or last.degenerate
         if calm == 3 or not last_tries or at_limit(density.bound.space, last.point):
+            break
+        if density.bound.multimodal and sum(sizes) > _MOST_DRAWS_WITH_CLASSES:
             break
         if moved < 2 * noise and noise > _TOLERANCE / 2:
             size = min(2 * size, MOST_SIZE)

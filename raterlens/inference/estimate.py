@@ -39,7 +39,9 @@ def conclude(
         if moves is not None:
             laplace = sample.laplace
             slope = laplace.folding.unfold(laplace.origin)[1]
-            moves = np.hstack([moves, (moves / np.where(slope == 0, np.inf, slope)) @ laplace.drift.T])
+            moves = np.hstack(
+                [moves, (moves / np.where(slope == 0, np.inf, slope)) @ laplace.drift.T]
+            )
         notices += marginal.weight_notices(weighted)
         height, error = weighted.height - _log_prior(density, best), weighted.height_error
         shortfall = marginal.distance_from_normal(sample, weighted)

@@ -11,6 +11,7 @@ from raterlens.inference.optimise import Folding, maximise
 
 BATCH = 32  # draws; batches are independent, which gives the Monte-Carlo error
 _STEP = 1e-5
+_EDGE = 5e-4
 _LEAST_CURVATURE = 0.25  # the effects' own distribution gives about 1
 
 
@@ -26,6 +27,9 @@ class Laplace:
         n = space.n_parameters
         self.folding = Folding(space.coordinates[:n])
         self.origin = self.folding.fold(point[:n])
+        # At the very edge a level's interval is lost in rounding, and its gradient is noise.
+        angles = self.folding.logits
+        self.origin[angles] = self.origin[angles].clip(_EDGE, np.pi / 2 - _EDGE)
         fixed = self.folding.unfold(self.origin)[0]
 
         def given_parameters(effects: FloatArray) -> tuple[float, FloatArray]:
