@@ -12,7 +12,7 @@ import pandas as pd
 
 import raterlens as rl
 
-WARM_RUNS = 3
+WARM_RUNS = int(sys.argv[1]) if len(sys.argv) > 1 else 3
 PHASES = ["import", "compile", "sampling"]
 
 
