@@ -9,42 +9,54 @@ if TYPE_CHECKING:
     from raterlens.data.ratings import Ratings
     from raterlens.data.reading import read_ratings
     from raterlens.diagnostics.agreement_plots import plot_kappa, plot_mcem, plot_raters
+    from raterlens.diagnostics.checks import Check, Checks, check, check_prior
     from raterlens.diagnostics.classical import (
         agreement_table,
         classical_agreement,
         pairwise_agreement,
     )
+    from raterlens.diagnostics.comparison import Comparison, compare
     from raterlens.diagnostics.matrices import (
         effect_densities,
         misclassification,
         misclassification_by,
         misclassification_difference,
     )
+    from raterlens.diagnostics.power_scaling import prior_sensitivity
     from raterlens.diagnostics.references import plot_reference_sensitivity, reference_sensitivity
     from raterlens.diagnostics.roc_plot import plot_roc, roc_points
     from raterlens.diagnostics.staging_plots import plot_effects, plot_misclassification
     from raterlens.diagnostics.subgroups import kappa, kappa_by, kappa_difference
     from raterlens.inference.fitting import fit
     from raterlens.inference.result import Fit
+    from raterlens.inference.storage import load
     from raterlens.models.agreement import AgreementModel
     from raterlens.models.experts import ExpertPanelModel
     from raterlens.models.reference import fit_reference, reference_table
     from raterlens.models.roc import RocModel
     from raterlens.models.staging import StagingModel
+    from raterlens.report.page import Report, write_report
 
 __version__ = "0.1.0"
 
 __all__ = [
     "AgreementModel",
+    "Check",
+    "Checks",
+    "Comparison",
     "ExpertPanelModel",
     "Fit",
     "InputError",
     "RaterlensWarning",
     "Ratings",
+    "Report",
     "RocModel",
     "StagingModel",
     "agreement_table",
+    "check",
+    "check_prior",
     "classical_agreement",
+    "compare",
     "datasets",
     "effect_densities",
     "fit",
@@ -52,6 +64,7 @@ __all__ = [
     "kappa",
     "kappa_by",
     "kappa_difference",
+    "load",
     "misclassification",
     "misclassification_by",
     "misclassification_difference",
@@ -63,45 +76,57 @@ __all__ = [
     "plot_raters",
     "plot_reference_sensitivity",
     "plot_roc",
+    "prior_sensitivity",
     "read_ratings",
     "reference_sensitivity",
     "reference_table",
     "roc_points",
+    "write_report",
 ]
 
 # Names load on first use, so that reading a file or asking for help never waits for PyMC.
 _HOMES = {
     "AgreementModel": "models.agreement",
+    "Check": "diagnostics.checks",
+    "Checks": "diagnostics.checks",
+    "Comparison": "diagnostics.comparison",
+    "ExpertPanelModel": "models.experts",
     "Fit": "inference.result",
     "InputError": "data.notices",
     "RaterlensWarning": "data.notices",
     "Ratings": "data.ratings",
+    "Report": "report.page",
     "RocModel": "models.roc",
+    "StagingModel": "models.staging",
     "agreement_table": "diagnostics.classical",
+    "check": "diagnostics.checks",
+    "check_prior": "diagnostics.checks",
     "classical_agreement": "diagnostics.classical",
-    "pairwise_agreement": "diagnostics.classical",
+    "compare": "diagnostics.comparison",
+    "effect_densities": "diagnostics.matrices",
+    "fit": "inference.fitting",
+    "fit_reference": "models.reference",
     "kappa": "diagnostics.subgroups",
     "kappa_by": "diagnostics.subgroups",
     "kappa_difference": "diagnostics.subgroups",
-    "plot_kappa": "diagnostics.agreement_plots",
-    "plot_mcem": "diagnostics.agreement_plots",
-    "plot_raters": "diagnostics.agreement_plots",
-    "StagingModel": "models.staging",
-    "ExpertPanelModel": "models.experts",
-    "fit_reference": "models.reference",
-    "reference_table": "models.reference",
+    "load": "inference.storage",
     "misclassification": "diagnostics.matrices",
     "misclassification_by": "diagnostics.matrices",
     "misclassification_difference": "diagnostics.matrices",
-    "effect_densities": "diagnostics.matrices",
+    "pairwise_agreement": "diagnostics.classical",
     "plot_effects": "diagnostics.staging_plots",
+    "plot_kappa": "diagnostics.agreement_plots",
+    "plot_mcem": "diagnostics.agreement_plots",
     "plot_misclassification": "diagnostics.staging_plots",
+    "plot_raters": "diagnostics.agreement_plots",
     "plot_reference_sensitivity": "diagnostics.references",
-    "reference_sensitivity": "diagnostics.references",
-    "fit": "inference.fitting",
     "plot_roc": "diagnostics.roc_plot",
+    "prior_sensitivity": "diagnostics.power_scaling",
     "read_ratings": "data.reading",
+    "reference_sensitivity": "diagnostics.references",
+    "reference_table": "models.reference",
     "roc_points": "diagnostics.roc_plot",
+    "write_report": "report.page",
 }
 
 if not TYPE_CHECKING:

@@ -85,3 +85,48 @@ def crossed_design(subjects=20, raters=6):
 
 def codes(result):
     return [notice.code for notice in result.warnings]
+
+
+@cache
+def holmquist_fit(dependence):
+    return rl.fit(rl.RocModel(dependence=dependence), public("holmquist"), draws=1000, starts=2)
+
+
+@cache
+def two_groups():
+    """A small simulated binary study, with a trait of the raters, gaps and an unrated subject."""
+    raters = ["E1", "E2", "E3", "E4", "a", "b", "c"]
+    parameters = {"prevalence": 0.45, "misclassification": [[0.85, 0.15], [0.2, 0.8]]}
+    table = (
+        rl.StagingModel(subject_effect="none", rater_effect="none")
+        .simulate(parameters, subjects=60, raters=raters, levels=["no", "yes"], seed=0)
+        .to_long()
+    )
+    table["unit"] = pd.Categorical(
+        table["rater"].isin(["E1", "a", "b"]).map({True: "x", False: "y"})
+    )
+    table.loc[(table.index % 11 == 0) | (table["subject"] == "7"), "rating"] = None
+    return rl.read_ratings(table)
+
+
+SMALL_MODELS = {
+    "roc": rl.RocModel(dependence="independent", priors={"prevalence": (3, 3)}),
+    "agreement": rl.AgreementModel(),
+    "staging": rl.StagingModel(
+        subject_effect="none", rater_effect="none", covariates="unit", baselines={"unit": "y"}
+    ),
+    "experts": rl.ExpertPanelModel(
+        experts=["E1", "E2", "E3", "E4"], subject_effect="none", rater_effect="none"
+    ),
+}
+METHODS = {
+    "nuts": {"draws": 300, "chains": 2},
+    "map": {},
+    "ml": {"bootstrap": 3},
+    "mcem": {},
+}
+
+
+@cache
+def small_fit(model, method):
+    return rl.fit(SMALL_MODELS[model], two_groups(), method, starts=3, **METHODS[method])

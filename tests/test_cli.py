@@ -2,7 +2,6 @@ import json
 
 import pandas as pd
 import pytest
-from matplotlib.image import imread
 from studies import three_levels, wide
 
 QUICK = ("--dependence", "independent", "--method", "ml")
@@ -75,14 +74,6 @@ def test_describe(cli, study):
     assert (result["data"]["levels"], result["warnings"]) == (["no", "maybe", "yes"], [])
 
 
-def test_demo_says_simulated_and_leaves_a_picture(cli, tmp_path):
-    result = cli("demo", "-o", tmp_path)
-    assert result.status == 0
-    assert result.out.startswith("Simulated")
-    assert "Warning" not in result.out
-    assert imread(tmp_path / "raterlens-demo.png").std() > 0
-
-
 GOOD = "id,A,B,C\n1,1,2,3\n2,2,2,1\n"
 
 
@@ -100,6 +91,8 @@ GOOD = "id,A,B,C\n1,1,2,3\n2,2,2,1\n"
         (GOOD, ["--ci-prob", "95"], "between 0 and 1"),
         (GOOD, ["--scores", "nowhere/s.csv"], "there is no folder nowhere"),
         (GOOD, ["--scores", "bad.csv"], "Will not write over"),
+        (GOOD, ["--save", "bad.csv"], "Will not write over"),
+        (GOOD, ["--save", "out", "--scores", "out"], "Two results would be written to out"),
         (GOOD, ["--plot", "p.doc"], ".png, .pdf, .svg"),
         (None, [], "Cannot read bad.csv"),
     ],

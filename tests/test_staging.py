@@ -15,6 +15,7 @@ from scipy.stats import norm
 from studies import codes, crossed_design, public, ragged, wide
 
 import raterlens as rl
+from raterlens.inference.outcome import Request
 from raterlens.inference.result import Fit
 from raterlens.inference.uncertainty import Knowledge
 from raterlens.models.mixture import components
@@ -97,8 +98,8 @@ def at_values(bound, values):
     return Fit(
         model=bound.model,
         ratings=bound.ratings,
-        method="ml",
-        seed=0,
+        _request=Request("ml"),
+        _versions={},
         convergence={},
         warnings=(),
         **absent,

@@ -5,20 +5,11 @@ from typing import TYPE_CHECKING
 from raterlens.cli import text
 from raterlens.cli.subgroups import Subgroup
 from raterlens.cli.terminal import wrap
+from raterlens.report.wording import agreement_titles
 
 if TYPE_CHECKING:
     from raterlens.inference.result import Fit
 
-_MEASURES = {
-    "kappa_m": "Agreement of two raters (kappa_m)",
-    "kappa_ma": "Association of two raters (kappa_ma)",
-    "kappa_m_within": "Agreement of a rater with themself",
-    "kappa_ma_within": "Association of a rater with themself",
-    "rho": "Share of variance due to subjects (rho)",
-    "subject_variance": "Subject variance",
-    "rater_variance": "Rater variance",
-    "subject_rater_variance": "Subject-by-rater variance",
-}
 _DETAILS = {
     "group_rater_variance": "Rater variance by group",
     "group_subject_variance": "Subject variance by group",
@@ -33,7 +24,7 @@ _MOST_RATERS = 10
 def of_fit(fit: "Fit", ci_prob: float, subgroups: list[Subgroup]) -> str:
     reported = fit._bound.quantities
     binary = len(fit.ratings.levels) == 2
-    titles = {k: title for k, title in _MEASURES.items() if not (binary and "kappa_ma" in k)}
+    titles = agreement_titles(len(fit.ratings.levels))
     meaning = (
         "kappa_m is the agreement beyond chance of two raters drawn from the population that these "
         "came from: 0 is chance and 1 is perfect. Unlike Cohen's kappa, it does not move with how "

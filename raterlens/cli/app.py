@@ -2,13 +2,12 @@
 
 import sys
 import warnings
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
 import raterlens as rl
-from raterlens.cli.commands import agreement, experts, roc, staging
+from raterlens.cli.commands import agreement, experts, report, roc, staging
 from raterlens.cli.job import Reading, with_shared_flags
 from raterlens.cli.output import show
 from raterlens.cli.terminal import complain, say
@@ -31,24 +30,6 @@ def _start(
     """Accuracy of raters and diagnostic tests when nobody knows the truth."""
 
 
-@app.command()
-def demo(
-    output: Annotated[
-        Path, typer.Option("--output", "-o", metavar="PATH", help="A picture's name, or a folder.")
-    ] = Path("raterlens-demo.png"),
-) -> None:
-    """Analyse a bundled, simulated study, and draw its ROC curves."""
-    from raterlens.cli import files, roc_text
-
-    if output.is_dir():
-        output /= "raterlens-demo.png"
-    files.check_picture(output)
-    fit = rl.fit(rl.RocModel(), rl.datasets.load("simulated-slides"))
-    show(roc_text.of_fit(fit, 0.95), fit.warnings)
-    files.write_picture(lambda: rl.plot_roc(fit), output, title="A simulated study")
-    say(f"\nThe ROC curves are in {output}")
-
-
 def describe(reading: Reading) -> None:
     """Show how a file is read, and what it holds."""
     from raterlens.cli import documents, text
@@ -60,7 +41,15 @@ def describe(reading: Reading) -> None:
         show(text.of_ratings(ratings), ratings.warnings)
 
 
-for command in (describe, roc.roc, agreement.agreement, staging.staging, experts.experts):
+app.command()(report.demo)
+for command in (
+    describe,
+    report.report,
+    roc.roc,
+    agreement.agreement,
+    staging.staging,
+    experts.experts,
+):
     app.command()(with_shared_flags(command))
 
 

@@ -9,9 +9,11 @@ import pandas as pd
 from raterlens.cli.subgroups import Subgroup
 from raterlens.data.ratings import Ratings
 from raterlens.diagnostics.classical import classical_agreement
+from raterlens.report.wording import own_warnings
 
 if TYPE_CHECKING:
     from raterlens.inference.result import Fit
+    from raterlens.report.page import Report
 
 _FORMAT = 1
 _MOST_PAIRS = 1225  # those of 50 raters
@@ -75,6 +77,32 @@ def of_fit(fit: "Fit", ci_prob: float) -> dict[str, Any]:
         ],
         "notes": fit._bound.coding_notes(),
         "warnings": [asdict(notice) for notice in fit.warnings],
+    }
+
+
+def of_report(report: "Report", ci_prob: float) -> dict[str, Any]:
+    """`fits` holds what each model's own command would print."""
+    fits = {name: of_fit(fit, ci_prob) for name, fit in report.fits.items()}
+    first = next(iter(report.fits.values()))
+    notices = [{"model": None, **asdict(n)} for n in (*first.ratings.warnings, *report.warnings)]
+    for name, fit in report.fits.items():
+        notices += [{"model": name, **asdict(notice)} for notice in own_warnings(fit)]
+    return of_ratings(first.ratings) | {
+        "report": str(report.path),
+        "method": first.method,
+        "seed": first.seed,
+        "ci_prob": ci_prob,
+        "criterion": report.comparison.criterion,
+        "comparison": records(report.comparison.table),
+        "findings": report.findings,
+        "limits": report.limits,
+        "checks": [
+            {"model": name, **row}
+            for name, checks in report.checks.items()
+            for row in records(checks.summary())
+        ],
+        "fits": fits,
+        "warnings": notices,
     }
 
 

@@ -1,12 +1,11 @@
 """Files that commands write. Their places are checked before a fit, so that none is wasted."""
 
-import os
 import re
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from raterlens.data.destinations import check_destination, replacing
 from raterlens.data.notices import InputError, listing
 
 if TYPE_CHECKING:
@@ -19,39 +18,27 @@ _PICTURES = (".png", ".pdf", ".svg")
 _FORMULA = re.compile(r"[=@]|[+-](?!\d*\.?\d*\Z)")
 
 
-def check_outputs(source: Path, scores: Path | None, *pictures: Path | None) -> None:
-    if scores:
-        _check_destination(scores, source)
-    for picture in filter(None, pictures):
-        check_picture(picture)
+def check_outputs(source: Path | None, *paths: Path | None) -> None:
+    seen = set()
+    for path in filter(None, paths):
+        check_destination(path, source)
+        if path.resolve() in seen:
+            raise InputError(f"Two results would be written to {path}. Give each its own name.")
+        seen.add(path.resolve())
 
 
-def _check_destination(path: Path, source: Path | None = None) -> None:
-    if path.is_dir():
-        raise InputError(f"Cannot write {path}: it is a folder. Give a file's name.")
-    if not path.parent.is_dir():
-        raise InputError(f"Cannot write {path}: there is no folder {path.parent}.")
-    if not os.access(path if path.exists() else path.parent, os.W_OK):
-        raise InputError(f"Cannot write {path}: permission denied.")
-    if source and path.exists() and path.samefile(source):
-        raise InputError(f"Will not write over the ratings in {path}. Choose another name.")
-
-
-def check_picture(path: Path) -> None:
-    if path.suffix.lower() not in _PICTURES:
+def check_picture(path: Path | None) -> None:
+    if path and path.suffix.lower() not in _PICTURES:
         raise InputError(f"Cannot draw to {path}: end its name with one of {listing(_PICTURES)}.")
-    _check_destination(path)
 
 
-def write_picture(draw: Callable[[], "Figure"], path: Path, title: str = "") -> None:
+def write_picture(draw: Callable[[], "Figure"], path: Path) -> None:
     import matplotlib
 
     matplotlib.use("agg")
     figure = draw()
-    if title:
-        figure.suptitle(title)
-    with _writing(path):
-        figure.savefig(path, dpi=130)
+    with replacing(path) as draft:
+        figure.savefig(draft, dpi=130)
 
 
 def write_scores(fit: "Fit", path: Path, ci_prob: float) -> None:
@@ -63,17 +50,9 @@ def write_scores(fit: "Fit", path: Path, ci_prob: float) -> None:
         likeliest = scores.idxmax(axis=1).map(_inert)
         scores = scores.add_prefix("p_")
         scores.insert(0, "class", likeliest)
-    with _writing(path):
-        scores.rename(index=_inert).to_csv(path)
+    with replacing(path) as draft:
+        scores.rename(index=_inert).to_csv(draft)
 
 
 def _inert(label: str) -> str:
     return f"'{label}" if _FORMULA.match(label) else label
-
-
-@contextmanager
-def _writing(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}.") from None

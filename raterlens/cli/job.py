@@ -36,7 +36,7 @@ class Reading:
 
 
 @dataclass(frozen=True)
-class Job(Reading):
+class Fitting(Reading):
     method: options.Method = "nuts"
     seed: options.Seed = 0
     draws: options.Draws = None
@@ -45,6 +45,19 @@ class Job(Reading):
     bootstrap: options.Bootstrap = 0
     schedule: options.Schedule = "adaptive"
     ci_prob: options.CiProb = 0.95
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """As `fit` takes them."""
+        names = ("method", "seed", "draws", "chains", "starts", "bootstrap", "schedule")
+        return {name: getattr(self, name) for name in names}
+
+
+@dataclass(frozen=True)
+class Job(Fitting):
+    """One fit, and the files to make of it."""
+
+    save: options.Save = None
     scores: options.Scores = None
     plot: options.Plot = None
     plot_trace: options.PlotTrace = None
@@ -55,9 +68,13 @@ class Job(Reading):
         require_probability("--ci-prob", self.ci_prob)
         if self.plot_trace and self.method != "mcem":
             raise rl.InputError("--plot-trace goes with --method mcem.")
-        files.check_outputs(self.file, self.scores, self.plot, self.plot_trace)
-        names = ("method", "seed", "draws", "chains", "starts", "bootstrap", "schedule")
-        return rl.fit(model, ratings, **{name: getattr(self, name) for name in names})
+        files.check_picture(self.plot)
+        files.check_picture(self.plot_trace)
+        files.check_outputs(self.file, self.save, self.scores, self.plot, self.plot_trace)
+        fit = rl.fit(model, ratings, **self.arguments)
+        if self.save:
+            fit.save(self.save)
+        return fit
 
     def write(self, fit: "rl.Fit", draw: Callable[..., Any]) -> None:
         if self.scores:

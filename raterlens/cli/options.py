@@ -18,8 +18,8 @@ def _fitting(text: str, metavar: str = "N") -> Any:
     return _flag("Fitting", text, metavar)
 
 
-def output(text: str, metavar: str) -> Any:
-    return _flag("Output", text, metavar)
+def output(text: str, metavar: str, *names: str) -> Any:
+    return _flag("Output", text, metavar, *names)
 
 
 def switch(panel: str, text: str, name: str) -> Any:
@@ -63,4 +63,5 @@ Plot = Annotated[
     Path | None, _flag("Output", "Draw the main result here (.png, .pdf, .svg).", "PATH")
 ]
 PlotTrace = Annotated[Path | None, output("Draw the iterations of mcem here.", "PATH")]
+Save = Annotated[Path | None, output("Save the fit here, for raterlens.load.", "PATH.nc")]
 Json = Annotated[bool, switch("Output", "Print one JSON object and nothing else.", "--json")]

@@ -3,28 +3,24 @@
 from typing import TYPE_CHECKING
 
 from raterlens.cli.terminal import wrap
-from raterlens.cli.text import heading, introduce, rater_table, trust, with_interval
+from raterlens.cli.text import heading, introduce, rater_table, trust
+from raterlens.report.wording import DEPENDENCES, with_interval
 
 if TYPE_CHECKING:
     from raterlens.inference.result import Fit
 
-_ASSUMPTIONS = {
-    "independent": "raters err independently of one another. If some subjects mislead them all, "
-    "these AUCs are too high and the intervals too narrow",
-    "gaussian": "raters share their errors through a normal effect of each subject",
-    "finite-mixture": "some subjects are plain to every rater, and that errors on the rest are "
-    "independent",
-    "combined": "some subjects are plain to every rater, and that errors on the rest are shared "
-    "through a normal effect",
-}
+_IF_WRONG = (
+    ". If some subjects mislead them all, these AUCs are too high and the intervals too narrow"
+)
 
 
 def of_fit(fit: "Fit", ci_prob: float) -> str:
     form = fit.model._options()
     prevalence = fit.summary("prevalence", ci_prob=ci_prob).iloc[1]
     model = f"ROC model with {form['raters']} raters and {form['dependence']} dependence"
+    assumed = DEPENDENCES[form["dependence"]] + _IF_WRONG * (form["dependence"] == "independent")
     assumption = (
-        f"The answer assumes that {_ASSUMPTIONS[form['dependence']]}. Another --dependence can "
+        f"The answer assumes that {assumed}. Another --dependence can "
         "change it by more than any interval shows."
     )
     return "\n\n".join(

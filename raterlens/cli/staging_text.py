@@ -5,19 +5,13 @@ from typing import TYPE_CHECKING
 from raterlens.cli import text
 from raterlens.cli.subgroups import Subgroup
 from raterlens.cli.terminal import columns, wrap
+from raterlens.report.wording import STAGINGS, with_interval
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from raterlens.inference.result import Fit
 
-_CHANCES = {
-    "correct_classification": "The correct stage",
-    "within_one": "Within one stage",
-    "within_two": "Within two stages",
-    "staged_too_low": "Too low",
-    "staged_too_high": "Too high",
-}
 _ACCURACIES = {
     "sensitivity": "Sensitivity of the other raters",
     "specificity": "Specificity of the other raters",
@@ -35,7 +29,7 @@ def of_staging(fit: "Fit", ci_prob: float, subgroups: list[Subgroup]) -> str:
     title = "Chance of each rating (columns) in each class, over all raters"
     parts.append(_matrix(title, fit.summary("misclassification", ci_prob=ci_prob)))
     if "correct_classification" in reported:
-        chances = text.figures(fit, _CHANCES, ci_prob)
+        chances = text.figures(fit, STAGINGS, ci_prob)
         parts.append(f"Chance that a rating is, if class d is the d-th level's stage:\n{chances}")
     if "coefficient" in reported:
         title = (
@@ -55,20 +49,20 @@ def of_experts(fit: "Fit", ci_prob: float, references: "pd.DataFrame | None") ->
     parts = _opening(
         "Joint model of experts and others" if joint else "Expert-panel model", fit, ci_prob
     )
-    prevalence = text.with_interval(fit.summary("prevalence", ci_prob=ci_prob).iloc[1])
+    prevalence = with_interval(fit.summary("prevalence", ci_prob=ci_prob).iloc[1])
     parts.append(f"Prevalence: {prevalence}\n{text.figures(fit, _ACCURACIES, ci_prob)}")
     tables = [
         fit.summary(f"rater_{name}", ci_prob=ci_prob) for name in ("sensitivity", "specificity")
     ]
     rows = [
-        [rater, *(text.with_interval(table.iloc[j]) for table in tables)]
+        [rater, *(with_interval(table.iloc[j]) for table in tables)]
         for j, rater in enumerate(fit._bound.coords["rater"])
     ]
     parts.append(text.rater_table([["Rater", "Sensitivity", "Specificity"], *rows]))
     if references is not None:
         rows = [["Reference", "Prevalence", "Sensitivity", "Specificity", "Warnings"]]
         for label, part in references.groupby("reference", sort=False):
-            figures = [text.with_interval(row) for _, row in part.iterrows()]
+            figures = [with_interval(row) for _, row in part.iterrows()]
             rows.append([str(label), *figures, part["warnings"].iloc[0]])
         parts.append(f"Under other references (g0, g1, g2):\n{columns(rows)}")
     assumption = (

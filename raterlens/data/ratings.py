@@ -9,6 +9,7 @@ import pandas as pd
 
 from raterlens.data.arrays import IntArray
 from raterlens.data.covariates import Covariate
+from raterlens.data.markup import notebook_html
 from raterlens.data.notices import InputError, Notice, counted, listing
 
 
@@ -136,6 +137,11 @@ class Ratings:
 
     def __repr__(self) -> str:
         return f"<Ratings: {self._size()}>"
+
+    def _repr_html_(self) -> str:
+        return notebook_html(
+            self._size(), *self._origin, self.level_counts(), warnings=self.warnings
+        )
 
     def _size(self) -> str:
         return (

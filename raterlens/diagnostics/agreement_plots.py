@@ -1,13 +1,12 @@
 """Pictures of raters' effects, of kappa by subgroup, and of the path of EM."""
 
 from collections.abc import Mapping, Sequence
-from textwrap import shorten
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from raterlens.data.notices import InputError
-from raterlens.diagnostics.style import COLOURS, finish, interval_note, new_figure
+from raterlens.diagnostics.style import COLOURS, DASHES, brief, finish, interval_note, new_figure
 from raterlens.diagnostics.subgroups import kappa_by
 from raterlens.inference.result import Fit
 
@@ -23,12 +22,12 @@ def plot_raters(fit: Fit, *, ci_prob: float = 0.95) -> "Figure":
     table = fit.summary("rater_effect", ci_prob=ci_prob).sort_values("estimate")
     rows, labelled = np.arange(len(table)), len(table) <= _MOST_LABELS
     pitch = 0.25 if len(table) <= 30 else 0.12
-    figure = new_figure(6.5, 1.8 + (pitch * len(table) if labelled else 6))
+    figure = new_figure(5.6, 1.8 + (pitch * len(table) if labelled else 6))
     axes = figure.add_subplot()
     axes.axvline(0, color="0.75", linewidth=0.8, linestyle="--")
     axes.hlines(rows, table["lower"], table["upper"], color=COLOURS[0], alpha=0.6)
     axes.plot(table["estimate"], rows, "o", color=COLOURS[0], markersize=18 * pitch)
-    labels = [shorten(label, 40, placeholder="…") for label in table.index] if labelled else []
+    labels = [brief(label, 40) for label in table.index] if labelled else []
     axes.set_yticks(rows[: len(labels)], labels, parse_math=False, fontsize=5 + 20 * pitch)
     axes.set(ylim=(-1, len(table)), ylabel="Rater")
     axes.set_xlabel("Effect on the probit scale: rates lower ← → rates higher")
@@ -77,9 +76,12 @@ def plot_mcem(fit: Fit) -> "Figure":
         axes = figure.add_subplot(rows, 3, number + 1)
         for run, (start, path) in enumerate(fit.trace[name].groupby("start", sort=False)):
             path = path.droplevel("start").iloc[1 if name in ("draws", "log_likelihood") else 0 :]
-            style = ("-", "--", ":", "-.")[run % 4]
             axes.plot(
-                path, style, color=COLOURS[run % 4], label=start, marker="." * (len(path) < 5)
+                path,
+                DASHES[run % 4],
+                color=COLOURS[run % 4],
+                label=start,
+                marker="." * (len(path) < 5),
             )
         axes.set_title(name, parse_math=False, fontsize=11)
         axes.locator_params(axis="x", integer=True)

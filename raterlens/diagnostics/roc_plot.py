@@ -1,7 +1,7 @@
 """Each rater's ROC curve: as a table, and as a picture with its uncertainty."""
 
 from collections.abc import Sequence
-from textwrap import fill, shorten
+from textwrap import fill
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,7 +9,7 @@ import pandas as pd
 
 from raterlens.data.arrays import FloatArray, Values
 from raterlens.data.notices import InputError
-from raterlens.diagnostics.style import COLOURS, finish, interval_note, new_figure
+from raterlens.diagnostics.style import COLOURS, brief, finish, interval_note, new_figure
 from raterlens.inference.result import Fit
 from raterlens.models.quantities import Quantity
 
@@ -66,10 +66,9 @@ def plot_roc(
     figure = new_figure(side * columns + 0.4, side * rows + 1.3)
     for number, rater in enumerate(chosen):
         axes = figure.add_subplot(rows, columns, number + 1)
-        band = fit._summarise(_curve(fit, rater), ci_prob)
-        _draw_panel(axes, points.loc[rater], band, auc.loc[rater])
-        title = "All raters" if shared else shorten(rater, 99, placeholder="…")
-        axes.set_title(fill(title, 26, max_lines=2), parse_math=False, fontsize=11)
+        _draw_panel(axes, points.loc[rater], band_of(fit, rater, ci_prob), auc.loc[rater])
+        title = "All raters" if shared else brief(rater, 50)
+        axes.set_title(fill(title, 26), parse_math=False, fontsize=11)
         if number % columns == 0:
             axes.set_ylabel("Sensitivity")
         if number + columns >= len(chosen):
@@ -79,8 +78,8 @@ def plot_roc(
     )
 
 
-def _curve(fit: Fit, rater: str) -> Quantity:
-    """One rater's sensitivity at `_RATES`, along the straight lines whose area is the AUC."""
+def band_of(fit: Fit, rater: str, ci_prob: float) -> pd.DataFrame:
+    """One rater's sensitivity by false-positive rate, on the lines whose area is the AUC."""
     quantities, j = fit._bound.quantities, fit.ratings.raters.index(rater)
 
     def with_corners(points: FloatArray) -> FloatArray:
@@ -94,7 +93,7 @@ def _curve(fit: Fit, rater: str) -> Quantity:
         passed = ((_RATES[:, None] - x[..., None, :-1]) / widths).clip(0, 1)
         return (passed * np.diff(y)[..., None, :]).sum(axis=-1)
 
-    return Quantity({"rate": tuple(map(str, _RATES))}, compute)
+    return fit._summarise(Quantity({"rate": tuple(_RATES)}, compute), ci_prob)
 
 
 def _draw_panel(axes: "Axes", points: pd.DataFrame, band: pd.DataFrame, auc: pd.Series) -> None:

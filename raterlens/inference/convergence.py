@@ -8,6 +8,7 @@ from arviz_stats.base import array_stats
 from raterlens.data.arrays import FloatArray, Values
 from raterlens.data.notices import Notice, counted, listing
 from raterlens.inference.modes import disagree
+from raterlens.inference.uncertainty import sample_shape
 from raterlens.models.bound import BoundModel
 
 MOST_RHAT = 1.01
@@ -56,7 +57,7 @@ def _diagnose(values: FloatArray) -> tuple[float, float]:
 
 
 def convergence_notices(bound: BoundModel, draws: Values, convergence: Convergence) -> list[Notice]:
-    chains, length = next(iter(draws.values())).shape[:2]
+    chains, length = sample_shape(draws)
     longer = f"Try --draws {4 * max(length, 500)}"
     notices = []
     if convergence.max_rhat > MOST_RHAT:

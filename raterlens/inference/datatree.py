@@ -1,27 +1,35 @@
 """A fit in ArviZ's layout."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
 
 from raterlens import __version__
 from raterlens.data.arrays import Values
-from raterlens.inference.uncertainty import Knowledge
-from raterlens.models.bound import OBSERVED, BoundModel
+from raterlens.models.bound import OBSERVED
+from raterlens.models.prior_families import log_prior
+
+if TYPE_CHECKING:
+    from raterlens.inference.result import Fit
 
 _SAMPLE = ("chain", "draw")
 
 
-def to_datatree(
-    bound: BoundModel, knowledge: Knowledge, statistics: dict[str, np.ndarray], method: str
-) -> xr.DataTree:
-    """Groups `posterior`, `log_likelihood`, `observed_data`, and `sample_stats` or `bootstrap`."""
+def to_datatree(fit: "Fit", pointwise: bool = True) -> xr.DataTree:
+    """Groups `posterior`, `observed_data` and, if `pointwise`, `log_likelihood`.
+
+    Sampling adds `sample_stats` and `log_prior`; a bootstrap adds `bootstrap`.
+    """
+    bound, knowledge = fit._bound, fit._knowledge
 
     def dataset(variables: dict[str, Any]) -> xr.Dataset:
         data = xr.Dataset(variables)
         labels = {d: list(bound.coords.get(str(d), range(n))) for d, n in data.sizes.items()}
         return data.assign_coords(labels)
+
+    def by_draw(arrays: dict[str, np.ndarray]) -> xr.Dataset:
+        return dataset({name: (_SAMPLE, array.copy()) for name, array in arrays.items()})
 
     def with_quantities(values: Values) -> xr.Dataset:
         variables = {name: ((*_SAMPLE, *bound.dims[name]), v) for name, v in values.items()}
@@ -30,24 +38,24 @@ def to_datatree(
                 variables[name] = ((*_SAMPLE, *quantity.labels), np.array(quantity.compute(values)))
         return dataset(variables).copy(deep=True)
 
-    groups = {}
-    if knowledge.optimum is not None:
-        groups["posterior"] = with_quantities(
-            {k: v[None, None] for k, v in knowledge.optimum.items()}
-        )
-    if knowledge.draws is not None:
-        groups["bootstrap" if groups else "posterior"] = with_quantities(knowledge.draws)
-    if statistics:
-        groups["sample_stats"] = dataset({k: (_SAMPLE, v.copy()) for k, v in statistics.items()})
+    if knowledge.optimum is None:
+        posterior = knowledge.draws or {}
+        groups = {
+            "sample_stats": by_draw(fit._statistics),
+            "log_prior": by_draw(
+                {p.name: log_prior(p, posterior[p.name]) for p in bound.space.fixed}
+            ),
+        }
+    else:
+        posterior = {name: value[None, None] for name, value in knowledge.optimum.items()}
+        groups = {"bootstrap": with_quantities(knowledge.draws)} if knowledge.draws else {}
+    groups = {"posterior": with_quantities(posterior)} | groups
 
-    shape = [groups["posterior"].sizes[dim] for dim in _SAMPLE]
-    sets = knowledge.parameter_sets() if knowledge.optimum is None else [knowledge.optimum]
-    by_subject = np.empty((*shape, len(bound.ratings.subjects)))
-    for place, values in zip(np.ndindex(*shape), sets, strict=True):
-        by_subject[place] = bound.evaluate(values)[0]
-    groups["log_likelihood"] = dataset({OBSERVED: ((*_SAMPLE, "subject"), by_subject)})
+    if pointwise:
+        by_subject = fit._log_likelihoods()[..., bound.patterns.pattern_of]
+        groups["log_likelihood"] = dataset({OBSERVED: ((*_SAMPLE, "subject"), by_subject)})
     groups["observed_data"] = dataset({OBSERVED: (("subject", "reading"), bound.observed.copy())})
 
     tree = xr.DataTree.from_dict(groups)
-    tree.attrs.update(raterlens_version=__version__, model=repr(bound.model), method=method)
+    tree.attrs.update(raterlens_version=__version__, model=repr(fit.model), method=fit.method)
     return tree

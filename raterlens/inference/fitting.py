@@ -3,11 +3,13 @@
 import secrets
 from collections.abc import Mapping
 from dataclasses import replace
+from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from raterlens import __version__
 from raterlens.data.arrays import FloatArray, Values
 from raterlens.data.notices import InputError, Notice, announce, require_choice, require_count
 from raterlens.data.ratings import Ratings, require_ratings
@@ -17,7 +19,7 @@ from raterlens.inference.progress import progress_bar
 from raterlens.inference.result import Fit
 from raterlens.inference.uncertainty import Knowledge
 from raterlens.models.bound import BoundModel
-from raterlens.models.model import Model
+from raterlens.models.model import Model, require_model
 
 METHODS = ("nuts", "map", "ml", "mcem")
 SCHEDULES = ("adaptive", "xie")
@@ -25,6 +27,7 @@ SCHEDULES = ("adaptive", "xie")
 _INTEGRATION_TOLERANCE = 0.01  # in the log-likelihood of the whole study
 _MOST_REFINEMENTS = 2
 _CHECKED_DRAWS = 20
+_PACKAGES = ("pymc", "nutpie", "arviz", "numpy", "scipy")
 
 
 def fit(
@@ -58,18 +61,16 @@ def fit(
 
     Whatever limits trust in the result is in `fit.warnings`, and is issued as a `RaterlensWarning`.
     """
-    if not isinstance(model, Model):
-        raise InputError(f"Expected a model, such as RocModel(), but got {type(model).__name__}.")
+    require_model(model)
     require_ratings(ratings)
     seed = secrets.randbits(32) if seed is None else seed
-    _check_options(method, seed, draws, chains, starts, bootstrap)
+    request = make_request(method, seed, draws, chains, starts, bootstrap, schedule, progress)
     if len(np.unique(ratings._level)) < 2:
         level = ratings.levels[ratings._level[0]]
         raise InputError(f'Every rating is the same, "{level}", so there is nothing to estimate.')
     model = model._with_priors(priors)
     bound = model._bind(ratings._canonical())
 
-    require_choice("schedule", schedule, SCHEDULES)
     if schedule != "adaptive" and not (method == "mcem" and bound.space.n_effects):
         raise InputError("A schedule goes with --method mcem, on a model with random raters.")
 
@@ -82,9 +83,6 @@ def fit(
             consequence = "Until then the estimates rest on the priors as much as on the ratings."
             notices.append(replace(unidentified, message=f"{unidentified.message} {consequence}"))
 
-        request = Request(
-            method, int(seed), draws, chains or 4, starts, bootstrap, schedule, progress
-        )
         for refinement in range(_MOST_REFINEMENTS + 1):
             bound = bound.rebind(bound.ratings, refinement)
             outcome = _run(bound, request, not unidentified)
@@ -106,14 +104,14 @@ def fit(
     return Fit(
         model=model,
         ratings=ratings,
-        method=method,
-        seed=request.seed,
         log_likelihood=outcome.log_likelihood,
         log_likelihood_error=outcome.log_likelihood_error,
         ic_hq=outcome.ic_hq,
         trace=outcome.trace,
         convergence=dict.fromkeys(("max_rhat", "min_ess", "divergences")) | outcome.convergence,
         warnings=(*ratings.warnings, *notices),
+        _request=request,
+        _versions={"raterlens": __version__} | {name: version(name) for name in _PACKAGES},
         _bound=shown,
         _knowledge=_in_users_order(outcome.knowledge, bound, shown),
         _modes=tuple(
@@ -124,15 +122,19 @@ def fit(
     )
 
 
-def _check_options(
-    method: str,
-    seed: int,
-    draws: int | None,
-    chains: int | None,
-    starts: int | None,
-    bootstrap: int,
-) -> None:
+def make_request(
+    method: str = "nuts",
+    seed: int = 0,
+    draws: int | None = None,
+    chains: int | None = None,
+    starts: int | None = None,
+    bootstrap: int = 0,
+    schedule: str = "adaptive",
+    progress: bool = False,
+) -> Request:
+    """The options of `fit`, checked."""
     require_choice("method", method, METHODS)
+    require_choice("schedule", schedule, SCHEDULES)
     for name, value, least in (
         ("seed", seed, 0),
         ("draws", draws, 10),
@@ -148,6 +150,7 @@ def _check_options(
         )
     if method != "nuts" and (draws or chains):
         raise InputError(f"draws and chains go with --method nuts; {method} does not sample.")
+    return Request(method, int(seed), draws, chains or 4, starts, bootstrap, schedule, progress)
 
 
 def _run(bound: BoundModel, request: Request, identified: bool) -> Outcome:

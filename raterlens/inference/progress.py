@@ -12,11 +12,16 @@ def progress_bar(label: str, total: int | None, show: bool) -> Iterator[Callable
     """Yield a function that takes the amount done. A log gets one line in place of the bar."""
     console = Console(stderr=True)
     live = show and (console.is_terminal or console.is_jupyter)
-    if show and not live:
-        console.print(f"{label} ...", highlight=False, soft_wrap=True)
+    tell(f"{label} ...", show and not live)
     columns = TextColumn(label), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
     with Progress(
         *columns, console=console, disable=not live, transient=True, redirect_stdout=False
     ) as progress:
         task = progress.add_task(label, total=total)
         yield lambda done: progress.update(task, completed=done)
+
+
+def tell(text: str, show: bool) -> None:
+    """One line that stays."""
+    if show:
+        Console(stderr=True).print(text, markup=False, highlight=False, emoji=False, soft_wrap=True)

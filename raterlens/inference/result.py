@@ -1,5 +1,6 @@
 """`Fit`: the one result of every model and method."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, reduce
@@ -10,9 +11,11 @@ import numpy as np
 import pandas as pd
 
 from raterlens.data.arrays import FloatArray, Values
-from raterlens.data.notices import Notice, require_choice, require_probability
+from raterlens.data.markup import notebook_html
+from raterlens.data.notices import InputError, Notice, require_choice, require_probability
 from raterlens.data.ratings import Ratings
-from raterlens.inference.uncertainty import Knowledge
+from raterlens.inference.outcome import Request
+from raterlens.inference.uncertainty import Knowledge, each_draw, sample_shape, thinned
 from raterlens.models.bound import BoundModel
 from raterlens.models.model import Model
 from raterlens.models.quantities import Quantity
@@ -37,18 +40,26 @@ class Fit:
 
     model: Model
     ratings: Ratings
-    method: str
-    seed: int
     log_likelihood: float | None
     log_likelihood_error: float | None
     ic_hq: float | None
     trace: pd.DataFrame | None
     convergence: Mapping[str, Any]
     warnings: tuple[Notice, ...]
+    _request: Request
+    _versions: Mapping[str, str]  # of the packages that made it
     _bound: BoundModel
     _knowledge: Knowledge
     _modes: tuple[tuple[float, int, Values], ...]  # log density, starts, parameters
     _statistics: dict[str, np.ndarray]
+
+    @property
+    def method(self) -> str:
+        return self._request.method
+
+    @property
+    def seed(self) -> int:
+        return self._request.seed
 
     def summary(self, quantity: str | None = None, *, ci_prob: float = 0.95) -> pd.DataFrame:
         """`estimate`, `sd`, `lower` and `upper` of a quantity or parameter, by the user's labels.
@@ -88,10 +99,7 @@ class Fit:
         table = pd.DataFrame([mode[:2] for mode in self._modes], columns=["log_density", "starts"])
         if not self._modes:
             return table
-        stacked = {
-            name: np.stack([mode[2][name] for mode in self._modes]) for name in self._bound.dims
-        }
-        return table.join(self._bound.answer_table(stacked))
+        return table.join(self._bound.answer_table(self._mode_values))
 
     @property
     def parameters(self) -> Values:
@@ -119,13 +127,48 @@ class Fit:
         """The fit as ArviZ takes it. An optimum is a posterior of one draw."""
         from raterlens.inference.datatree import to_datatree
 
-        return to_datatree(self._bound, self._knowledge, self._statistics, self.method)
+        return to_datatree(self)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write one netCDF file, which `raterlens.load` and ArviZ open. It holds the ratings."""
+        from raterlens.inference.storage import save
+
+        save(self, path)
 
     def __repr__(self) -> str:
-        lines = [f"{self.model!r} fitted by {self.method} to {self.ratings._size()}", ""]
+        lines = [self._title(), ""]
         lines.append(self.summary().to_string(float_format="{:.3f}".format, max_rows=40))
         lines += self._bound.coding_notes()
         return "\n".join(lines + [f"\nWarning: {notice.message}" for notice in self.warnings])
+
+    def _repr_html_(self) -> str:
+        notes = self._bound.coding_notes()
+        return notebook_html(self._title(), self.summary(), *notes, warnings=self.warnings)
+
+    def _title(self) -> str:
+        return f"{self.model!r} fitted by {self.method} to {self.ratings._size()}"
+
+    @property
+    def _converged(self) -> bool:
+        return not {"high-rhat", "not-converged"} & {notice.code for notice in self.warnings}
+
+    @property
+    def _mode_values(self) -> Values:
+        names = self._bound.dims if self._modes else ()
+        return {name: np.stack([mode[2][name] for mode in self._modes]) for name in names}
+
+    def _log_likelihoods(self, most: int | None = None) -> FloatArray:
+        """By (chain, draw, pattern), at `most` posterior draws or so, or at the optimum."""
+        knowledge = self._knowledge
+        if knowledge.optimum is not None:
+            return self._bound.by_pattern(knowledge.optimum)[None, None]
+        if most is None or "_all_log_likelihoods" in vars(self) or most >= knowledge.sample_size:
+            return thinned(self._all_log_likelihoods, most)
+        return log_likelihoods(self._bound, knowledge.sample(most))
+
+    @cached_property
+    def _all_log_likelihoods(self) -> FloatArray:
+        return log_likelihoods(self._bound, self._knowledge.sample())
 
     def _penalised(self, per_parameter: float) -> float | None:
         if self.log_likelihood is None:
@@ -155,3 +198,15 @@ class Fit:
         total = reduce(np.add, each)
         total = total.reshape(len(total), len(self._bound.coords["class"]), -1).sum(axis=-1)
         return total / total.sum(axis=1, keepdims=True)
+
+
+def require_fit(fit: object) -> Fit:
+    if not isinstance(fit, Fit):
+        raise InputError(f"Expected a Fit but got {type(fit).__name__}. Use raterlens.fit first.")
+    return fit
+
+
+def log_likelihoods(bound: BoundModel, sample: Values) -> FloatArray:
+    """By (chain, draw, pattern)."""
+    rows = [bound.by_pattern(values) for values in each_draw(sample)]
+    return np.reshape(rows, (*sample_shape(sample), -1))

@@ -53,9 +53,15 @@ class Knowledge:
 
     def parameter_sets(self, most: int | None = None) -> Iterator[Values]:
         """What to average over for a subject's posterior, one set at a time."""
-        sample = _thinned(self._sample, most) if most else self._sample
-        for place in np.ndindex(next(iter(sample.values())).shape[:2]):
-            yield {name: value[place] for name, value in sample.items()}
+        return each_draw(self.sample(most))
+
+    def sample(self, most: int | None = None) -> Values:
+        """The same by (chain, draw), thinned evenly to about `most`."""
+        return {name: thinned(value, most) for name, value in self._sample.items()}
+
+    @property
+    def sample_size(self) -> int:
+        return int(np.prod(sample_shape(self._sample)))
 
     @property
     def _sample(self) -> Values:
@@ -70,7 +76,7 @@ class Knowledge:
 
     def _moments(self, quantity: Quantity) -> tuple[FloatArray, FloatArray]:
         """An individual's mean and spread, with the doubt about the parameters added if known."""
-        sample = _thinned(self._sample, _COSTLY_DRAWS) if quantity.variance else self._sample
+        sample = self.sample(_COSTLY_DRAWS if quantity.variance else None)
         values = _by_draw(quantity.compute(sample))
         variance = values.var(axis=0)
         if quantity.variance:
@@ -93,13 +99,22 @@ class Knowledge:
         return np.where(stuck, np.nan, sd), np.where(stuck, np.nan, ends)
 
 
+def sample_shape(sample: Values) -> tuple[int, ...]:
+    return next(iter(sample.values())).shape[:2]
+
+
+def each_draw(sample: Values) -> Iterator[Values]:
+    for place in np.ndindex(sample_shape(sample)):
+        yield {name: value[place] for name, value in sample.items()}
+
+
 def _by_draw(values: FloatArray) -> FloatArray:
     return values.reshape(values.shape[0] * values.shape[1], -1)
 
 
-def _thinned(draws: Values, most: int) -> Values:
-    chains, length = next(iter(draws.values())).shape[:2]
-    return {name: value[:, :: -(-chains * length // most)] for name, value in draws.items()}
+def thinned(values: FloatArray, most: int | None) -> FloatArray:
+    """About `most` of the draws, which are on the first two axes."""
+    return values[:, :: -(-values.shape[0] * values.shape[1] // most)] if most else values
 
 
 def _normal_interval(quantity: Quantity, estimate: FloatArray, reach: FloatArray) -> FloatArray:

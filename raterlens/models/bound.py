@@ -11,11 +11,11 @@ import pandas as pd
 from raterlens.data.arrays import BoolArray, FloatArray, IntArray, Values
 from raterlens.data.notices import InputError, Notice
 from raterlens.data.ratings import Ratings
-from raterlens.models import kernel
+from raterlens.models import kernel, mixture, prior_families
 from raterlens.models.design import Design, Patterns
 from raterlens.models.model import Model
 from raterlens.models.ops import Lift, Tensor
-from raterlens.models.parameters import Space
+from raterlens.models.parameters import MixedEffect, Space
 from raterlens.models.quadrature import make_rule
 from raterlens.models.quantities import Quantity
 from raterlens.models.simulation import noise_shape, rate
@@ -172,10 +172,38 @@ class BoundModel(ABC):
             columns |= dict(zip(labels, answer.reshape(len(answer), len(labels)).T, strict=True))
         return pd.DataFrame(columns)
 
-    def evaluate(self, values: Values) -> tuple[Any, Any]:
-        """Log-likelihood by subject and the kernel's posterior, at one set of values."""
+    def evaluate(self, values: Values, levels: IntArray | None = None) -> tuple[Any, Any]:
+        """Log-likelihood by subject and the kernel's posterior, at one set of values.
+
+        `levels`, laid out like `observed`, stand in for the study's own.
+        """
         terms = (np.array(term, dtype=np.float64, order="C") for term in self.terms(values))
-        return kernel.likelihood(*terms, *self.patterns, self.rule, np.zeros(0))[:2]
+        patterns = self.patterns if levels is None else self.design_for(levels).patterns(levels)
+        return kernel.likelihood(*terms, *patterns, self.rule, np.zeros(0))[:2]
+
+    def by_pattern(self, values: Values) -> FloatArray:
+        """The log-likelihood of one subject with each pattern, at one set of values."""
+        return self.evaluate(values)[0][self._examples]
+
+    @cached_property
+    def _examples(self) -> IntArray:
+        return np.unique(self.patterns.pattern_of, return_index=True)[1]
+
+    def design_for(self, levels: IntArray) -> Design:
+        """The design had these levels been given, which matters where some set its factors."""
+        return self.design
+
+    def log_constants(self) -> FloatArray:
+        """By subject, what makes the likelihood that of the very ratings, and so comparable."""
+        return np.zeros(len(self.ratings.subjects))
+
+    def draw_prior(self, rng: np.random.Generator) -> Values:
+        values = {p.name: prior_families.draw(p, rng) for p in self.space.parameters}
+        values |= self.derive(values)
+        for p in self.space.parameters:
+            if isinstance(p, MixedEffect):
+                values[p.name] = mixture.draw(values["rater_mixture"], p.shape[0], rng)
+        return values
 
     def draw(self, values: Values, rng: np.random.Generator) -> IntArray:
         """New subjects' levels, laid out like `observed`, from one set of parameters."""

@@ -6,6 +6,7 @@ from operator import itemgetter
 from typing import Any
 
 import numpy as np
+from scipy.special import comb
 
 from raterlens.data.arrays import BoolArray, FloatArray, IntArray, Values
 from raterlens.data.notices import InputError, Notice, counted, listing
@@ -13,6 +14,7 @@ from raterlens.data.ratings import Ratings
 from raterlens.models import class_checks, class_quantities, mixture
 from raterlens.models.classes import BoundClasses
 from raterlens.models.crossed import Structure
+from raterlens.models.design import Design
 from raterlens.models.experts import ExpertPanelModel
 from raterlens.models.forms import Form
 from raterlens.models.given import given_parameter
@@ -60,18 +62,32 @@ class BoundExperts(BoundClasses):
                 "An expert rated a subject more than once, so the count of positive calls is not "
                 "defined. Keep one call of each, or use --joint."
             )
-        positives = np.bincount(
-            ratings._subject, self._by_expert * ratings._level, len(self._calls)
-        )
-        chances = chance_of_calls(model._table(), self._calls, positives.astype(int))
+        positives = self._positives(ratings)
+        chances = chance_of_calls(model._table(), self._calls, positives)
         if (impossible := np.flatnonzero(chances.sum(axis=1) == 0)).size:
             i = impossible[0]
             raise InputError(
-                f'Subject "{ratings.subjects[i]}" has {positives[i]:.0f} positive calls of '
+                f'Subject "{ratings.subjects[i]}" has {positives[i]} positive calls of '
                 f"{self._calls[i]}, which the reference rules out in both classes."
             )
         with np.errstate(divide="ignore"):
             return np.log(chances)
+
+    def design_for(self, levels: IntArray) -> Design:
+        if self.model.joint:
+            return self.design
+        log_factors = self._log_factors(self.model, self.ratings._with_levels(levels))
+        return replace(self.design, log_factors=log_factors[:, self._class_of])
+
+    def log_constants(self) -> FloatArray:
+        """A reference gives the chance of a count, which its arrangements share equally."""
+        if self.model.joint:
+            return super().log_constants()
+        return -np.log(comb(self._calls, self._positives(self.ratings)))
+
+    def _positives(self, ratings: Ratings) -> IntArray:
+        calls = self._by_expert * ratings._level
+        return np.bincount(ratings._subject, calls, len(self._calls)).astype(int)
 
     def _accuracy(self, name: str, d: int) -> dict[str, Quantity]:
         def of_group(group: int) -> Quantity:

@@ -120,3 +120,9 @@ class Model(ABC):
 
     @abstractmethod
     def _prior_meanings(self) -> dict[str, str]: ...
+
+
+def require_model(model: object) -> Model:
+    if not isinstance(model, Model):
+        raise InputError(f"Expected a model, such as RocModel(), but got {type(model).__name__}.")
+    return model

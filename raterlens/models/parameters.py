@@ -120,6 +120,7 @@ class Space:
 
     def __init__(self, parameters: list[Parameter]) -> None:
         self.parameters = parameters
+        self.fixed = [p for p in parameters if not isinstance(p, Effect)]  # those with priors
         sizes = [int(np.prod(parameter.free_shape)) for parameter in parameters]
         self.size = sum(sizes)
         self.n_effects = sum(

@@ -43,6 +43,10 @@ class Quantity:
         index = pd.MultiIndex.from_product(list(self.labels.values()), names=list(self.labels))
         return index if index.nlevels > 1 else index.get_level_values(0)
 
+    def flat_labels(self) -> pd.Index:
+        """The same as single texts, which are empty for a single value."""
+        return pd.Index([", ".join(k) if isinstance(k, tuple) else k for k in self.index()])
+
 
 def difference(first: Quantity, second: Quantity) -> Quantity:
     def compute(values: Values) -> FloatArray:

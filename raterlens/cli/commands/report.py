@@ -1,0 +1,111 @@
+"""`raterlens report`, and `raterlens demo`, which reports on a bundled study."""
+
+import shlex
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import raterlens as rl
+from raterlens.cli import files, options, parsing
+from raterlens.cli.job import Fitting
+from raterlens.cli.output import show
+from raterlens.cli.terminal import complain
+from raterlens.data.notices import require_probability
+
+
+def report(
+    job: Fitting,
+    output: Annotated[Path, options.output("The page to write.", "PATH", "--output", "-o")] = Path(
+        "report.html"
+    ),
+    models: Annotated[str, options.model("Among roc, agreement, staging and experts.", "A,B")] = "",
+    raters: Annotated[str, options.model("For roc: among common, shift and free.", "A,B")] = "",
+    dependence: Annotated[
+        str, options.model("For roc: among independent, gaussian, finite-mixture, combined.", "A,B")
+    ] = "",
+    classes: Annotated[str, options.model("For staging: numbers of classes.", "N,M")] = "",
+    subject_effect: Annotated[
+        str | None, options.model("For staging and experts: none, normal or mixture.")
+    ] = None,
+    rater_effect: Annotated[
+        str | None, options.model("For the same: none, shift, free, normal or mixture.")
+    ] = None,
+    covariates: Annotated[str, options.model("For agreement and staging: columns.", "A,B")] = "",
+    experts: Annotated[str, options.model("The raters who are experts.", "R1,R2,...")] = "",
+    refit: Annotated[
+        bool, options.switch("Fitting", "Refit where LOO's approximation fails.", "--refit")
+    ] = False,
+    save: Annotated[
+        Path | None, options.output("Keep the fits here. By default, beside the page.", "FOLDER")
+    ] = None,
+    title: Annotated[str | None, options.output("The page's heading.", "TEXT")] = None,
+) -> None:
+    """Fit, check and compare the models that suit a study, and write one page about it."""
+    ratings = job.ratings
+    require_probability("--ci-prob", job.ci_prob)
+    files.check_outputs(job.file, output)
+    if refit and job.method != "nuts":
+        raise rl.InputError("--refit goes with --method nuts.")
+
+    from raterlens.cli import documents, report_text
+    from raterlens.report import page
+    from raterlens.report.candidates import Wishes, candidates
+    from raterlens.report.running import fit_each
+
+    wishes = Wishes(
+        models=parsing.names(models),
+        raters=parsing.names(raters),
+        dependence=parsing.names(dependence),
+        classes=parsing.counts(classes, "--classes"),
+        subject_effect=subject_effect,
+        rater_effect=rater_effect,
+        covariates=parsing.names(covariates),
+        experts=parsing.names(experts),
+    )
+    chosen, notices = candidates(ratings, wishes)
+    folder, command = save or output.with_name(f"{output.stem}-fits"), ["raterlens", *sys.argv[1:]]
+    try:
+        fits, failures = fit_each(chosen, ratings, job.arguments, folder, progress=True)
+        result = page.publish(
+            fits,
+            notices + failures,
+            output,
+            title or page.TITLE,
+            shlex.join(command),
+            job.ci_prob,
+            refit,
+            progress=True,
+        )
+    except KeyboardInterrupt:
+        complain(f"\nStopped. Finished fits are in {folder}; the same command goes on from them.")
+        raise
+    if job.json:
+        show(documents.of_report(result, job.ci_prob), ())
+    else:
+        show(report_text.of_report(result, folder), ())
+
+
+def demo(
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="PATH", help="The page's name, or a folder.")
+    ] = Path("raterlens-demo.html"),
+) -> None:
+    """Write the report on a bundled, simulated study."""
+    from raterlens.cli import report_text
+    from raterlens.report import page
+    from raterlens.report.candidates import Wishes, candidates
+    from raterlens.report.running import fit_each
+
+    if output.is_dir():
+        output /= "raterlens-demo.html"
+    files.check_outputs(None, output)
+    ratings = rl.datasets.load("simulated-slides")
+    chosen, notices = candidates(ratings, Wishes(models=("roc", "agreement")))
+    fits, failures = fit_each(chosen, ratings, {}, None, progress=True)
+    title = "A simulated study of six raters"
+    result = page.publish(
+        fits, notices + failures, output, title, "raterlens demo", 0.95, False, progress=True
+    )
+    show(report_text.of_report(result, None), ())

@@ -1,0 +1,72 @@
+"""How well a fit predicts a new subject's ratings, with class and subject effect integrated out."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import logsumexp
+from threadpoolctl import threadpool_limits
+
+from raterlens.data.arrays import FloatArray
+from raterlens.inference.progress import progress_bar
+from raterlens.inference.result import Fit, log_likelihoods
+
+_MOST_NUMBERS = 4e7
+_LEAST_DRAWS = 1000
+_MOST_RHAT = 1.05  # one mean is wanted of a refit, not the ends of intervals
+
+
+@dataclass(frozen=True)
+class Scores:
+    """By pattern of ratings: subjects who share one have the same scores."""
+
+    fitted: FloatArray  # the log of the posterior mean of the likelihood
+    loo: FloatArray
+    waic: FloatArray
+    pareto_k: FloatArray  # NaN once a refit has replaced the approximation
+    good_k: float
+
+
+def predictive_scores(fit: Fit) -> Scores:
+    """PSIS-LOO (Vehtari, Gelman and Gabry 2017) and WAIC (Watanabe 2010), on the log scale."""
+    from arviz_stats.base import array_stats
+
+    patterns = len(fit._bound.patterns.bounds) - 1
+    heights = fit._log_likelihoods(max(int(_MOST_NUMBERS / patterns), _LEAST_DRAWS))
+    draws = heights.shape[0] * heights.shape[1]
+    fitted = logsumexp(heights, axis=(0, 1)) - np.log(draws)
+    loo, pareto_k = fitted.copy(), np.zeros(patterns)
+    varied = np.ptp(heights, axis=(0, 1)) > 1e-7  # not so for a subject without ratings
+    efficiency = float(np.nan_to_num(array_stats.ess(heights.sum(axis=-1), method="mean") / draws))
+    loo[varied], pareto_k[varied], _ = array_stats.loo(
+        np.moveaxis(heights[..., varied], -1, 0), r_eff=float(np.clip(efficiency, 0.05, 1))
+    )
+    waic = fitted - heights.var(axis=(0, 1), ddof=1)
+    pareto_k = np.nan_to_num(pareto_k, nan=np.inf, posinf=np.inf)
+    return Scores(fitted, loo, waic, pareto_k, min(1 - 1 / np.log10(draws), 0.7))
+
+
+def refitted(fit: Fit, scores: Scores, patterns: np.ndarray, progress: bool) -> Scores:
+    """Exact values for these patterns, each by sampling again without one subject who has it.
+
+    Where that does not converge, the approximation is kept.
+    """
+    from raterlens.inference.density import Density
+    from raterlens.inference.nuts import sample
+
+    bound, request = fit._bound, fit._request
+    loo, pareto_k = scores.loo.copy(), scores.pareto_k.copy()
+    density = Density(bound)
+    with (
+        threadpool_limits(1),
+        progress_bar("Refitting without each hard subject", len(patterns), progress) as report,
+    ):
+        for done, pattern in enumerate(patterns):
+            subject = int(np.argmax(bound.patterns.pattern_of == pattern))
+            density.weights[:] = np.arange(len(density.weights)) != subject
+            rng = np.random.default_rng([fit.seed, subject])
+            result = sample(density, request.chains, request.draws, rng, progress=False)
+            if result.convergence.max_rhat <= _MOST_RHAT:
+                heights = log_likelihoods(bound, result.draws)[..., pattern]
+                loo[pattern], pareto_k[pattern] = logsumexp(heights) - np.log(heights.size), np.nan
+            report(done + 1)
+    return replace(scores, loo=loo, pareto_k=pareto_k)

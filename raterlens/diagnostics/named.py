@@ -1,0 +1,53 @@
+"""Several fits of one study, each with a name."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+
+from raterlens.data.notices import InputError, listing
+from raterlens.data.ratings import Ratings
+from raterlens.inference.result import Fit, require_fit
+
+type Fits = Mapping[str, Fit] | Sequence[Fit] | Fit
+
+
+def of_one_study(fits: Fits) -> dict[str, Fit]:
+    """Fits by name. Those given without one are named by the options that set them apart."""
+    if isinstance(fits, Mapping):
+        named = {str(name): require_fit(fit) for name, fit in fits.items()}
+        if len(named) < len(fits):
+            raise InputError(f"The names {listing([repr(n) for n in fits])} are not all different.")
+    else:
+        listed = [require_fit(fit) for fit in (fits if isinstance(fits, Sequence) else [fits])]
+        named = dict(zip(_names(listed), listed, strict=True))
+    if not named:
+        raise InputError("There are no fits. Give a dict of them by name, or a list.")
+    (first, reference), *others = named.items()
+    for name, fit in others:
+        if fit.ratings is not reference.ratings and fit.ratings != reference.ratings:
+            raise InputError(
+                f'"{first}" and "{name}" are fits of different ratings, and cannot be compared: '
+                f"{_difference(reference.ratings, fit.ratings)}. Fit each model to the same ones."
+            )
+    return named
+
+
+def _names(fits: list[Fit]) -> list[str]:
+    options = [{"model": f.model._name, **f.model._options(), "method": f.method} for f in fits]
+    names = []
+    for own in options:
+        kin = [other for other in options if other["model"] == own["model"]]
+        apart = [k for k in own if any(other.get(k) != own[k] for other in kin)]
+        words = [own["model"]] if len(kin) < len(options) or not apart else []
+        words += [own[k] if isinstance(own[k], str) else f"{k}={own[k]}" for k in apart]
+        names.append(" ".join(words))
+    counts = Counter(names)
+    return [f"{n} {names[: i + 1].count(n)}" if counts[n] > 1 else n for i, n in enumerate(names)]
+
+
+def _difference(first: Ratings, second: Ratings) -> str:
+    if first._size() != second._size():
+        return f"{first._size()}, against {second._size()}"
+    for role in ("subjects", "raters"):
+        if odd := sorted(set(getattr(first, role)) ^ set(getattr(second, role))):
+            return f"the {role} {listing(odd, 5)} are in only one"
+    return "they have the same size and labels, but some ratings differ"

@@ -1,0 +1,87 @@
+"""What a page is made of. All text is plain, and the template escapes it."""
+
+import io
+import re
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import count
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_ROWS = 100
+
+
+@dataclass(frozen=True)
+class Table:
+    """The first cell of each row is its label."""
+
+    caption: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    # For a matrix of chances, each cell's value, by which it is shaded.
+    shades: Sequence[Sequence[float]] | None = None
+    most: int = _MOST_ROWS
+
+
+@dataclass(frozen=True)
+class Picture:
+    description: str
+    draw: Callable[[], "Figure"]
+
+
+@dataclass(frozen=True)
+class Points:
+    items: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Code:
+    text: str
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Small blocks side by side, as many as the screen has room for."""
+
+    blocks: Sequence["Block"]
+    narrow: bool = False
+
+
+@dataclass(frozen=True)
+class Section:
+    """At the top it has an `anchor`. One that is `folded` opens on a click."""
+
+    title: str
+    blocks: Sequence["Block"]
+    anchor: str = ""
+    folded: bool = False
+
+
+type Block = str | Table | Picture | Points | Code | Grid | Section
+
+
+def svg_maker() -> Callable[[Picture], str]:
+    """Draws pictures for one page, as SVG whose labels stay text and whose ids do not clash."""
+    numbers = count()
+
+    def to_svg(picture: Picture) -> str:
+        import matplotlib.pyplot as plt
+
+        prefix, buffer = f"f{next(numbers)}-", io.StringIO()
+        with plt.ioff(), plt.rc_context({"svg.fonttype": "none", "svg.hashsalt": prefix}):
+            figure = picture.draw()
+            try:
+                with warnings.catch_warnings():  # the browser finds the fonts
+                    warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
+                    metadata = dict.fromkeys(("Creator", "Date", "Format", "Type"))
+                    figure.savefig(buffer, format="svg", metadata=metadata)
+            finally:
+                plt.close(figure)
+        svg = buffer.getvalue()
+        svg = re.sub(r"<style.*?</style>", "", svg[svg.index("<svg") :], count=1, flags=re.DOTALL)
+        return re.sub(r'<g id="[^"]*"', "<g", svg)
+
+    return to_svg

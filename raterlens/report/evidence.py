@@ -1,0 +1,82 @@
+"""All that the page draws on: the fits in rank order, their checks, and their comparison."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import pandas as pd
+
+from raterlens.data.notices import Notice, RaterlensWarning
+from raterlens.data.ratings import Ratings
+from raterlens.diagnostics.checks import Checks, check
+from raterlens.diagnostics.comparison import Comparison, compare
+from raterlens.inference.progress import tell
+from raterlens.inference.result import Fit
+from raterlens.models.quantities import Quantity
+from raterlens.report.running import cause
+from raterlens.report.wording import with_interval
+
+KINDS = ("roc", "experts", "staging", "agreement")  # in the order in which the page takes them
+
+
+@dataclass(frozen=True)
+class Evidence:
+    fits: dict[str, Fit]  # best first
+    checks: dict[str, Checks]  # empty for a fit that could not be checked
+    comparison: Comparison
+    notices: tuple[Notice, ...]  # beyond those of the fits
+    ci_prob: float
+    refit: bool
+
+    @property
+    def ratings(self) -> Ratings:
+        return next(iter(self.fits.values())).ratings
+
+    def of_kind(self, *kinds: str) -> dict[str, Fit]:
+        return {name: fit for name, fit in self.fits.items() if fit.model._name in kinds}
+
+    def leaders(self) -> dict[str, Fit]:
+        """The best fit of each kind of model, since each kind answers its own question."""
+        return dict(next(iter(fits.items())) for fits in map(self.of_kind, KINDS) if fits)
+
+    def summary(self, fit: Fit, quantity: str | Quantity) -> pd.DataFrame:
+        if isinstance(quantity, str):
+            return fit.summary(quantity, ci_prob=self.ci_prob)
+        return fit._summarise(quantity, self.ci_prob)
+
+    def texts(self, fit: Fit, quantity: str | Quantity) -> list[str]:
+        """Each value with its interval."""
+        return [with_interval(row, 2) for _, row in self.summary(fit, quantity).iterrows()]
+
+    def title(self, name: str) -> str:
+        """A model's name, which carries the mark of a failed fit wherever it goes."""
+        return name if self.fits[name]._converged else f"{name}, NOT CONVERGED"
+
+
+def gather(
+    fits: dict[str, Fit], notices: Sequence[Notice], ci_prob: float, refit: bool, progress: bool
+) -> Evidence:
+    notices, checks = list(notices), {}
+    for name, fit in fits.items():
+        tell(f"Checking {name}", progress)
+        try:
+            checks[name] = check(fit, ci_prob=ci_prob, progress=False)
+        except Exception as error:
+            checks[name] = Checks("", [])
+            notices.append(Notice("check-failed", f"{name} could not be checked. {cause(error)}"))
+
+    ranked = {name: fit for name, fit in fits.items() if fit.method == "nuts"} or fits
+    for name in (name for name in fits if name not in ranked):
+        message = f"{name} is not ranked: it has no draws, which LOO needs."
+        notices.append(Notice("not-ranked", message))
+    tell("Comparing", progress)
+    with warnings.catch_warnings(action="ignore", category=RaterlensWarning):
+        comparison = compare(ranked, refit=refit, ci_prob=ci_prob, progress=progress)
+    ordered = {name: fits[name] for name in comparison.table.index} | fits
+    return Evidence(ordered, checks, comparison, (*notices, *comparison.warnings), ci_prob, refit)
+
+
+def mean_over_raters(quantity: Quantity) -> Quantity:
+    """Of a quantity with one value for each rater."""
+    axes = tuple(range(-len(quantity.labels), 0))
+    return replace(quantity, labels={}, compute=lambda v: quantity.compute(v).mean(axis=axes))

@@ -1,0 +1,138 @@
+"""`write_report`: from fits, or from ratings alone, to one self-contained page."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import jinja2
+
+from raterlens.data.destinations import check_destination, replacing
+from raterlens.data.markup import notebook_html
+from raterlens.data.notices import Notice, require_probability
+from raterlens.data.ratings import Ratings
+from raterlens.diagnostics.checks import Checks
+from raterlens.diagnostics.comparison import Comparison
+from raterlens.diagnostics.named import Fits, of_one_study
+from raterlens.inference.progress import tell
+from raterlens.inference.result import Fit
+from raterlens.report import findings, scrutiny, wording
+from raterlens.report.blocks import Points, Section, svg_maker
+from raterlens.report.candidates import Wishes, candidates
+from raterlens.report.evidence import Evidence, gather
+from raterlens.report.methods import methods_section
+from raterlens.report.results import result_sections
+from raterlens.report.running import fit_each
+
+TITLE = "Accuracy and agreement of raters"
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Report:
+    """A page that has been written, and what is behind it.
+
+    Attributes:
+        path: where the page is.
+        findings, limits: its opening sentences.
+        fits, checks: by the model's name, best first.
+        comparison: the ranking.
+        warnings: about the candidates and the ranking. Each fit has its own.
+    """
+
+    path: Path
+    findings: tuple[str, ...]
+    limits: tuple[str, ...]
+    fits: dict[str, Fit]
+    checks: dict[str, Checks]
+    comparison: Comparison
+    warnings: tuple[Notice, ...]
+
+    def __repr__(self) -> str:
+        return "\n".join([f"The report is in {self.path}", *self.findings, *self.limits])
+
+    def _repr_html_(self) -> str:
+        return notebook_html(f"The report is in {self.path}", *self.findings, *self.limits)
+
+
+def write_report(
+    fits: Fits | Ratings,
+    path: str | os.PathLike[str],
+    *,
+    title: str = TITLE,
+    ci_prob: float = 0.95,
+    refit: bool = False,
+    progress: bool = True,
+) -> Report:
+    """Check and compare fits of one study, and write one HTML page that needs nothing else.
+
+    Args:
+        fits: one, a list, or a dict by name. Given `Ratings`, the models that suit them are
+            first fitted by nuts.
+        refit: as for `compare`.
+    """
+    check_destination(Path(path))
+    require_probability("ci_prob", ci_prob)
+    notices: list[Notice] = []
+    if isinstance(fits, Ratings):
+        models, notices = candidates(fits, Wishes())
+        fits, failures = fit_each(models, fits, {}, None, progress)
+        notices += failures
+    return publish(of_one_study(fits), notices, Path(path), title, None, ci_prob, refit, progress)
+
+
+def publish(
+    fits: dict[str, Fit],
+    notices: Sequence[Notice],
+    path: Path,
+    title: str,
+    command: str | None,
+    ci_prob: float,
+    refit: bool,
+    progress: bool,
+) -> Report:
+    """`command` reproduces the page; without one, the page gives a script."""
+    evidence = gather(fits, notices, ci_prob, refit, progress)
+    tell("Writing the page", progress)
+    answers, limits = findings.findings(evidence), findings.limits(evidence)
+    sections = [
+        Section("Findings", [Points(answers), _interval_note(evidence)], "findings"),
+        Section("How far to trust them", [Points(limits or ["No warning arose."])], "trust"),
+        *result_sections(evidence),
+        scrutiny.comparison_section(evidence),
+        scrutiny.checks_section(evidence),
+        scrutiny.data_section(evidence),
+        methods_section(evidence, command),
+    ]
+    simulated = [text for text in evidence.ratings._origin if text.startswith("Simulated")]
+    lead = " ".join([f"{evidence.ratings._size()}.", *simulated])
+    page = _template().render(title=title, lead=lead, sections=sections, svg=svg_maker())
+    with replacing(path) as draft:
+        draft.write_text(page, encoding="utf-8", errors="replace")
+    return Report(
+        path=path,
+        findings=tuple(answers),
+        limits=tuple(limits),
+        fits=evidence.fits,
+        checks=evidence.checks,
+        comparison=evidence.comparison,
+        warnings=evidence.notices,
+    )
+
+
+def _interval_note(evidence: Evidence) -> str:
+    kinds = dict.fromkeys(filter(None, map(wording.interval_kind, evidence.fits.values())))
+    if not kinds:
+        return "These fits have no intervals."
+    return f"In brackets, {100 * evidence.ci_prob:g}% {' or '.join(kinds)} intervals."
+
+
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("raterlens.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["kind"] = lambda block: type(block).__name__
+    return environment.get_template("page.html")

@@ -1,0 +1,193 @@
+"""The sections that give the estimates."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from raterlens.data.notices import counted
+from raterlens.diagnostics.agreement_plots import plot_raters
+from raterlens.diagnostics.classical import classical_agreement
+from raterlens.inference.result import Fit
+from raterlens.report import pictures, wording
+from raterlens.report.blocks import Block, Grid, Picture, Section, Table
+from raterlens.report.evidence import Evidence
+from raterlens.report.findings import SURE
+
+_MOST_PANELS = 24
+_MOST_SUBJECTS = 20
+_MOST_READINGS = 14
+
+
+def result_sections(evidence: Evidence) -> list[Section]:
+    parts = {
+        "accuracy": ("Accuracy by rater", _accuracy),
+        "curves": ("ROC curves", _curves),
+        "matrices": ("Misclassification matrices", _matrices),
+        "agreement": ("Agreement", _agreement),
+        "subjects": ("Doubtful subjects", _subjects),
+    }
+    sections = [Section(title, make(evidence), key) for key, (title, make) in parts.items()]
+    return [section for section in sections if section.blocks]
+
+
+def _accuracy(evidence: Evidence) -> list[Block]:
+    fits, ratings = evidence.of_kind("roc"), evidence.ratings
+    blocks: list[Block] = []
+
+    def by_rater(caption: str, raters: tuple[str, ...], columns: dict[str, list[str]]) -> Table:
+        return Table(
+            caption, ["Rater", *columns], list(zip(raters, *columns.values(), strict=True))
+        )
+
+    if fits:
+        blocks.append(
+            "The AUC is the chance that a subject of the higher class gets a higher rating than "
+            "one of the lower class, a tie counting half. 0.5 is guessing. The best model is first."
+        )
+        titles = {"auc": "AUC"}
+        if len(ratings.levels) == 2:
+            titles |= {"sensitivity": "Sensitivity", "specificity": "Specificity"}
+        for quantity, caption in titles.items():
+            columns = {evidence.title(k): evidence.texts(fit, quantity) for k, fit in fits.items()}
+            blocks.append(by_rater(caption, ratings.raters, columns))
+    if fits and len(ratings.levels) > 2:
+        name, fit = next(iter(fits.items()))
+        shape, tables = (len(ratings.raters), -1), []
+        for quantity in ("sensitivity", "specificity"):
+            cells = np.reshape(evidence.texts(fit, quantity), shape).T.tolist()
+            columns = {f"≥ {k}": c for k, c in zip(ratings.levels[1:], cells, strict=True)}
+            tables.append(by_rater(quantity.capitalize(), ratings.raters, columns))
+        title = f"Sensitivity and specificity at each threshold, under {evidence.title(name)}"
+        blocks.append(Section(title, tables, folded=True))
+    for name, fit in evidence.of_kind("experts").items():
+        columns = {
+            q.capitalize(): evidence.texts(fit, f"rater_{q}")
+            for q in ("sensitivity", "specificity")
+        }
+        caption = f"With the help of the experts ({evidence.title(name)})"
+        blocks += [by_rater(caption, fit._bound.coords["rater"], columns)]
+        blocks += fit._bound.coding_notes()
+    return blocks
+
+
+def _curves(evidence: Evidence) -> list[Block]:
+    if not (fits := evidence.of_kind("roc")):
+        return []
+    raters = list(evidence.ratings.raters)
+    name, fit = next(iter(fits.items()))
+    note = "Each dot is a threshold on the scale."
+    if wording.interval_kind(fit):
+        note += f" The band is pointwise, under {evidence.title(name)}."
+    if len(raters) > _MOST_PANELS:
+        note += f" These are the first {_MOST_PANELS} of {len(raters)} raters."
+    return [note, Grid(pictures.roc_panels(evidence, raters[:_MOST_PANELS]), narrow=True)]
+
+
+def _matrices(evidence: Evidence) -> list[Block]:
+    blocks: list[Block] = []
+    for name, fit in evidence.leaders().items():
+        if fit.model._name == "staging":
+            table = evidence.summary(fit, "misclassification")
+            shares = evidence.texts(fit, "prevalence") if "prevalence" in fit._bound.dims else None
+            blocks.append(_matrix(f"All raters, under {evidence.title(name)}", table))
+            if shares:
+                rows = [[f"Class {d}", share] for d, share in enumerate(shares)]
+                blocks.append(Table(f"Prevalence under {name}", ["", "Share of subjects"], rows))
+            if "coefficient" in fit._bound.quantities:
+                blocks.append(_coefficients(evidence, name, fit))
+            blocks += fit._bound.coding_notes()
+        own = {"roc": "misclassification", "staging": "rater_misclassification"}
+        if fit.model._name in own and len(fit.ratings.raters) <= _MOST_PANELS:
+            table = evidence.summary(fit, own[fit.model._name])
+            each = [_matrix(f"Rater {rater}", table.loc[rater]) for rater in fit.ratings.raters]
+            title = f"Each rater, under {evidence.title(name)}"
+            folded = fit.model._name == "staging" or len(each) > 8
+            blocks.append(Section(title, [Grid(each)], folded=folded))
+    intro = "The chance of each rating (columns) in each class (rows, from the lowest ratings up)."
+    return [intro, *blocks] if blocks else []
+
+
+def _matrix(caption: str, table: pd.DataFrame) -> Table:
+    levels, rows, shades = list(table.index.unique("level")), [], []
+    for label, part in table.groupby("class", sort=False):
+        cells = [wording.with_interval(row, 2) for _, row in part.iterrows()]
+        rows.append([f"Class {label}", *(cell.replace(" to ", "\N{EN DASH}") for cell in cells)])
+        shades.append([0, *part["estimate"]])
+    return Table(caption, ["", *levels], rows, shades)
+
+
+def _coefficients(evidence: Evidence, name: str, fit: Fit) -> Table:
+    labels = fit._bound.quantities["coefficient"].flat_labels()
+    rows = list(zip(labels, evidence.texts(fit, "coefficient"), strict=True))
+    caption = f"Effects of covariates under {name}, on the probit scale (positive is rated higher)"
+    return Table(caption, ["Covariate", "Effect"], rows)
+
+
+def _agreement(evidence: Evidence) -> list[Block]:
+    levels = len(evidence.ratings.levels)
+    tables: list[Block] = []
+    more: list[Block] = []
+    for name, fit in evidence.of_kind("agreement").items():
+        rows = [
+            [title, evidence.texts(fit, quantity)[0]]
+            for quantity, title in wording.agreement_titles(levels).items()
+            if quantity in fit._bound.quantities
+        ]
+        caption = f"In the population of raters ({evidence.title(name)})"
+        tables.append(Table(caption, ["Measure", "Estimate"], rows))
+        if "coefficient" in fit._bound.quantities:
+            more.append(_coefficients(evidence, name, fit))
+        draw = partial(plot_raters, fit, ci_prob=evidence.ci_prob)
+        more.append(Picture("How high or low each rater rates", draw))
+    rows = wording.classical_rows(classical_agreement(evidence.ratings), levels)
+    tables.append(Table("Classical measures, for these raters only", ["Measure", "Estimate"], rows))
+    return ["Agreement is not accuracy: raters can agree, and all be wrong.", Grid(tables), *more]
+
+
+def _subjects(evidence: Evidence) -> list[Block]:
+    fits = evidence.of_kind("roc", "experts") or evidence.of_kind("staging")
+    chances = {
+        name: fit.subjects().loc[list(evidence.ratings.subjects)] for name, fit in fits.items()
+    }
+    if not chances:
+        return []
+    name, leading = next(iter(chances.items()))
+    chances = {k: table for k, table in chances.items() if table.shape == leading.shape}
+    sureness = leading.max(axis=1)[evidence.ratings._ratings_per_subject() > 0]
+    doubtful = sureness[sureness < SURE].sort_values(kind="stable").index
+    text = (
+        f"Under {evidence.title(name)}, the class of {len(doubtful):,} of "
+        f"{counted(len(sureness), 'subject')} is less than {SURE:.0%} sure."
+    )
+    if len(chances) > 1:
+        calls = pd.DataFrame({k: table.idxmax(axis=1) for k, table in chances.items()})
+        disputed = (calls.loc[sureness.index].nunique(axis=1) > 1).sum()
+        text += f" The models differ on the likeliest class of {disputed:,}."
+    if "subject_scale" in fits[name]._bound.dims:
+        text += (
+            " Under this model, extreme ratings may be due to the subject's effect, not its class."
+        )
+    if doubtful.empty:
+        return [text]
+
+    long = evidence.ratings.to_long().iloc[:, :3]
+    given = long[long["subject"].isin(doubtful)].groupby("subject")
+    rows: dict[tuple[str, ...], list[str]] = {}  # subjects with the same ratings share a row
+    for subject in doubtful[: 100 * _MOST_SUBJECTS]:
+        part = given.get_group(subject)
+        calls = [f"{rater}: {level}" for _, rater, level in part.itertuples(index=False)]
+        shown = ", ".join(calls[:_MOST_READINGS]) + " …" * (len(calls) > _MOST_READINGS)
+        cells = (_chance(table.loc[subject]) for table in chances.values())
+        rows.setdefault((shown, *cells), []).append(subject)
+    lines = [
+        [names[0] + f" and {len(names) - 1:,} alike" * (len(names) > 1), *cells]
+        for cells, names in rows.items()
+    ]
+    what = "chance of the higher class" if leading.shape[1] == 2 else "likeliest class"
+    caption = f"The most doubtful, with the {what} under each model"
+    return [text, Table(caption, ["Subject", "Ratings", *chances], lines, most=_MOST_SUBJECTS)]
+
+
+def _chance(row: pd.Series) -> str:
+    return f"{row.iloc[1]:.2f}" if len(row) == 2 else f"{row.idxmax()}, at {row.max():.2f}"

@@ -1,0 +1,77 @@
+"""Fit the candidates one after another, losing none to another's failure or to an interruption."""
+
+import re
+import warnings
+from collections.abc import Mapping
+from contextlib import suppress
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from raterlens import __version__
+from raterlens.data import packing
+from raterlens.data.notices import InputError, Notice, RaterlensWarning
+from raterlens.data.ratings import Ratings
+from raterlens.inference import fitting, storage
+from raterlens.inference.progress import tell
+from raterlens.inference.result import Fit
+from raterlens.models.model import Model
+
+
+def fit_each(
+    models: Mapping[str, Model],
+    ratings: Ratings,
+    options: Mapping[str, Any],
+    folder: Path | None,
+    progress: bool,
+) -> tuple[dict[str, Fit], list[Notice]]:
+    """`options` are those of `fit`. Each fit is kept in `folder`, and reused if it is there."""
+    request = fitting.make_request(**options)
+    if folder:
+        try:
+            folder.mkdir(exist_ok=True)
+        except OSError as error:
+            raise InputError(f"Cannot make the folder {folder}: {error.strerror}.") from None
+    fits, notices = {}, []
+    for number, (name, model) in enumerate(models.items(), 1):
+        path = folder and folder / f"{re.sub(r'\W+', '-', name)}.nc"
+        earlier = path and _earlier(path, model, ratings)
+        if earlier and earlier._request == request:
+            tell(f"Model {number} of {len(models)}, {name}: taken from {path}", progress)
+            fits[name] = earlier
+            continue
+        tell(f"Model {number} of {len(models)}, {name}", progress)
+        try:
+            with warnings.catch_warnings(action="ignore", category=RaterlensWarning):
+                fits[name] = fitting.fit(model, ratings, **options, progress=progress)
+            if path:
+                fits[name].save(path)
+        except Exception as error:
+            step = "saved" if name in fits else "fitted"
+            notices.append(
+                Notice("candidate-failed", f"{name} could not be {step}. {cause(error)}")
+            )
+    if not fits:
+        raise InputError("\n".join(["No model could be fitted.", *(n.message for n in notices)]))
+    return fits, notices
+
+
+def cause(error: Exception) -> str:
+    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+
+
+def _earlier(path: Path, model: Model, ratings: Ratings) -> Fit | None:
+    """The saved fit, if the same software made it of the same model and the very same rows."""
+    with suppress(InputError):
+        fit = storage.load(path)
+        (labels, codes), (own_labels, own_codes) = packing.pack(fit.ratings), packing.pack(ratings)
+        same = labels == own_labels and all(np.array_equal(codes[k], own_codes[k]) for k in codes)
+        current = all(
+            known == (__version__ if name == "raterlens" else version(name))
+            for name, known in fit._versions.items()
+        )
+        if same and current and fit.model == model:
+            return fit
+    return None

@@ -1,0 +1,125 @@
+"""The sections that describe the data, and compare and check the models."""
+
+from dataclasses import replace
+from functools import partial
+
+import pandas as pd
+
+from raterlens.data.describing import design_sentence
+from raterlens.diagnostics.check_sentences import label
+from raterlens.diagnostics.checks import Check
+from raterlens.report import wording
+from raterlens.report.blocks import Block, Grid, Picture, Points, Section, Table
+from raterlens.report.evidence import Evidence
+from raterlens.report.findings import preference
+
+_CHECKS = {
+    "correlation": "Correlation of pairs",
+    "agreement": "Agreement of pairs",
+    "level_use": "Use of the levels",
+    "total_score": "Total scores",
+    "unanimous": "Unanimous subjects",
+    "raters": "Raters against the rest",
+    "subjects": "Unlikely subjects",
+    "priors": "Sensitivity to the priors",
+}
+_RANKING = {
+    "elpd_loo": "LOO",
+    "elpd_waic": "WAIC",
+    "aic": "AIC",
+    "bic": "BIC",
+    "difference": "Behind the best",
+    "difference_se": "Standard error",
+}
+_MOST_ROWS = 12
+
+
+def comparison_section(evidence: Evidence) -> Section:
+    comparison = evidence.comparison
+    table = comparison.table[list(_RANKING)].dropna(axis=1, how="all")
+    rows = [[evidence.title(k), *(f"{x:,.1f}" for x in row)] for k, row in table.iterrows()]
+    meaning = (
+        "LOO and WAIC estimate how well each model would predict a new subject's ratings by these "
+        "raters. Higher is better."
+        if comparison.criterion == "loo"
+        else "AIC and BIC weigh each model's likelihood against its size. Lower is better."
+    )
+    answers = comparison.answers.apply(partial(wording.with_interval, digits=2), axis=1)
+    lines = [
+        [f"{quantity} {entry}".strip(), *(part.droplevel([0, 1]).get(k, "") for k in table.index)]
+        for (quantity, entry), part in answers.groupby(["quantity", "label"], sort=False)
+    ]
+    verdicts, roc = preference(evidence, list(evidence.fits), ""), list(evidence.of_kind("roc"))
+    verdicts += preference(evidence, roc, "ROC ") if len(roc) < len(evidence.fits) else []
+    blocks: list[Block] = [
+        f"{meaning} The best predictor need not have the true classes.",
+        *verdicts,
+        Table("Ranking", ["Model", *(_RANKING[name] for name in table)], rows),
+    ]
+    if evidence.notices:
+        blocks.append(Points([notice.message for notice in evidence.notices]))
+    if len(table) > 1:
+        blocks.append(Picture("The ranking, and the answers under each model", comparison.plot))
+        everything = Table("", ["Quantity", *table.index], lines)
+        blocks.append(Section("The answers under each model", [everything], folded=True))
+    return Section("Comparison of the models", blocks, "comparison")
+
+
+def checks_section(evidence: Evidence) -> Section:
+    def tally(model: str, key: str) -> str:
+        check = evidence.checks[model].get(key)
+        return f"{len(check.flagged)} of {len(check.table):,}" if check else ""
+
+    rows = [
+        [title, *(tally(model, key) for model in evidence.fits)]
+        for key, title in _CHECKS.items()
+        if any(key in checks for checks in evidence.checks.values())
+    ]
+    blocks: list[Block] = [
+        "Each model simulated many studies of this design. A value is flagged when the real one is "
+        "out of line with them, allowing for how many values were looked at.",
+        Table("Values flagged", ["Check", *evidence.fits], rows),
+    ]
+    for name, fit in evidence.fits.items():
+        checks = list(evidence.checks[name].values())
+        own = [f"Warning: {n.message}" for n in wording.own_warnings(fit)]
+        parts: list[Block] = [Points([f"{_CHECKS[c.name]}. {c.sentence}" for c in checks] + own)]
+        if checks:
+            parts.append(_picture(checks[0]))
+            rest = [Section(_CHECKS[checks[0].name], [_table(checks[0])])]
+            rest += [Section(_CHECKS[c.name], [_picture(c), _table(c)]) for c in checks[1:]]
+            parts.append(Section(f"More plots and tables for {name}", [Grid(rest)], folded=True))
+        blocks.append(Section(evidence.title(name), parts))
+    return Section("Checks", blocks, "checks")
+
+
+def data_section(evidence: Evidence) -> Section:
+    ratings = evidence.ratings
+    rows = [
+        [str(rater), *(f"{n:,}" for n in (*row, row.sum()))]
+        for rater, row in ratings.level_counts().iterrows()
+    ]
+    table = Table("Use of each level", ["Rater", *ratings.levels, "Total"], rows)
+    text = " ".join([*ratings._origin, f"There are {ratings._size()}.", design_sentence(ratings)])
+    return Section("The data", [text, table], "data")
+
+
+def _picture(check: Check) -> Picture:
+    return Picture(f"{_CHECKS[check.name]}: {check.sentence}", replace(check, _caption="").plot)
+
+
+def _table(check: Check) -> Table:
+    priors = check.name == "priors"
+    table = check.table.sort_values("prior" if priors else "p_value", ascending=not priors)
+
+    def cells(key: object, row: pd.Series) -> list[str]:
+        first = " ".join(key) if priors and isinstance(key, tuple) else label(check.name, key)
+        if priors:
+            return [first, f"{row['prior']:.2f}", f"{row['likelihood']:.2f}", row["driven_by"]]
+        band = f"{row['expected']:.2f} ({row['lower']:.2f} to {row['upper']:.2f})"
+        return [first, f"{row['observed']:.2f}", band, "yes" if row["flagged"] else ""]
+
+    header = ["Prior", "Ratings", "Driven by"] if priors else ["Observed", "Expected", "Flagged"]
+    rows = [cells(key, row) for key, row in table.head(_MOST_ROWS).iterrows()]
+    caption = f"The {len(rows)} most extreme of {len(table):,}" if len(rows) < len(table) else ""
+    return Table(caption, ["", *header], rows)

@@ -1,0 +1,90 @@
+"""Words and numbers that the page and the terminal share."""
+
+import math
+import re
+from typing import TYPE_CHECKING, Any
+
+from raterlens.data.notices import Notice
+
+if TYPE_CHECKING:
+    from raterlens.inference.result import Fit
+
+METHODS = {
+    "nuts": "posterior means by NUTS",
+    "map": "the posterior mode",
+    "ml": "maximum likelihood",
+    "mcem": "maximum likelihood by EM",
+}
+DEPENDENCES = {
+    "independent": "raters err independently of one another",
+    "gaussian": "raters share their errors through a normal effect of each subject",
+    "finite-mixture": "some subjects are plain to every rater and errors on the rest are "
+    "independent",
+    "combined": "some subjects are plain to every rater and errors on the rest are shared "
+    "through a normal effect",
+}
+CLASSICAL = {
+    "percent_agreement": "Proportion of pairs that agree",
+    "cohen_kappa": "Cohen's kappa, mean of pairs",
+    "cohen_kappa_linear": "  with linear weights",
+    "cohen_kappa_quadratic": "  with quadratic weights",
+    "fleiss_kappa": "Fleiss' kappa",
+    "krippendorff_alpha": "Krippendorff's alpha",
+    "krippendorff_alpha_ordinal": "  ordinal",
+    "krippendorff_alpha_interval": "  interval",
+    "gwet_ac1": "Gwet's AC1",
+    "icc": "ICC(2,1)",
+}
+AGREEMENT = {
+    "kappa_m": "Agreement of two raters (kappa_m)",
+    "kappa_ma": "Association of two raters (kappa_ma)",
+    "kappa_m_within": "Agreement of a rater with themself",
+    "kappa_ma_within": "Association of a rater with themself",
+    "rho": "Share of variance due to subjects (rho)",
+    "subject_variance": "Subject variance",
+    "rater_variance": "Rater variance",
+    "subject_rater_variance": "Subject-by-rater variance",
+}
+STAGINGS = {
+    "correct_classification": "The correct stage",
+    "within_one": "Within one stage",
+    "within_two": "Within two stages",
+    "staged_too_low": "Too low",
+    "staged_too_high": "Too high",
+}
+
+
+def with_interval(row: Any, digits: int = 3) -> str:
+    estimate, lower, upper = (f"{row[key]:.{digits}f}" for key in ("estimate", "lower", "upper"))
+    return estimate if math.isnan(row["sd"]) else f"{estimate} ({lower} to {upper})"
+
+
+def interval_kind(fit: "Fit") -> str | None:
+    if fit.method == "nuts":
+        return "credible"
+    if fit._knowledge.draws:
+        return "bootstrap"
+    return "delta-method" if fit._knowledge.probes else None
+
+
+def agreement_titles(levels: int) -> dict[str, str]:
+    """On two levels the measure of association is that of agreement."""
+    return {k: title for k, title in AGREEMENT.items() if levels > 2 or "kappa_ma" not in k}
+
+
+def classical_rows(table: Any, levels: int) -> list[list[str]]:
+    """From `classical_agreement`. On two levels, weights change nothing."""
+    return [
+        [CLASSICAL[name], f"undefined: {reason}" if math.isnan(estimate) else f"{estimate:.3f}"]
+        for name, estimate, reason in table.itertuples()
+        if levels > 2 or not CLASSICAL[name].startswith(" ")
+    ]
+
+
+def own_warnings(fit: "Fit") -> list[Notice]:
+    """Without those of the reader, which every fit of the study shares."""
+    return [notice for notice in fit.warnings if notice not in fit.ratings.warnings]
+
+
+def first_sentence(message: str) -> str:
+    return re.split(r"(?<=\.)\s(?=[A-Z0-9])", message, maxsplit=1)[0]
