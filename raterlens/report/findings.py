@@ -33,7 +33,10 @@ def limits(evidence: Evidence) -> list[str]:
         points += _failed_checks(evidence, name) + _leaning_on_priors(evidence, name)
         points = [" ".join(points)] if place and points else points
         sentences += [f"Under {name}: {point}" for point in points]
-    sentences += [notice.message for notice in evidence.notices if notice.code != "pareto-k"]
+    said = {"pareto-k"}  # below, for all models at once
+    if all(fit._converged or name in evidence.leaders() for name, fit in evidence.fits.items()):
+        said.add("not-converged")
+    sentences += [notice.message for notice in evidence.notices if notice.code not in said]
     if (high := evidence.comparison.table["high_pareto_k"].max()) > 0:
         sentences.append(
             f"LOO's approximation is unreliable for up to {counted(int(high), 'subject')} a model, "

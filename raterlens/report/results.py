@@ -102,7 +102,7 @@ def _matrices(evidence: Evidence) -> list[Block]:
             table = evidence.summary(fit, own[fit.model._name])
             each = [_matrix(f"Rater {rater}", table.loc[rater]) for rater in fit.ratings.raters]
             title = f"Each rater, under {evidence.title(name)}"
-            folded = fit.model._name == "staging" or len(each) > 8
+            folded = fit.model._name == "staging"
             blocks.append(Section(title, [Grid(each)], folded=folded))
     intro = "The chance of each rating (columns) in each class (rows, from the lowest ratings up)."
     return [intro, *blocks] if blocks else []
