@@ -22,7 +22,7 @@ demo: $(READY)
 	$(BIN)/raterlens demo
 
 test: $(READY)
-	$(BIN)/pytest --numprocesses 2
+	$(BIN)/pytest --numprocesses 2 --dist worksteal
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -32,10 +32,12 @@ if TYPE_CHECKING:
     from raterlens.inference.storage import load
     from raterlens.models.agreement import AgreementModel
     from raterlens.models.experts import ExpertPanelModel
+    from raterlens.models.prior_files import read_priors
     from raterlens.models.reference import fit_reference, reference_table
     from raterlens.models.roc import RocModel
     from raterlens.models.staging import StagingModel
     from raterlens.report.page import Report, write_report
+    from raterlens.report.tables import write_tables
 
 __version__ = "0.1.0"
 
@@ -77,11 +79,13 @@ __all__ = [
     "plot_reference_sensitivity",
     "plot_roc",
     "prior_sensitivity",
+    "read_priors",
     "read_ratings",
     "reference_sensitivity",
     "reference_table",
     "roc_points",
     "write_report",
+    "write_tables",
 ]
 
 # Names load on first use, so that reading a file or asking for help never waits for PyMC.
@@ -122,11 +126,13 @@ _HOMES = {
     "plot_reference_sensitivity": "diagnostics.references",
     "plot_roc": "diagnostics.roc_plot",
     "prior_sensitivity": "diagnostics.power_scaling",
+    "read_priors": "models.prior_files",
     "read_ratings": "data.reading",
     "reference_sensitivity": "diagnostics.references",
     "reference_table": "models.reference",
     "roc_points": "diagnostics.roc_plot",
     "write_report": "report.page",
+    "write_tables": "report.tables",
 }
 
 if not TYPE_CHECKING:

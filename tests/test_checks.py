@@ -32,7 +32,7 @@ def test_the_statistics_of_a_ragged_study_are_those_of_pandas():
     ratings = ragged(subjects=60)
     long = ratings.to_long().assign(y=lambda t: t["rating"].cat.codes.astype(int)).reset_index()
     study = Study(ratings)
-    levels = ratings._by_subject(ratings._level)[study.given]
+    levels = ratings._by_subject(ratings._level)
     ours = {k: pd.Series(s.compute(levels), s.index) for k, s in study.statistics().items()}
 
     both = long.merge(long, on="subject")

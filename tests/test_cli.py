@@ -22,6 +22,7 @@ def test_json_is_one_object_with_the_documented_keys(cli, study):
         *("format", "model", "method", "seed", "ci_prob", "data", "log_likelihood", "n_parameters"),
         *(
             "log_likelihood_error",
+            "reading",
             "ic_hq",
             "notes",
             "aic",

@@ -109,9 +109,19 @@ def test_any_classes_with_locations_scales_pairs_and_known_factors(classes, pair
     log_factors = rng.normal(size=(12, classes))
     log_factors[::3, 1:] = -np.inf
     pairs = np.tile([0, 0, 0, 3, 4, 4], (12, 1)) if paired else None
-    design = Design(cells, np.arange(6) % 2, 4, np.arange(1, classes + 1) % 4, log_factors, pairs)
+    populations = np.arange(12) % 2
+    design = Design(
+        subjects=np.repeat(np.arange(12), 6),
+        cells=cells.ravel(),
+        cutpoint_sets=np.arange(6) % 2,
+        n_levels=4,
+        extremes=np.arange(1, classes + 1) % 4,
+        log_factors=log_factors,
+        populations=populations,
+        pairs=(pairs + 6 * np.arange(12)[:, None]).ravel() if paired else None,
+    )
     terms = [
-        rng.dirichlet(np.full(classes, 5)),
+        rng.dirichlet(np.full(classes, 5), 2).ravel(),
         np.sort(rng.normal(size=(classes, 2, 3))),
         rng.normal(size=(classes, 6)),
         rng.uniform(-1, 2, (classes, 6)),
@@ -123,7 +133,8 @@ def test_any_classes_with_locations_scales_pairs_and_known_factors(classes, pair
     def plain(terms):
         prevalence, cutpoints, location, scale, pair_scale, share = terms
         moved = cutpoints[:, design.cutpoint_sets] - location[..., None]
-        rule, joint = normal_rule(9, 0.5), np.log(prevalence) + log_factors
+        rule = normal_rule(9, 0.5)
+        joint = np.log(prevalence.reshape(2, -1)[populations]) + log_factors
         for i, d in np.ndindex(joint.shape):
             readings = [(u, k) for u, k in zip(cells[i], levels[i], strict=True) if u >= 0]
             groups = [readings]
@@ -139,7 +150,7 @@ def test_any_classes_with_locations_scales_pairs_and_known_factors(classes, pair
 
     def fused(terms):
         rule = make_rule("auto", 6, 24 * classes, 0)
-        return kernel.likelihood(*terms, *design.patterns(levels), rule, weights)
+        return kernel.likelihood(*terms, *design.patterns(levels.ravel()), rule, weights)
 
     by_subject, _, *gradients = fused(terms)
     assert_allclose(by_subject, plain(terms), rtol=0, atol=1e-8)

@@ -6,8 +6,9 @@ import pytensor
 import pytest
 from numpy.testing import assert_allclose
 from oracle import roc_log_likelihood, slope
+from pytensor.compile.mode import Mode
 from scipy import stats
-from studies import ragged, three_levels
+from studies import crossed_design, ragged, three_levels
 
 import raterlens as rl
 from raterlens.inference.density import Density
@@ -73,13 +74,25 @@ def test_coordinates_survive_the_round_trip(bound, point):
     assert_allclose(bound.space.release(bound.unpack(point)), point, atol=1e-10)
 
 
-def test_another_data_set_reuses_the_compiled_density():
-    small, binary = ragged(), ragged(subjects=30, raters=2, levels=2)
-    models = [rl.RocModel(), rl.RocModel(priors={"subject_scale": 3}), rl.RocModel()]
-    densities = [
-        Density(m._bind(r)) for m, r in zip(models, [small, three_levels(), binary], strict=True)
+@pytest.mark.parametrize(
+    "model",
+    [
+        rl.RocModel(raters="free", dependence="finite-mixture", priors={"rater_spread": (0.5, 1)}),
+        rl.StagingModel(subject_effect="mixture", rater_effect="mixture", covariates="age"),
+        rl.AgreementModel(covariates=["view", "age"], rater_slopes="view", subject_slopes="view"),
+    ],
+    ids=repr,
+)
+def test_the_tape_of_every_kind_of_model_is_pymcs_density(model):
+    bound = model._bind(crossed_design())
+    built, density = bound.build(), Density(bound).aim("posterior")
+    point = np.random.default_rng(0).normal(0, 0.5, bound.space.size)
+    free = [
+        point[bound.space.owners == p.name].reshape(p.free_shape) for p in bound.space.parameters
     ]
-    assert len({density.compiled.address for density in densities}) == 1
+    plain = pytensor.function(built.value_vars, built.logp(), mode=Mode("py", None))
+    assert density(point)[0] == pytest.approx(plain(*free), rel=1e-8)
+    assert_allclose(density(point)[1], slope(lambda x: density(x)[0], point), rtol=1e-5, atol=1e-5)
 
 
 def test_users_add_terms_and_sample_with_plain_pymc():
@@ -105,5 +118,5 @@ def test_users_add_terms_and_sample_with_plain_pymc():
 def test_prior_predictive_draws_keep_the_design(bound):
     prior = pm.sample_prior_predictive(20, model=bound.build(), random_seed=1)
     drawn = prior.prior_predictive["ratings"].values[0]
-    assert ((drawn < 0) == (bound.observed < 0)).all()
+    assert ((drawn < 0) == (bound.design.padded(bound.observed) < 0)).all()
     assert (np.diff(prior.prior["cutpoints"], axis=-1) >= 0).all()

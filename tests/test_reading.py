@@ -103,7 +103,7 @@ def test_a_declared_level_is_never_missing(read):
 def test_other_columns_of_a_long_file_are_left_alone(read):
     ratings = read("item,rater,rating,truth,mode\n1,a,0,1,x\n1,a,1,1,y\n1,b,1,1,x\n")
     assert (len(ratings), ratings.raters) == (3, ("a", "b"))
-    assert codes(ratings) == ["repeated-readings"]
+    assert codes(ratings) == ["mixed-conditions"]
     assert '"mode"' in ratings.warnings[0].message
 
 
@@ -115,7 +115,7 @@ def test_ids_under_an_unusual_name_and_the_truth_are_not_raters(read):
 def test_what_is_left_out_is_said(read):
     with pytest.warns(rl.RaterlensWarning) as caught:
         ratings = read("id,A,B,C\n1,1,2,\n2,,,\n3,99,1,\n")
-    assert codes(ratings) == ["scale-gaps", "empty-rater", "unrated-subjects"]
+    assert codes(ratings) == ["missing-code", "empty-rater", "unrated-subjects"]
     assert (len(caught), caught[0].filename) == (3, __file__)
     assert (ratings.raters, ratings.subjects) == (("A", "B"), ("1", "2", "3"))
 
@@ -124,7 +124,7 @@ def test_what_is_left_out_is_said(read):
     ("content", "code"),
     [
         ("id,A,B,consensus\n1,0,1,1\n", "doubtful-rater"),
-        ("item,rater,rating\n1,Ann,0\n2,ann,1\n", "similar-labels"),
+        ("item,rater,rating\n1,Ann,0\n1,ann,1\n", "similar-labels"),
         ("item,rater,rating,freq\n1,a,0,9\n1,b,1,9\n", "counts-unused"),
         ("id,A,B\n1,1,2\n2,2,3\n3,1.8,2\n", "scale-gaps"),
     ],
@@ -157,9 +157,13 @@ CROSSED = "a,b,c\n" + "".join(f"{i},{j},{(i + j) % 3}\n" for i in range(4) for j
         ("n,A,B\n14,1,1\n4,1,0\n9,0,1\n528,0,0\n", {}, '(?s)column "n".*--count'),
         (CROSSED, {}, "--subject, --rater and --rating.*--layout wide"),
         (CROSSED, {"rater": "b", "count": "c"}, "both a long and a patterns"),
-        ("id,A,B\n1,1,2\nMean,1.5,2\n", {}, 'row 3, column "id": "Mean" looks like a summary'),
+        (
+            "id,A,B\n1,1,2\nMean,1.5,2\n2,1,1\n",
+            {},
+            'row 3, column "id": "Mean" looks like a summary',
+        ),
         ("item,rater,rating,n\n1,a,1,5\n", {"count": "n"}, "both a long and a patterns"),
-        (b"PK\x03\x04\x14\x00", {}, "not a text table"),
+        (b"PK\x03\x04\x14\x00", {}, "begins as an Excel file, but cannot be read"),
     ],
 )
 def test_refusals_name_the_cause(read, content, options, message):

@@ -15,7 +15,7 @@ from numpy.testing import assert_allclose
 from studies import METHODS, SMALL_MODELS, small_fit, two_groups
 
 import raterlens as rl
-from raterlens.models import forms
+from raterlens.models import class_priors
 
 HERE = Path(__file__).parent
 
@@ -50,8 +50,8 @@ def test_fits_saved_by_earlier_releases_open_whole(path):
 
 
 def test_a_loaded_fit_keeps_its_priors_when_the_defaults_change(saved, monkeypatch):
-    lean = forms.leaning_concentrations
-    monkeypatch.setattr(forms, "leaning_concentrations", lambda *given: 5 * lean(*given))
+    lean = class_priors.leaning_concentrations
+    monkeypatch.setattr(class_priors, "leaning_concentrations", lambda *given: 5 * lean(*given))
     fresh = small_fit("roc", "nuts")
     assert rl.prior_sensitivity(rl.load(saved)).equals(rl.prior_sensitivity(fresh))
 

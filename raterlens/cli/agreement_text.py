@@ -34,7 +34,7 @@ def of_fit(fit: "Fit", ci_prob: float, subgroups: list[Subgroup]) -> str:
         text.introduce(fit.ratings),
         text.heading("Agreement model", fit, ci_prob),
         text.figures(fit, titles, ci_prob),
-        wrap(" ".join([meaning, *fit._bound.coding_notes()])),
+        wrap(" ".join([meaning, *fit._notes()])),
     ]
     if "coefficient" in reported:
         title = "Effects of covariates on the probit scale (positive means higher ratings)"

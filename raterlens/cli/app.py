@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import raterlens as rl
-from raterlens.cli.commands import agreement, experts, report, roc, staging
+from raterlens.cli.commands import agreement, experts, report, roc, score, staging
 from raterlens.cli.job import Reading, with_shared_flags
 from raterlens.cli.output import show
 from raterlens.cli.terminal import complain, say
@@ -49,6 +49,7 @@ for command in (
     agreement.agreement,
     staging.staging,
     experts.experts,
+    score.score,
 ):
     app.command()(with_shared_flags(command))
 

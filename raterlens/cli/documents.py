@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from raterlens.cli.subgroups import Subgroup
+from raterlens.data.notices import Notice
 from raterlens.data.ratings import Ratings
 from raterlens.diagnostics.classical import classical_agreement
+from raterlens.report.tables import estimate_tables
 from raterlens.report.wording import own_warnings
 
 if TYPE_CHECKING:
@@ -16,7 +18,6 @@ if TYPE_CHECKING:
     from raterlens.report.page import Report
 
 _FORMAT = 1
-_MOST_PAIRS = 1225  # those of 50 raters
 
 # Keys that index a quantity in general, and are null where they do not apply.
 _NULL_KEYS = {
@@ -37,6 +38,7 @@ def of_ratings(ratings: Ratings) -> dict[str, Any]:
             "ratings": len(ratings),
             "levels": list(ratings.levels),
         },
+        "reading": list(ratings.notes),
         "warnings": [asdict(notice) for notice in ratings.warnings],
     }
 
@@ -64,6 +66,7 @@ def of_fit(fit: "Fit", ci_prob: float) -> dict[str, Any]:
         "seed": fit.seed,
         "ci_prob": ci_prob,
         "data": of_ratings(fit.ratings)["data"],
+        "reading": list(fit.ratings.notes),
         "log_likelihood": fit.log_likelihood,
         "log_likelihood_error": fit.log_likelihood_error,
         "n_parameters": fit.n_parameters,
@@ -75,7 +78,7 @@ def of_fit(fit: "Fit", ci_prob: float) -> dict[str, Any]:
         "modes": [
             {"log_density": log_density, "starts": starts} for log_density, starts, _ in fit._modes
         ],
-        "notes": fit._bound.coding_notes(),
+        "notes": fit._notes(),
         "warnings": [asdict(notice) for notice in fit.warnings],
     }
 
@@ -106,6 +109,20 @@ def of_report(report: "Report", ci_prob: float) -> dict[str, Any]:
     }
 
 
+def of_scores(fit: "Fit", new: Ratings, table: pd.DataFrame) -> dict[str, Any]:
+    return of_ratings(new) | {
+        "model": {"name": fit.model._name, **fit.model._options()},
+        "method": fit.method,
+        "scores": records(table),
+        "warnings": [asdict(notice) for notice in scoring_notices(fit, new)],
+    }
+
+
+def scoring_notices(fit: "Fit", new: Ratings) -> list[Notice]:
+    """What limits trust in a fit limits trust in its scores."""
+    return [*new.warnings, *(Notice(n.code, f"Of the fit: {n.message}") for n in own_warnings(fit))]
+
+
 def subgroups(groups: list[Subgroup]) -> dict[str, Any]:
     rows = [
         {"at": group.at, "minus": group.minus, "quantity": "misclassification", **row}
@@ -116,18 +133,12 @@ def subgroups(groups: list[Subgroup]) -> dict[str, Any]:
 
 
 def _estimates(fit: "Fit", ci_prob: float) -> list[dict[str, Any]]:
-    estimates = []
-    for name, quantity in fit._bound.quantities.items():
-        if "subject" in quantity.labels or (
-            quantity.pairwise and len(quantity.index()) > _MOST_PAIRS
-        ):
-            continue
-        for row in records(fit.summary(name, ci_prob=ci_prob)):
-            estimates.append(
-                {
-                    "quantity": quantity.reported_as or name,
-                    **dict.fromkeys(_NULL_KEYS.get(name, ())),
-                    **row,
-                }
-            )
-    return estimates
+    return [
+        {
+            "quantity": fit._bound.quantities[name].reported_as or name,
+            **dict.fromkeys(_NULL_KEYS.get(name, ())),
+            **row,
+        }
+        for name, table in estimate_tables(fit, ci_prob).items()
+        for row in records(table)
+    ]

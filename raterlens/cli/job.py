@@ -2,13 +2,24 @@
 
 import inspect
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property, wraps
+from dataclasses import dataclass, fields
+from functools import cached_property, partial, wraps
+from pathlib import Path
 from typing import Any
 
 import raterlens as rl
-from raterlens.cli import files, options
+from raterlens.cli import files, options, parsing
 from raterlens.data.notices import require_probability
+
+_PARSERS: dict[str, Callable[[Any], Any]] = {
+    "ignore": parsing.all_names,
+    "where": partial(parsing.lists_by_name, flag="--where"),
+    "levels": parsing.names,
+    "rater_levels": partial(parsing.lists_by_name, flag="--rater-levels"),
+    "missing": parsing.all_names,
+    "bins": parsing.bins,
+    "truth_levels": parsing.names,
+}
 
 
 @dataclass(frozen=True)
@@ -19,38 +30,71 @@ class Reading:
     rater: options.Rater = None
     rating: options.Rating = None
     count: options.Count = None
+    ignore: options.Ignore = None
+    where: options.Where = None
+    drop_duplicates: options.DropDuplicates = False
+    exact_labels: options.ExactLabels = False
+    sheet: options.Sheet = None
+    header_row: options.HeaderRow = None
+    encoding: options.Encoding = None
     levels: options.Levels = None
+    rater_levels: options.RaterLevels = None
+    missing: options.Missing = None
+    bins: options.Bins = None
+    positive_from: options.PositiveFrom = None
+    truth: options.Truth = None
+    truth_levels: options.TruthLevels = None
+    population: options.Population = None
+    subject_covariates: options.SubjectCovariates = None
+    rater_covariates: options.RaterCovariates = None
     json: options.Json = False
+
+    @property
+    def choices(self) -> dict[str, Any]:
+        """As `read_ratings` takes them."""
+        given = {f.name: getattr(self, f.name) for f in fields(Reading)}
+        return {
+            name: _PARSERS[name](value) if name in _PARSERS else value
+            for name, value in given.items()
+            if value is not None and name not in ("file", "json")
+        }
+
+    @property
+    def sources(self) -> list[Path | None]:
+        """The files that are read, and must not be written over."""
+        return [self.file, self.subject_covariates, self.rater_covariates]
 
     @cached_property
     def ratings(self) -> "rl.Ratings":
-        return rl.read_ratings(
-            self.file,
-            layout=self.layout,
-            subject=self.subject,
-            rater=self.rater,
-            rating=self.rating,
-            count=self.count,
-            levels=None if self.levels is None else self.levels.split(","),
-        )
+        return rl.read_ratings(self.file, **self.choices)
 
 
 @dataclass(frozen=True)
 class Fitting(Reading):
     method: options.Method = "nuts"
+    priors: options.Priors = None
     seed: options.Seed = 0
     draws: options.Draws = None
     chains: options.Chains = None
     starts: options.Starts = None
     bootstrap: options.Bootstrap = 0
     schedule: options.Schedule = "adaptive"
+    scheduler: options.Scheduler = None
     ci_prob: options.CiProb = 0.95
 
     @property
     def arguments(self) -> dict[str, Any]:
         """As `fit` takes them."""
-        names = ("method", "seed", "draws", "chains", "starts", "bootstrap", "schedule")
+        names = ("method", "seed", "draws", "chains", "starts", "bootstrap", "schedule", "scheduler")
         return {name: getattr(self, name) for name in names}
+
+    @property
+    def sources(self) -> list[Path | None]:
+        return [*super().sources, self.priors]
+
+    @cached_property
+    def own_priors(self) -> dict[str, Any]:
+        return rl.read_priors(self.priors) if self.priors else {}
 
 
 @dataclass(frozen=True)
@@ -59,26 +103,36 @@ class Job(Fitting):
 
     save: options.Save = None
     scores: options.Scores = None
+    export: options.Export = None
     plot: options.Plot = None
     plot_trace: options.PlotTrace = None
 
     def fit(self, model: Any) -> "rl.Fit":
         """Check the whole request first, so that no fit is wasted on a slip."""
+        from raterlens.data.spreadsheets import check_table_name
+
         ratings = self.ratings
         require_probability("--ci-prob", self.ci_prob)
         if self.plot_trace and self.method != "mcem":
             raise rl.InputError("--plot-trace goes with --method mcem.")
         files.check_picture(self.plot)
         files.check_picture(self.plot_trace)
-        files.check_outputs(self.file, self.save, self.scores, self.plot, self.plot_trace)
-        fit = rl.fit(model, ratings, **self.arguments)
+        check_table_name(self.scores)
+        check_table_name(self.export)
+        outputs = self.save, self.scores, self.export, self.plot, self.plot_trace
+        files.check_outputs(self.sources, *outputs)
+        fit = rl.fit(model, ratings, priors=self.own_priors, **self.arguments)
         if self.save:
             fit.save(self.save)
         return fit
 
     def write(self, fit: "rl.Fit", draw: Callable[..., Any]) -> None:
+        from raterlens.report.tables import score_table
+
         if self.scores:
-            files.write_scores(fit, self.scores, self.ci_prob)
+            rl.write_tables(score_table(fit, fit.subjects(ci_prob=self.ci_prob)), self.scores)
+        if self.export:
+            rl.write_tables(fit, self.export, ci_prob=self.ci_prob)
         if self.plot:
             files.write_picture(lambda: draw(fit, ci_prob=self.ci_prob), self.plot)
         if self.plot_trace:

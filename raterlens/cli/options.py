@@ -30,14 +30,48 @@ def model(text: str, metavar: str = "FORM") -> Any:
     return _flag("Model", text, metavar)
 
 
-File = Annotated[Path, typer.Argument(help="A CSV file of ratings.", metavar="FILE")]
+File = Annotated[
+    Path,
+    typer.Argument(
+        help="Ratings as CSV, Excel, Parquet, R, SPSS or Stata; - for standard input.",
+        metavar="FILE",
+    ),
+]
 
-Layout = Annotated[str, _reading("auto, wide, long or patterns.", "KIND")]
+Layout = Annotated[str, _reading("auto, wide, long, patterns or transposed.", "KIND")]
 Subject = Annotated[str | None, _reading("The column of subjects' ids.")]
 Rater = Annotated[str | None, _reading("The column of raters, in a long file.")]
 Rating = Annotated[str | None, _reading("The column of ratings, in a long file.")]
 Count = Annotated[str | None, _reading("The column of counts, in a table of patterns.")]
-Levels = Annotated[str | None, _reading("The scale, lowest first.", "L1,L2,...")]
+Ignore = Annotated[list[str] | None, _reading("Columns that are not raters.", "A,B")]
+Where = Annotated[list[str] | None, _reading("Keep only these rows. Repeat for more.", "COL=X,Y")]
+DropDuplicates = Annotated[
+    bool, switch("Reading", "Leave out exact copies of a row.", "--drop-duplicates")
+]
+ExactLabels = Annotated[
+    bool, switch("Reading", "Keep labels such as Ann and ann apart.", "--exact-labels")
+]
+Sheet = Annotated[str | None, _reading("Which sheet of a workbook, or table of an R file.", "NAME")]
+HeaderRow = Annotated[int | None, _reading("The row of column names; 0 if there is none.", "N")]
+Encoding = Annotated[str | None, _reading("Such as cp1252 or gbk. By default, detected.", "NAME")]
+
+Levels = Annotated[str | None, _flag("Scale", "The scale, lowest first.", "L1,L2,...")]
+RaterLevels = Annotated[
+    list[str] | None, _flag("Scale", "One rater's own scale. Repeat for more.", "RATER=L1,L2,...")
+]
+Missing = Annotated[list[str] | None, _flag("Scale", "Values that mean no rating.", "X,Y")]
+Bins = Annotated[
+    str | None, _flag("Scale", "Group scores into N levels, or at these cuts.", "N|C1,C2,...")
+]
+PositiveFrom = Annotated[
+    str | None, _flag("Scale", "Make ratings binary: positive from here up.", "LEVEL")
+]
+
+Truth = Annotated[str | None, _flag("Design", "True classes, empty where not verified.", "COL")]
+TruthLevels = Annotated[str | None, _flag("Design", "The true classes, lowest first.", "C1,C2,...")]
+Population = Annotated[str | None, _flag("Design", "Groups with their own prevalence.", "COL")]
+SubjectCovariates = Annotated[Path | None, _flag("Design", "A table by subject.", "FILE")]
+RaterCovariates = Annotated[Path | None, _flag("Design", "A table by rater.", "FILE")]
 
 SubjectEffect = Annotated[str, model("none, normal or mixture.")]
 RaterEffect = Annotated[str, model("none, shift, free, normal or mixture.")]
@@ -48,17 +82,20 @@ Method = Annotated[
     str,
     _fitting("nuts (the posterior), map (its mode), or ml or mcem (maximum likelihood).", "NAME"),
 ]
+Priors = Annotated[Path | None, _fitting("Your own priors, by name.", "FILE.toml")]
 Seed = Annotated[int, _fitting("The same seed gives the same result.")]
 Draws = Annotated[int | None, _fitting("Draws a chain, for nuts. By default, as needed.")]
 Chains = Annotated[int | None, _fitting("Chains, for nuts. By default 4.")]
 Starts = Annotated[int | None, _fitting("Starts in the search for optima. By default, as needed.")]
 Bootstrap = Annotated[int, _fitting("Bootstrap replicates for the intervals of ml, map or mcem.")]
 Schedule = Annotated[str, _fitting("For mcem: adaptive, or xie for 200 fixed steps.", "NAME")]
+Scheduler = Annotated[str | None, _fitting("A Dask cluster for the replicates.", "ADDRESS")]
 
 CiProb = Annotated[float, _flag("Output", "The probability of each interval.", "P")]
 Scores = Annotated[
-    Path | None, _flag("Output", "Write each subject's class or effect here.", "PATH.csv")
+    Path | None, _flag("Output", "Write each subject's class or effect here (.csv, .xlsx).", "PATH")
 ]
+Export = Annotated[Path | None, output("Write all estimates here (.csv, .xlsx).", "PATH")]
 Plot = Annotated[
     Path | None, _flag("Output", "Draw the main result here (.png, .pdf, .svg).", "PATH")
 ]

@@ -1,10 +1,33 @@
 """From the text of flags to what the library takes."""
 
+import csv
+
 import raterlens as rl
 
 
 def names(text: str) -> list[str]:
-    return text.split(",") if text else []
+    """A name that holds a comma goes in double quotation marks, as in a CSV file."""
+    return next(csv.reader([" ".join(text.splitlines())], skipinitialspace=True), [])
+
+
+def all_names(texts: list[str] | None) -> list[str]:
+    """Of a flag that may be repeated."""
+    return [name for text in texts or () for name in names(text)]
+
+
+def lists_by_name(texts: list[str] | None, flag: str) -> dict[str, list[str]]:
+    found = {}
+    for text in texts or ():
+        name, sign, values = text.partition("=")
+        if not sign or name in found:
+            raise rl.InputError(f'{flag} is "{text}"; give each name once, as in NAME=X,Y.')
+        found[name] = names(values) or [""]
+    return found
+
+
+def bins(text: str) -> int | list[float]:
+    """A number of bins, or cuts. A comma after a single number makes it a cut."""
+    return int(text) if text.strip().isdecimal() else numbers(text.removesuffix(","), "--bins")
 
 
 def numbers(text: str, flag: str) -> list[float]:

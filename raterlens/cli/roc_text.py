@@ -2,8 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from raterlens.cli.terminal import wrap
-from raterlens.cli.text import heading, introduce, rater_table, trust
+from raterlens.cli.text import heading, introduce, notes, prevalence, rater_table, trust
 from raterlens.report.wording import DEPENDENCES, with_interval
 
 if TYPE_CHECKING:
@@ -16,19 +15,20 @@ _IF_WRONG = (
 
 def of_fit(fit: "Fit", ci_prob: float) -> str:
     form = fit.model._options()
-    prevalence = fit.summary("prevalence", ci_prob=ci_prob).iloc[1]
     model = f"ROC model with {form['raters']} raters and {form['dependence']} dependence"
     assumed = DEPENDENCES[form["dependence"]] + _IF_WRONG * (form["dependence"] == "independent")
     assumption = (
         f"The answer assumes that {assumed}. Another --dependence can "
         "change it by more than any interval shows."
     )
+    which = "class 1" if fit._bound.uses_truth else "the class with the higher ratings"
     return "\n\n".join(
         [
             introduce(fit.ratings),
             heading(model, fit, ci_prob),
+            *notes(fit),
             _accuracy_table(fit, ci_prob, shared=form["raters"] == "common"),
-            wrap(f"Prevalence of the class with the higher ratings: {with_interval(prevalence)}"),
+            prevalence(f"Prevalence of {which}", fit, ci_prob),
             trust(fit, assumption),
         ]
     )

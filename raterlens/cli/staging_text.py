@@ -39,7 +39,8 @@ def of_staging(fit: "Fit", ci_prob: float, subgroups: list[Subgroup]) -> str:
     parts += [_matrix(group.title, group.table) for group in subgroups]
     assumption = (
         "The classes are whatever best explains the ratings, and need not be the clinical stages. "
-        "Other --classes or effects can change the answer by more than any interval shows."
+        * (not fit._bound.uses_truth)
+        + "Other --classes or effects can change the answer by more than any interval shows."
     )
     return "\n\n".join([*parts, text.trust(fit, assumption)])
 
@@ -49,8 +50,8 @@ def of_experts(fit: "Fit", ci_prob: float, references: "pd.DataFrame | None") ->
     parts = _opening(
         "Joint model of experts and others" if joint else "Expert-panel model", fit, ci_prob
     )
-    prevalence = with_interval(fit.summary("prevalence", ci_prob=ci_prob).iloc[1])
-    parts.append(f"Prevalence: {prevalence}\n{text.figures(fit, _ACCURACIES, ci_prob)}")
+    prevalence = text.prevalence("Prevalence", fit, ci_prob)
+    parts.append(f"{prevalence}\n{text.figures(fit, _ACCURACIES, ci_prob)}")
     tables = [
         fit.summary(f"rater_{name}", ci_prob=ci_prob) for name in ("sensitivity", "specificity")
     ]
@@ -78,8 +79,7 @@ def of_experts(fit: "Fit", ci_prob: float, references: "pd.DataFrame | None") ->
 def _opening(name: str, fit: "Fit", ci_prob: float) -> list[str]:
     form = fit.model._options()
     name += f" (subject effect {form['subject_effect']}, rater effect {form['rater_effect']})"
-    notes = [wrap(" ".join(notes))] if (notes := fit._bound.coding_notes()) else []
-    return [text.introduce(fit.ratings), text.heading(name, fit, ci_prob), *notes]
+    return [text.introduce(fit.ratings), text.heading(name, fit, ci_prob), *text.notes(fit)]
 
 
 def _matrix(title: str, table: "pd.DataFrame") -> str:

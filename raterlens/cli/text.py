@@ -20,7 +20,7 @@ _MOST_ROWS = 50
 
 def of_ratings(ratings: Ratings) -> str:
     counts = ratings.level_counts()
-    rows = [["Rater", *ratings.levels, "Total"]]
+    rows = [["Rater", *counts.columns, "Total"]]
     rows += [[str(rater), *map(str, row), str(row.sum())] for rater, row in counts.iterrows()]
     table = rater_table(rows, right=True)
     parts = [
@@ -52,6 +52,18 @@ def section(title: str, table: pd.DataFrame) -> str:
         for label, (_, row) in zip(labels, table.iterrows(), strict=True)
     ]
     return f"{wrap(title)}:\n{columns(rows)}"
+
+
+def prevalence(title: str, fit: "Fit", ci_prob: float) -> str:
+    """Of class 1, in each population if there are several."""
+    table = wording.share_in_class_one(fit.summary("prevalence", ci_prob=ci_prob))
+    if len(table) == 1:
+        return wrap(f"{title}: {with_interval(table.iloc[0])}")
+    return section(f"{title}, by population", table)
+
+
+def notes(fit: "Fit") -> list[str]:
+    return [wrap(" ".join(sentences))] if (sentences := fit._notes()) else []
 
 
 def heading(model: str, fit: "Fit", ci_prob: float) -> str:

@@ -7,17 +7,24 @@ from pathlib import Path
 
 import pandas as pd
 
-from raterlens.data.notices import RaterlensWarning, require_choice
+from raterlens.data.describing import trait_sentences
+from raterlens.data.notices import InputError, RaterlensWarning, require_choice
 from raterlens.data.ratings import Ratings
 from raterlens.data.reading import read_ratings
 
 __all__ = ["load", "names"]
 
 
-def _two_tests(names: tuple[str, str], counts: tuple[int, ...]) -> Ratings:
-    """From the counts of (+ +), (+ -), (- +) and (- -)."""
+def _two_tests(names: tuple[str, str], *counts: tuple[int, ...]) -> Ratings:
+    """From each population's counts of (+ +), (+ -), (- +) and (- -)."""
     first, second = ["positive"] * 2 + ["negative"] * 2, ["positive", "negative"] * 2
-    return read_ratings(pd.DataFrame({names[0]: first, names[1]: second, "count": counts}))
+    table = pd.concat(
+        pd.DataFrame({names[0]: first, names[1]: second, "count": own, "herd": number})
+        for number, own in enumerate(counts, 1)
+    )
+    if len(counts) == 1:
+        return read_ratings(table.drop(columns="herd"))
+    return read_ratings(table.reset_index(drop=True), population="herd")
 
 
 def _public(name: str) -> pd.DataFrame:
@@ -27,12 +34,11 @@ def _public(name: str) -> pd.DataFrame:
     return study if isinstance(study, pd.DataFrame) else study.to_pandas()
 
 
-def _van_dyke(modality: str) -> Ratings:
+def _van_dyke(modality: str, truth: str | None = None) -> Ratings:
     study = _public("vandyke")
-    return read_ratings(study[study["treatment"] == modality], subject="case")
+    return read_ratings(study, subject="case", where={"treatment": modality}, truth=truth)
 
 
-_HUI_WALTER = "Hui and Walter (1980): two tuberculin tests, population {}."
 _VAN_DYKE = (
     "Van Dyke et al. (1993): MRI of aortic dissection, modality {}. From the R package MRMCaov."
 )
@@ -46,13 +52,9 @@ _STUDIES: dict[str, tuple[str, Callable[[], Ratings]]] = {
         "Simulated, not real ratings: built on Tables 6 and 7 of Xie, Chen and Albert (2013).",
         lambda: read_ratings(Path(__file__).parent / "bundled" / "simulated-endometriosis.csv"),
     ),
-    "hui-walter-1": (
-        _HUI_WALTER.format(1),
-        lambda: _two_tests(("test 1", "test 2"), (14, 4, 9, 528)),
-    ),
-    "hui-walter-2": (
-        _HUI_WALTER.format(2),
-        lambda: _two_tests(("test 1", "test 2"), (887, 31, 37, 367)),
+    "hui-walter": (
+        "Hui and Walter (1980): two tuberculin tests in two populations.",
+        lambda: _two_tests(("test 1", "test 2"), (14, 4, 9, 528), (887, 31, 37, 367)),
     ),
     "strongyloides": (
         "Joseph, Gyorkos and Coupal (1995): Strongyloides by stool and serology.",
@@ -84,13 +86,16 @@ def names() -> list[str]:
     return list(_STUDIES)
 
 
-def load(name: str) -> Ratings:
-    """An example study.
+def load(name: str, *, truth: bool = False) -> Ratings:
+    """An example study; with its verified `truth` if asked, which only Van Dyke's has.
 
     Those from R packages are downloaded once and cached; a folder named in the environment
     variable `RATERLENS_DATA` is searched first. The others are bundled.
     """
     require_choice("name", name, names())
     credit, read = _STUDIES[name]
+    if truth and not name.startswith("vandyke"):
+        raise InputError(f"No truth is known in {name}. It is in vandyke-1 and vandyke-2.")
     with warnings.catch_warnings(action="ignore", category=RaterlensWarning):
-        return replace(read(), warnings=(), _origin=(credit,))
+        ratings = _van_dyke(name[-1], "truth") if truth else read()
+    return replace(ratings, warnings=(), _origin=(credit, *trait_sentences(ratings)))

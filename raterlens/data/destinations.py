@@ -9,15 +9,15 @@ from pathlib import Path
 from raterlens.data.notices import InputError
 
 
-def check_destination(path: Path, source: Path | None = None) -> None:
+def check_destination(path: Path, *sources: Path) -> None:
     if path.is_dir():
         raise InputError(f"Cannot write {path}: it is a folder. Give a file's name.")
     if not path.parent.is_dir():
         raise InputError(f"Cannot write {path}: there is no folder {path.parent}.")
     if not os.access(path if path.exists() else path.parent, os.W_OK):
         raise InputError(f"Cannot write {path}: permission denied.")
-    if source and source.exists() and path.exists() and path.samefile(source):
-        raise InputError(f"Will not write over the ratings in {path}. Choose another name.")
+    if path.is_file() and any(source.exists() and path.samefile(source) for source in sources):
+        raise InputError(f"Will not write over {path}, which is being read. Choose another name.")
 
 
 @contextmanager

@@ -5,70 +5,106 @@ import re
 import numpy as np
 import pandas as pd
 
-from raterlens.data.layouts import Layout, usual_columns
+from raterlens.data import design_doubts
+from raterlens.data.column_names import usual_columns
+from raterlens.data.labels import loosely
+from raterlens.data.layouts import Layout
 from raterlens.data.notices import Notice, counted, listing
 from raterlens.data.ratings import Ratings
-from raterlens.data.table import Table
+from raterlens.data.table import Table, key_of
 
 _COUNTS_READINGS = re.compile("replicate|rep|repeat|reading|round")
 _NOT_A_RATER = re.compile(
     r"(consensus|majority|final|gold|reference|diagnosis|total|sum|mean|average|median|sex|gender"
-    r"|age|group|site)([ _.-].*)?"
+    r"|age|group|site|population|herd|modality|batch|truth|disease|status)([ _.-].*)?"
 )
+_MOST_CONDITIONS = 12
 
 
-def reading_notices(table: Table, layout: Layout, ratings: Ratings) -> list[Notice]:
-    return _design_notices(table, layout, ratings) + _label_notices(table, layout, ratings)
+def reading_notices(
+    table: Table, layout: Layout, ratings: Ratings, spare: list[int], exact_labels: bool
+) -> list[Notice]:
+    """`spare` lists the columns that have no use yet."""
+    notices = design_doubts.design_notices(table.source, ratings)
+    notices += _repeat_notices(table, ratings) + _column_notices(table, layout, ratings, spare)
+    return notices + ([] if exact_labels else _label_notices(table, layout, ratings))
 
 
-def _design_notices(table: Table, layout: Layout, ratings: Ratings) -> list[Notice]:
+def _repeat_notices(table: Table, ratings: Ratings) -> list[Notice]:
+    if not (repeats := ratings._count_repeats()):
+        return []
+    visits = pd.DataFrame({"subject": ratings._subject, "rater": ratings._rater})
+    others = {i: pd.factorize(covariate.texts) for i, covariate in enumerate(ratings._covariates)}
+    for i, (codes, values) in others.items():
+        name = ratings._covariates[i].name
+        if len(values) > _MOST_CONDITIONS or _COUNTS_READINGS.fullmatch(name.casefold()):
+            continue
+        if 2 * visits.assign(condition=codes).duplicated().sum() <= repeats:
+            message = (
+                f'{table.source} mixes the {len(values)} conditions in column "{name}" '
+                f"({listing(list(values))}), which are pooled as repeated readings unless you "
+                f'choose one, as with --where "{name}={values[0]}". Pooling suits them only if '
+                "they share one accuracy, or if the column is a covariate of the model."
+            )
+            return [Notice("mixed-conditions", message)]
+
+    whole = visits.assign(level=ratings._level, **{str(i): c for i, (c, _) in others.items()})
+    message = (
+        f"Repeats of the same subject and rater ({repeats:,}) in {table.source} are taken as "
+        "repeated readings."
+    )
+    if copies := int(whole.duplicated().sum()):
+        message += (
+            f" Of them, {copies:,} are exact copies of an earlier row: if those were pasted twice, "
+            "give --drop-duplicates."
+        )
+    return [Notice("repeated-readings", message)]
+
+
+def _column_notices(
+    table: Table, layout: Layout, ratings: Ratings, spare: list[int]
+) -> list[Notice]:
     notices = []
-    if unrated := [
-        ratings.subjects[i] for i in np.flatnonzero(ratings._ratings_per_subject() == 0)
-    ]:
+    if odd := [name for name in ratings.raters if _NOT_A_RATER.fullmatch(name.casefold())]:
+        remedy = "remove it" if layout.rater is not None else f'give --ignore "{",".join(odd)}"'
         message = (
-            f"{table.source} has no rating of {counted(len(unrated), 'subject')} "
-            f"({listing(unrated, 5)}). They are kept, and change no estimate."
-        )
-        notices.append(Notice("unrated-subjects", message))
-    if repeats := ratings._count_repeats():
-        names = [table.names[i] for i in layout.unused(table)]
-        others = listing(
-            [f'"{name}"' for name in names if not _COUNTS_READINGS.fullmatch(name.casefold())]
-        )
-        message = (
-            f"Repeats of the same subject and rater ({repeats:,}) are taken as repeated readings. "
-            f"In {table.source}, check that they are not rows pasted twice."
-        )
-        if others:
-            message += f" If a column ({others}) marks other conditions, analyse each"
-            message += " on its own or make it a covariate."
-        notices.append(Notice("repeated-readings", message))
-    return notices
-
-
-def _label_notices(table: Table, layout: Layout, ratings: Ratings) -> list[Notice]:
-    notices = []
-    if odd := [f'"{name}"' for name in ratings.raters if _NOT_A_RATER.fullmatch(name.casefold())]:
-        message = (
-            f"{table.source}: {listing(odd)} is taken as a rater. If it is worked out from the "
-            "other ratings, or describes the subject, remove it: it would distort every estimate."
+            f"{table.source}: {listing([f'"{name}"' for name in odd])} is taken as a rater. If it "
+            f"is worked out from the other ratings, or describes the subject, {remedy}: it would "
+            "distort every estimate."
         )
         notices.append(Notice("doubtful-rater", message))
-    if layout.rater is None:
-        return notices
-    for role, labels in (("raters", ratings.raters), ("subjects", ratings.subjects)):
-        index = pd.Index(labels)
-        if alike := [f'"{name}"' for name in index[index.str.casefold().duplicated(keep=False)]]:
+    names = [key_of(name) for name in ratings.raters]
+    if layout.rater is None and set(names) <= set(map(key_of, ratings.levels)):
+        numbered = names == [float(j + 1) for j in range(len(names))]
+        if not numbered and names != [float(j) for j in range(len(names))]:
             message = (
-                f"{table.source}: {listing(alike, 6)} differ only in letter case, and are taken as "
-                f"different {role}."
+                f"{table.source}: the raters' names ({listing(ratings.raters)}) are all levels of "
+                "the scale. If the first row holds ratings, give --header-row 0."
             )
-            notices.append(Notice("similar-labels", message))
-    for column in set(usual_columns(table, "count")) & set(layout.unused(table)):
+            notices.append(Notice("doubtful-header", message))
+    for column in (
+        set(usual_columns(table, "count")) & set(spare) if layout.rater is not None else ()
+    ):
         message = (
             f"{table.source}: {table.column(column)} is not used, so each row counts once. "
             "Counts can be read only with a column per rater."
         )
         notices.append(Notice("counts-unused", message))
+    return notices
+
+
+def _label_notices(table: Table, layout: Layout, ratings: Ratings) -> list[Notice]:
+    notices = []
+    for role, labels in (("rater", ratings.raters), ("subject", ratings.subjects)):
+        if role == "subject" and (layout.subject is None or layout.count is not None):
+            continue
+        keys = pd.Index([loosely(label).lstrip("0") for label in labels])
+        if len(alike := np.flatnonzero(keys.duplicated(keep=False))):
+            alike = alike[np.argsort(keys[alike], kind="stable")]
+            message = (
+                f"{table.source}: {listing([f'"{labels[i]}"' for i in alike], 6)} look alike, and "
+                f"are taken as {counted(len(alike), f'different {role}')}. If some are the same, "
+                "write them the same way."
+            )
+            notices.append(Notice("similar-labels", message))
     return notices

@@ -10,13 +10,14 @@ import pandas as pd
 from raterlens.data.arrays import IntArray
 from raterlens.data.covariates import Covariate
 from raterlens.data.notices import Notice
-from raterlens.data.ratings import Ratings
+from raterlens.data.ratings import TRAITS, Ratings
+from raterlens.data.traits import Trait
 
 _ROLES = ("subject", "rater", "level")
 
 
 def pack(ratings: Ratings) -> tuple[dict[str, Any], dict[str, IntArray]]:
-    """Each array has an entry for each rating: a position in the matching list of labels."""
+    """The arrays hold positions in the lists of labels: by subject for a trait, else by rating."""
     labels: dict[str, Any] = {f"{role}s": getattr(ratings, f"{role}s") for role in _ROLES}
     codes = {role: getattr(ratings, f"_{role}") for role in _ROLES}
     labels["covariates"] = []
@@ -25,6 +26,10 @@ def pack(ratings: Ratings) -> tuple[dict[str, Any], dict[str, IntArray]]:
         labels["covariates"].append(
             {"name": covariate.name, "values": list(values), "categories": covariate.categories}
         )
+    labels["traits"], labels["scales"] = {}, ratings._scales
+    for name, trait in ratings._traits().items():
+        labels["traits"][name] = {"labels": trait.labels, "declared": trait.declared}
+        codes[name] = trait.codes
     labels |= {"origin": ratings._origin, "warnings": [asdict(n) for n in ratings.warnings]}
     return labels, codes
 
@@ -33,9 +38,10 @@ def unpack(labels: Mapping[str, Any], codes: Mapping[str, np.ndarray]) -> Rating
     """The inverse of `pack`. Raises ValueError if the two parts do not fit together."""
 
     def checked(name: str, values: list[str]) -> IntArray:
-        array = codes[name]
-        fits = array.shape == (codes["level"].size,) and array.dtype.kind in "iu"
-        if not (fits and ((array >= 0) & (array < len(values))).all()):
+        array, least = codes[name], -1 if name == "truth" else 0
+        size = len(labels["subjects"]) if name in TRAITS else codes["level"].size
+        fits = array.shape == (size,) and array.dtype.kind in "iu"
+        if not (fits and ((array >= least) & (array < len(values))).all()):
             raise ValueError(f"the ratings' {name} is out of range")
         return array
 
@@ -49,8 +55,12 @@ def unpack(labels: Mapping[str, Any], codes: Mapping[str, np.ndarray]) -> Rating
     ]
     parts: dict[str, Any] = {f"{role}s": tuple(labels[f"{role}s"]) for role in _ROLES}
     parts |= {f"_{role}": checked(role, labels[f"{role}s"]) for role in _ROLES}
+    for name, entry in labels["traits"].items():
+        known = checked(name, entry["labels"])
+        parts[f"_{name}"] = Trait(tuple(entry["labels"]), known, entry["declared"])
     return Ratings(
         **parts,
+        _scales=tuple(map(tuple, labels["scales"])),
         _covariates=tuple(covariates),
         warnings=tuple(Notice(**entry) for entry in labels["warnings"]),
         _origin=tuple(labels["origin"]),

@@ -1,7 +1,8 @@
 """The record of who gave which rating to whom."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,10 @@ from raterlens.data.arrays import IntArray
 from raterlens.data.covariates import Covariate
 from raterlens.data.markup import notebook_html
 from raterlens.data.notices import InputError, Notice, counted, listing
+from raterlens.data.ragged import positions_within, rank_rows
+from raterlens.data.traits import Trait
+
+TRAITS = ("truth", "population")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -22,7 +27,8 @@ class Ratings:
 
     Attributes:
         subjects, raters: the user's labels, in the order of first appearance.
-        levels: the scale, lowest first. It may hold levels that nobody used.
+        levels: the scale, lowest first. It may hold levels that nobody used. Where raters have
+            scales of different lengths, it is the longest.
         warnings: what the reader had to assume or leave out.
     """
 
@@ -34,6 +40,10 @@ class Ratings:
     _rater: IntArray
     _level: IntArray
     _covariates: tuple[Covariate, ...] = ()
+    _truth: Trait | None = None
+    _population: Trait | None = None
+    # Each rater's own scale, if their lengths differ. `places_of` lays one on `levels`.
+    _scales: tuple[tuple[str, ...], ...] = ()
     warnings: tuple[Notice, ...] = ()
     # Sentences on where the ratings came from and how they were read.
     _origin: tuple[str, ...] = ()
@@ -45,66 +55,57 @@ class Ratings:
             object.__setattr__(self, name, codes)
 
     @classmethod
-    def from_wide(
-        cls,
-        frame: pd.DataFrame,
-        *,
-        subject: Hashable | None = None,
-        levels: Sequence[object] | None = None,
-    ) -> "Ratings":
+    def from_wide(cls, frame: pd.DataFrame, **options: Any) -> "Ratings":
         """Read a table with a row for each subject and a column for each rater.
 
-        `subject` names the column of ids. Without it, a column that plainly holds ids is used,
-        or else the index. `levels` lists the scale, lowest first.
+        The options are those of `read_ratings`. Without `subject`, a column that plainly holds
+        ids is used, or else the index.
         """
-        from raterlens.data.reading import read_ratings
-
-        return read_ratings(frame, layout="wide", subject=subject, levels=levels)
+        return _read(frame, "wide", options)
 
     @classmethod
-    def from_long(
-        cls,
-        frame: pd.DataFrame,
-        *,
-        subject: Hashable | None = None,
-        rater: Hashable | None = None,
-        rating: Hashable | None = None,
-        levels: Sequence[object] | None = None,
-    ) -> "Ratings":
-        """Read a table with a row for each rating. Columns with usual names need not be named."""
-        from raterlens.data.reading import read_ratings
-
-        return read_ratings(
-            frame, layout="long", subject=subject, rater=rater, rating=rating, levels=levels
-        )
+    def from_long(cls, frame: pd.DataFrame, **options: Any) -> "Ratings":
+        """Read a table with a row for each rating. The options are those of `read_ratings`."""
+        return _read(frame, "long", options)
 
     @classmethod
-    def from_patterns(
-        cls,
-        frame: pd.DataFrame,
-        *,
-        count: Hashable | None = None,
-        levels: Sequence[object] | None = None,
-    ) -> "Ratings":
+    def from_patterns(cls, frame: pd.DataFrame, **options: Any) -> "Ratings":
         """Read a table with a row for each pattern of ratings, and a count of its subjects."""
-        from raterlens.data.reading import read_ratings
-
-        return read_ratings(frame, layout="patterns", count=count, levels=levels)
+        return _read(frame, "patterns", options)
 
     @property
     def covariates(self) -> tuple[str, ...]:
-        """The names of a long table's other columns."""
+        """The names of the other columns, which a model may use."""
         return tuple(covariate.name for covariate in self._covariates)
 
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Sentences on where the ratings came from and how they were read."""
+        return self._origin
+
+    @property
+    def truth(self) -> pd.Series | None:
+        """Each subject's known class, NaN where it is not known; None if no truth was read."""
+        return self._series("truth")
+
+    @property
+    def population(self) -> pd.Series | None:
+        """Each subject's population; None if there is only one."""
+        return self._series("population")
+
     def to_long(self) -> pd.DataFrame:
-        """A row for each rating: `subject`, `rater`, an ordered `rating`, and any covariates."""
+        """A row for each rating: `subject`, `rater`, `rating`, and whatever else is known."""
         table = pd.DataFrame(
             {
                 "subject": np.array(self.subjects, dtype=object)[self._subject],
                 "rater": np.array(self.raters, dtype=object)[self._rater],
-                "rating": pd.Categorical.from_codes(self._level, self.levels, ordered=True),
+                "rating": self._own_labels()[self._rater, self._level]
+                if self._scales
+                else pd.Categorical.from_codes(self._level, self.levels, ordered=True),
             }
         )
+        for name in self._traits():
+            table[name] = getattr(self, name).array[self._subject]
         for covariate in self._covariates:
             texts = covariate.texts
             column = (
@@ -117,20 +118,25 @@ class Ratings:
 
     def level_counts(self) -> pd.DataFrame:
         """How often each rater (rows) gave each level (columns)."""
-        counts = np.zeros((len(self.raters), len(self.levels)), dtype=np.int64)
-        np.add.at(counts, (self._rater, self._level), 1)
-        return pd.DataFrame(
-            counts, pd.Index(self.raters, name="rater"), pd.Index(self.levels, name="level")
+        table = self.to_long().iloc[:, 1:3].set_axis(["rater", "level"], axis=1)
+        labels = dict.fromkeys(label for scale in (self.levels, *self._scales) for label in scale)
+        counts = table.groupby(["rater", "level"], observed=True).size().unstack(fill_value=0)
+        counts.columns = counts.columns.astype(str)
+        return counts.reindex(
+            pd.Index(self.raters, name="rater"),
+            columns=pd.Index(list(labels), name="level"),
+            fill_value=0,
         )
 
     def __len__(self) -> int:
         return len(self._level)
 
     def __eq__(self, other: object) -> bool:
-        """Equal ratings have the same labels and scale, in any order. Covariates do not count."""
+        """The same labels, scale, truth and populations, in any order. Covariates do not count."""
         if not isinstance(other, Ratings):
             return NotImplemented
-        return self._content() == other._content()
+        traits = ({n: r._known(n) for n in TRAITS} for r in (self, other))
+        return self._content() == other._content() and next(traits) == next(traits)
 
     def __hash__(self) -> int:
         return hash((len(self), self.levels))
@@ -144,10 +150,31 @@ class Ratings:
         )
 
     def _size(self) -> str:
+        scales = [listing(scale, 30) for scale in dict.fromkeys(self._scales or [self.levels])]
         return (
             f"{counted(len(self), 'rating')} of {counted(len(self.subjects), 'subject')} by "
-            f"{counted(len(self.raters), 'rater')}, on the scale {listing(self.levels, 30)}"
+            f"{counted(len(self.raters), 'rater')}, on the scale {' and the scale '.join(scales)}"
         )
+
+    def _traits(self) -> dict[str, Trait]:
+        return {name: trait for name in TRAITS if (trait := getattr(self, f"_{name}"))}
+
+    def _series(self, name: str) -> pd.Series | None:
+        if not (trait := self._traits().get(name)):
+            return None
+        values = pd.Categorical.from_codes(trait.codes, trait.labels, ordered=trait.declared)
+        return pd.Series(values, pd.Index(self.subjects, name="subject"), name=name)
+
+    def _known(self, name: str) -> dict[str, str]:
+        series = self._series(name)
+        return {} if series is None else series.dropna().to_dict()
+
+    def _own_labels(self) -> np.ndarray:
+        """By (rater, level), the rater's own name for it; None where their scale lacks it."""
+        labels = np.full((len(self.raters), len(self.levels)), None)
+        for row, scale in zip(labels, self._scales or [self.levels] * len(labels), strict=True):
+            row[places_of(len(scale), len(self.levels))] = scale
+        return labels
 
     def _content(self) -> tuple[object, ...]:
         rows = sorted(self.to_long().iloc[:, :3].itertuples(index=False, name=None))
@@ -169,31 +196,28 @@ class Ratings:
         """How many ratings are a rater's second or later reading of a subject."""
         return len(self) - len(np.unique(self._subject * len(self.raters) + self._rater))
 
+    @cached_property
+    def _order(self) -> IntArray:
+        return np.lexsort((self._level, self._rater, self._subject))
+
     def _by_subject(self, per_rating: IntArray) -> IntArray:
-        """Lay out a number for each rating as (subject, reading), padded with -1.
+        """A number for each rating, by subject and then by rater: the order that models use."""
+        return per_rating[self._order]
 
-        Each subject's readings run in the order of the raters, so in a complete study reading j
-        is rater j's.
-        """
-        order = np.lexsort((self._level, self._rater, self._subject))
-        sizes = self._ratings_per_subject()
-        reading = np.arange(len(self)) - np.repeat(np.cumsum(sizes) - sizes, sizes)
-        matrix = np.full((len(self.subjects), sizes.max(initial=0)), -1, dtype=np.int64)
-        matrix[self._subject[order], reading] = per_rating[order]
-        return matrix
-
-    def _with_levels(self, matrix: IntArray) -> "Ratings":
-        """The same design with other levels, given in the layout of `_by_subject`."""
-        rating = self._by_subject(np.arange(len(self)))
+    def _with_levels(self, levels: IntArray) -> "Ratings":
+        """The same design with other levels, given in the order of `_by_subject`."""
         level = np.empty_like(self._level)
-        level[rating[rating >= 0]] = matrix[rating >= 0]
+        level[self._order] = levels
         return replace(self, _level=level)
 
     def _first_readings(self) -> IntArray:
-        """By (subject, reading), the subject's first reading by the same rater."""
-        raters = self._by_subject(self._rater)
-        fresh = np.diff(raters, prepend=-2) != 0
-        return np.maximum.accumulate(np.where(fresh, np.arange(raters.shape[1]), 0), axis=1)
+        """In the order of `_by_subject`, the place of the rater's first reading of the subject."""
+        visits = self._by_subject(self._subject * len(self.raters) + self._rater)
+        return np.searchsorted(visits, visits)
+
+    def _with_traits_of(self, subjects: IntArray) -> "Ratings":
+        changes: dict[str, Any] = {f"_{k}": v.take(subjects) for k, v in self._traits().items()}
+        return replace(self, **changes)
 
     def _select(self, ratings: IntArray) -> "Ratings":
         """The ratings at these positions, with all labels kept."""
@@ -210,17 +234,29 @@ class Ratings:
         codes = getattr(self, f"_{of}")
         sizes = np.bincount(codes, minlength=len(getattr(self, f"{of}s")))
         taken = np.repeat(np.arange(len(positions)), sizes[positions])
-        within = np.arange(len(taken)) - np.searchsorted(taken, taken)
-        ratings = np.argsort(codes, kind="stable")[
-            (sizes.cumsum() - sizes)[positions[taken]] + within
-        ]
+        starts = (sizes.cumsum() - sizes)[positions[taken]]
+        ratings = self._select(np.argsort(codes, kind="stable")[starts + positions_within(taken)])
         changes: dict[str, Any] = {
             f"{of}s": tuple(map(str, range(1, len(positions) + 1))),
             f"_{of}": taken,
         }
-        return replace(self._select(ratings), **changes)
+        ratings = replace(ratings, **changes)
+        return ratings._with_traits_of(positions) if of == "subject" else ratings
+
+    def _with_raters(self, kept: IntArray) -> "Ratings":
+        """The raters in this order, which leaves out none who gave a rating."""
+        position = np.zeros(len(self.raters), dtype=np.int64)
+        position[kept] = np.arange(len(kept))
+        return replace(
+            self,
+            raters=tuple(self.raters[j] for j in kept),
+            _rater=position[self._rater],
+            _scales=tuple(self._scales[j] for j in kept) if self._scales else (),
+        )
 
     def _without_unused_levels(self) -> "Ratings":
+        if self._scales:
+            return self
         used, level = np.unique(self._level, return_inverse=True)
         return replace(self, levels=tuple(self.levels[k] for k in used), _level=level)
 
@@ -229,18 +265,29 @@ class Ratings:
 
         Fitting these makes even the random starts and draws independent of the layout.
         """
-        rater_order = np.argsort(np.array(self.raters))
-        ratings = replace(
-            self,
-            raters=tuple(self.raters[j] for j in rater_order),
-            _rater=np.argsort(rater_order)[self._rater],
+        ratings = self._with_raters(np.argsort(np.array(self.raters)))
+        ranks = rank_rows(
+            ratings._by_subject(ratings._rater * len(self.levels) + self._level),
+            ratings._by_subject(self._subject),
+            len(self.subjects),
+            *(trait.codes for trait in self._traits().values()),
+            backwards=True,
         )
-        rows = ratings._by_subject(ratings._rater * len(self.levels) + self._level)
-        subject_order = np.lexsort(rows.T)
-        subject = np.argsort(subject_order)[self._subject]
-        subjects = tuple(self.subjects[i] for i in subject_order)
-        ratings = replace(ratings, subjects=subjects, _subject=subject)
-        return ratings._select(np.lexsort((self._level, ratings._rater, subject)))
+        order = np.argsort(ranks, kind="stable")
+        subjects = tuple(self.subjects[i] for i in order)
+        ratings = replace(ratings, subjects=subjects, _subject=np.argsort(order)[self._subject])
+        return ratings._with_traits_of(order)._select(ratings._order)
+
+
+def places_of(own: int, levels: int) -> IntArray:
+    """Where a shorter scale lies on the longest: from the bottom, but with its top at the top."""
+    return np.append(np.arange(own - 1), levels - 1)
+
+
+def _read(frame: pd.DataFrame, layout: str, options: dict[str, Any]) -> Ratings:
+    from raterlens.data.reading import read_ratings
+
+    return read_ratings(frame, layout=layout, **options)
 
 
 def require_ratings(ratings: object) -> Ratings:

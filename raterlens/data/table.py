@@ -1,12 +1,20 @@
 """A table of text that knows where each cell came from."""
 
+import re
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from raterlens.data import limits
 from raterlens.data.notices import InputError, Notice, listing
+
+type Key = float | str
+
+_NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|\.\d+)(e[+-]?\d{1,2})?")
+_UNSEEN = "\u200b\u200e\u200f\u2060\ufeff"  # marks of no width, which come with pasted text
 
 
 @dataclass(frozen=True)
@@ -14,18 +22,33 @@ class Table:
     source: str
     names: tuple[str, ...]  # empty where a column has no name
     cells: np.ndarray  # (row, column) of stripped text; empty where there is nothing
-    rows: Sequence[object]  # as the user counts them: a file's lines, or a frame's index
-    row_ids: Sequence[str]  # the subjects' labels, should no column hold them
+    rows: Any  # as the user counts them: a file's lines, or a frame's index
+    row_ids: np.ndarray | None = None  # labels for subjects without a column; by default 1, 2, ...
     orders: Mapping[int, tuple[str, ...]] = field(default_factory=dict)  # of ordered categoricals
     categories: Mapping[int, tuple[str, ...]] = field(default_factory=dict)  # of all categoricals
+    codes: Mapping[int, Mapping[float, str]] = field(default_factory=dict)  # behind value labels
     index_column: int | None = None  # where a frame's named index went
+    turned: bool = False  # its rows were the file's columns
+    notes: tuple[str, ...] = ()
     notices: tuple[Notice, ...] = ()
 
     def column(self, index: int) -> str:
-        return f'column "{self.names[index]}"' if self.names[index] else f"column {index + 1}"
+        word = "row" if self.turned else "column"
+        return f'{word} "{self.names[index]}"' if self.names[index] else f"{word} {index + 1}"
+
+    def row(self, index: int) -> str:
+        return f'column "{self.rows[index]}"' if self.turned else f"row {self.rows[index]}"
 
     def place(self, row: int, column: int) -> str:
-        return f"{self.source}, row {self.rows[row]}, {self.column(column)}"
+        return f"{self.source}, {self.row(row)}, {self.column(column)}"
+
+    def ids(self) -> np.ndarray:
+        if self.row_ids is not None:
+            return self.row_ids
+        return np.arange(1, len(self.cells) + 1).astype(str).astype(object)
+
+    def has(self, name: Hashable) -> bool:
+        return as_text(name).casefold() in map(str.casefold, self.names)
 
     def find(self, name: Hashable, flag: str) -> int:
         """The column that the user named, in any letter case if that is unambiguous."""
@@ -41,6 +64,28 @@ class Table:
             f"Its columns are {listing(self.names, 30)}."
         )
 
+    def key(self, value: object, columns: Sequence[int]) -> Key:
+        """What a user's value is in these columns, where a code may stand for its label."""
+        key = key_of(as_text(value))
+        labelled = [self.codes[i] for i in columns if i in self.codes]
+        if any(key == key_of(label) for own in labelled for label in own.values()):
+            return key
+        labels = (own[key] for own in labelled if isinstance(key, float) and key in own)
+        return next(map(key_of, labels), key)
+
+    def keep(self, rows: np.ndarray) -> "Table":
+        """These rows, which keep their numbers."""
+        return replace(self, cells=self.cells[rows], rows=self.rows[rows], row_ids=self.ids()[rows])
+
+    def saying(self, remark: str | Notice) -> "Table":
+        if isinstance(remark, Notice):
+            return replace(self, notices=(*self.notices, remark))
+        return replace(self, notes=(*self.notes, remark))
+
+
+def clean(text: str) -> str:
+    return text.strip().strip(_UNSEEN).strip().replace("\N{NO-BREAK SPACE}", " ")
+
 
 def as_text(value: object) -> str:
     """A value as a label. A whole number has no decimals, even if a gap made its column float."""
@@ -48,7 +93,15 @@ def as_text(value: object) -> str:
         return ""
     if isinstance(value, float | np.floating) and float(value).is_integer():
         return str(int(value))
-    return str(value).strip()
+    return clean(
+        value.decode(errors="backslashreplace") if isinstance(value, bytes) else str(value)
+    )
+
+
+def key_of(text: str) -> Key:
+    """What makes two spellings one value: 3 and 3.0, or Yes and yes."""
+    text = " ".join(text.casefold().replace("\N{MINUS SIGN}", "-").split())
+    return float(text.replace(",", ".")) if _NUMBER.fullmatch(text) else text
 
 
 def frame_table(frame: pd.DataFrame, source: str = "The DataFrame") -> Table:
@@ -56,6 +109,7 @@ def frame_table(frame: pd.DataFrame, source: str = "The DataFrame") -> Table:
         raise InputError(f"Expected a pandas DataFrame but got {type(frame).__name__}.")
     if frame.empty:
         raise InputError(f"{source} is empty.")
+    limits.require_small_table(source, len(frame), frame.size)
     rows = frame.index
     named = [name for name in rows.names if name is not None and name not in frame.columns]
     if named:
@@ -71,7 +125,7 @@ def frame_table(frame: pd.DataFrame, source: str = "The DataFrame") -> Table:
         names=tuple(as_text(name) for name in frame.columns),
         cells=np.column_stack([_texts(column) for column in columns]),
         rows=rows,
-        row_ids=[as_text(label) for label in rows],
+        row_ids=np.array([as_text(label) for label in rows], dtype=object),
         orders={i: order for i, order in categories.items() if columns[i].cat.ordered},
         categories=categories,
         index_column=0 if len(named) == 1 else None,
@@ -79,5 +133,8 @@ def frame_table(frame: pd.DataFrame, source: str = "The DataFrame") -> Table:
 
 
 def _texts(column: pd.Series) -> np.ndarray:
-    codes, values = pd.factorize(column)
+    try:
+        codes, values = pd.factorize(column)
+    except TypeError:  # such as lists, which may be in a column that is never used
+        codes, values = pd.factorize(column.map(repr))
     return np.array([*map(as_text, values), ""], dtype=object)[codes]

@@ -1,7 +1,7 @@
 """Predictive checks: does the model give studies like the one in hand?"""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -162,8 +162,9 @@ def _run(
         affordable = _RATINGS_TO_DRAW / len(bound.ratings)
         replicates = int(np.clip(affordable, _LEAST_REPLICATES, _MOST_REPLICATES))
     require_count("replicates", replicates, 40)
-    study = Study(bound.ratings)
-    statistics, rated = study.statistics(), study.given.any(axis=1)
+    statistics, rated = Study(bound.ratings).statistics(), bound.ratings._ratings_per_subject() > 0
+    # Replicates have no truth, so the real subjects are judged without theirs.
+    blind = bound.rebind(replace(bound.ratings, _truth=None), bound.refinement)
     drawn: dict[str, list[np.ndarray]] = {name: [] for name in statistics}
     own, others = [], []
     with progress_bar("Simulating replicates", replicates, progress) as report:
@@ -171,15 +172,15 @@ def _run(
             values = parameters(rng)
             levels = bound.draw(values, rng)
             for name, statistic in statistics.items():
-                drawn[name].append(statistic.compute(levels[study.given]))
+                drawn[name].append(statistic.compute(levels))
             if source == "model":
-                own.append(bound.evaluate(values)[0][rated])
+                own.append(blind.evaluate(values)[0][rated])
                 others.append(bound.evaluate(values, levels)[0][rated])
             report(done + 1)
 
     tables = {
         name: against_replicates(
-            s.compute(bound.observed[study.given]), np.array(drawn[name]), s.index, s.grain, ci_prob
+            s.compute(bound.observed), np.array(drawn[name]), s.index, s.grain, ci_prob
         )
         for name, s in statistics.items()
     }

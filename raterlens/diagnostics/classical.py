@@ -12,10 +12,12 @@ import pandas as pd
 from scipy import sparse
 
 from raterlens.data.arrays import FloatArray
+from raterlens.data.notices import InputError
 from raterlens.data.ratings import Ratings, require_ratings
 
 _ONE_LEVEL = "every rating compared is the same, so chance agreement is complete"
 _NO_PAIRS = "no subject was rated by two raters"
+_UNLIKE = "the raters' scales differ in length"
 _COHEN = ("cohen_kappa", "cohen_kappa_linear", "cohen_kappa_quadratic")
 _MEASURES = (
     "percent_agreement",
@@ -35,7 +37,10 @@ def classical_agreement(ratings: Ratings) -> pd.DataFrame:
     Cohen's kappas are means over pairs of raters, weighted by the subjects that each pair shares.
     `icc` is ICC(2,1). `percent_agreement` is a proportion.
     """
-    votes = _Votes(require_ratings(ratings))
+    if require_ratings(ratings)._scales:
+        index = pd.Index(_MEASURES, name="measure")
+        return pd.DataFrame({"estimate": np.nan, "reason": _UNLIKE}, index)
+    votes = _Votes(ratings)
     reasons = dict.fromkeys(_MEASURES, _ONE_LEVEL)
     if not (votes.raters > 1).any():
         estimates, reasons = dict.fromkeys(_MEASURES, np.nan), dict.fromkeys(_MEASURES, _NO_PAIRS)
@@ -91,6 +96,8 @@ class _Votes:
     """Each rater's vote on each subject, as shares of the levels."""
 
     def __init__(self, ratings: Ratings) -> None:
+        if ratings._scales:
+            raise InputError(f"Agreement is not defined, because {_UNLIKE}.")
         self.size = len(ratings.subjects), len(ratings.raters), len(ratings.levels)
         subjects, raters, levels = self.size
         cells, cell = np.unique(ratings._subject * raters + ratings._rater, return_inverse=True)

@@ -121,6 +121,14 @@ def compare(
             f"Only {listing(sampled)} came from nuts. LOO needs draws and AIC an optimum, so fit "
             "every model by nuts, or none."
         )
+    verified = {
+        name: fit.ratings._known("truth") for name, fit in named.items() if fit._bound.uses_truth
+    }
+    if verified and any(verified.get(name) != next(iter(verified.values())) for name in named):
+        raise InputError(
+            f"The likelihood of {listing(list(verified))} includes known truth, and not every fit "
+            "has the same. They describe different data, and cannot be compared."
+        )
     choices = ("loo", "waic") if sampled else ("aic", "bic")
     require_choice("criterion", criterion := criterion or choices[0], choices)
     if refit and not sampled:
@@ -210,7 +218,7 @@ def _by_likelihood(name: str, fit: Fit) -> _Result:
 
 def _by_subject(fit: Fit, **columns: np.ndarray) -> pd.DataFrame:
     table = pd.DataFrame(columns, pd.Index(fit.ratings.subjects, name="subject"))
-    return table[fit.ratings._ratings_per_subject() > 0]
+    return table[fit._bound.informative]
 
 
 def _gap(
@@ -236,11 +244,12 @@ def _answers(fits: dict[str, Fit], ci_prob: float) -> pd.DataFrame:
         for name in fit._bound.headline:
             quantity, table = fit._bound.quantities[name], fit.summary(name, ci_prob=ci_prob)
             table.index = quantity.flat_labels()
-            if list(quantity.labels) == ["class"]:
-                table.index = pd.Index([f"class {d} of {len(table)}" for d in table.index])
-            tables[name, model] = (
-                table.iloc[1:] if name == "prevalence" and len(table) == 2 else table
-            )
+            if classes := len(quantity.labels.get("class", ())):
+                keys = quantity.index().to_frame()
+                where = keys["population"] + ", " if "population" in keys else ""
+                table.index = pd.Index(where + "class " + keys["class"] + f" of {classes}")
+                table = table.iloc[1::2] if name == "prevalence" and classes == 2 else table
+            tables[name, model] = table
     answers = pd.concat(tables, names=["quantity", "model", "label"]).swaplevel()
     # Levels in order of appearance keep both the user's order and an index that pandas can search.
     codes, levels = zip(

@@ -62,9 +62,9 @@ def refitted(fit: Fit, scores: Scores, patterns: np.ndarray, progress: bool) -> 
     ):
         for done, pattern in enumerate(patterns):
             subject = int(np.argmax(bound.patterns.pattern_of == pattern))
-            density.weights[:] = np.arange(len(density.weights)) != subject
+            without = density.weighted(np.arange(len(fit.ratings.subjects)) != subject)
             rng = np.random.default_rng([fit.seed, subject])
-            result = sample(density, request.chains, request.draws, rng, progress=False)
+            result = sample(without, request.chains, request.draws, rng, progress=False)
             if result.convergence.max_rhat <= _MOST_RHAT:
                 heights = log_likelihoods(bound, result.draws)[..., pattern]
                 loo[pattern], pareto_k[pattern] = logsumexp(heights) - np.log(heights.size), np.nan

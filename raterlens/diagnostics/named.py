@@ -23,7 +23,10 @@ def of_one_study(fits: Fits) -> dict[str, Fit]:
         raise InputError("There are no fits. Give a dict of them by name, or a list.")
     (first, reference), *others = named.items()
     for name, fit in others:
-        if fit.ratings is not reference.ratings and fit.ratings != reference.ratings:
+        if (
+            fit.ratings is not reference.ratings
+            and fit.ratings._content() != reference.ratings._content()
+        ):
             raise InputError(
                 f'"{first}" and "{name}" are fits of different ratings, and cannot be compared: '
                 f"{_difference(reference.ratings, fit.ratings)}. Fit each model to the same ones."

@@ -37,10 +37,13 @@ def reference_sensitivity(
     ):
         for label, model in models.items():
             result = refit(model, fit.ratings, method or fit.method, seed=fit.seed, progress=False)
+            names = {name: name for name in result._bound.headline}
+            if "overall_prevalence" in result._bound.quantities:
+                names["prevalence"] = "overall_prevalence"
             # The last row of each is that of the diseased class, or of the only threshold.
-            table = result.summary(ci_prob=ci_prob).groupby("quantity", sort=False).tail(1)
+            rows = {k: result.summary(q, ci_prob=ci_prob).iloc[-1] for k, q in names.items()}
             codes = ", ".join(notice.code for notice in result.warnings)
-            tables[label] = table.droplevel("label").assign(warnings=codes)
+            tables[label] = pd.DataFrame(rows).T.rename_axis("quantity").assign(warnings=codes)
             report(len(tables))
     return pd.concat(tables, names=["reference"])
 

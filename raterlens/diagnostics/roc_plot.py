@@ -80,15 +80,20 @@ def plot_roc(
 
 def band_of(fit: Fit, rater: str, ci_prob: float) -> pd.DataFrame:
     """One rater's sensitivity by false-positive rate, on the lines whose area is the AUC."""
-    quantities, j = fit._bound.quantities, fit.ratings.raters.index(rater)
+    quantities = fit._bound.quantities
+    own = quantities["sensitivity"].index().get_level_values("rater") == rater
+
+    def at(name: str, values: Values) -> FloatArray:
+        full = quantities[name].compute(values)
+        return full.reshape(*full.shape[: -1 if fit.ratings._scales else -2], -1)[..., own]
 
     def with_corners(points: FloatArray) -> FloatArray:
         padding = [(0, 0)] * (points.ndim - 1) + [(1, 1)]
         return np.pad(points[..., ::-1], padding, constant_values=(0, 1))
 
     def compute(values: Values) -> FloatArray:
-        x = with_corners(1 - quantities["specificity"].compute(values)[..., j, :])
-        y = with_corners(quantities["sensitivity"].compute(values)[..., j, :])
+        x = with_corners(1 - at("specificity", values))
+        y = with_corners(at("sensitivity", values))
         widths = np.maximum(np.diff(x), 1e-12)[..., None, :]
         passed = ((_RATES[:, None] - x[..., None, :-1]) / widths).clip(0, 1)
         return (passed * np.diff(y)[..., None, :]).sum(axis=-1)

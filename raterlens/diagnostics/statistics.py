@@ -22,7 +22,7 @@ _MOST_TOTALS = 30
 @dataclass(frozen=True)
 class Statistic:
     index: pd.Index
-    # From the level of each rating, in the order of `Ratings._by_subject` without its padding.
+    # From the level of each rating, in the order of `Ratings._by_subject`.
     compute: Callable[[IntArray], FloatArray]
     grain: Any  # the least by which a value can change
     note: str = ""
@@ -33,10 +33,8 @@ class Study:
 
     def __init__(self, ratings: Ratings) -> None:
         self.ratings = ratings
-        raters = ratings._by_subject(ratings._rater)
-        self.given = raters >= 0
-        self._subject, self._rater = np.nonzero(self.given)[0], raters[self.given]
-        self._sizes = self.given.sum(axis=1)
+        self._subject, self._rater = map(ratings._by_subject, (ratings._subject, ratings._rater))
+        self._sizes = ratings._ratings_per_subject()
 
     def statistics(self) -> dict[str, Statistic]:
         """Those that this design allows."""
@@ -46,7 +44,8 @@ class Study:
             "unanimous": self._unanimous(),
             "raters": self._with_the_rest(),
         }
-        return {name: statistic for name, statistic in found.items() if len(statistic.index)}
+        unlike = ("agreement", "unanimous") if self.ratings._scales else ()  # need one scale
+        return {name: s for name, s in found.items() if len(s.index) and name not in unlike}
 
     def _of_pairs(self) -> dict[str, Statistic]:
         """A rater's repeated readings make a pair of that rater with themself."""
@@ -98,8 +97,13 @@ class Study:
         sizes = np.repeat(np.bincount(self._rater, minlength=len(labels[0])), len(labels[1])).clip(
             1
         )
+        own = self.ratings._own_labels().ravel()
+        kept = np.flatnonzero(pd.notna(own))
+        rows = [index.get_level_values("rater")[kept], own[kept]]
         return Statistic(
-            index, lambda y: np.bincount(cell + y, None, len(index)) / sizes, 1 / sizes
+            pd.MultiIndex.from_arrays(rows, names=index.names) if self.ratings._scales else index,
+            lambda y: (np.bincount(cell + y, None, len(index)) / sizes)[kept],
+            1 / sizes[kept],
         )
 
     def _total_score(self) -> Statistic:

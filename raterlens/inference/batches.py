@@ -1,6 +1,5 @@
 """Call a compiled density on many points, without the interpreter lock."""
 
-import os
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
 from typing import Any
@@ -14,22 +13,22 @@ from raterlens.data.arrays import FloatArray, IntArray
 from raterlens.models.jit import entry_point
 
 
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def evaluate_rows(
     address: int, table: IntArray, points: FloatArray, threads: int
 ) -> tuple[FloatArray, FloatArray]:
     points = np.array(points, dtype=np.float64, order="C")
     heights, gradients = np.empty(len(points)), np.empty_like(points)
 
+    if threads == 1:
+        _evaluate(address, table, points, heights, gradients)
+        return heights, gradients
+
     def work(part: tuple[int, int]) -> None:
         rows = slice(*part)
         _evaluate(address, table, points[rows], heights[rows], gradients[rows])
 
     first, *others = pairwise(np.linspace(0, len(points), threads + 1).astype(int))
-    with ThreadPoolExecutor(max(len(others), 1)) as pool:
+    with ThreadPoolExecutor(len(others)) as pool:
         pending = pool.map(work, others)
         work(first)
         list(pending)
@@ -37,7 +36,7 @@ def evaluate_rows(
 
 
 @intrinsic
-def _call(
+def call_density(
     context: Any, address: Any, size: Any, point: Any, gradient: Any, value: Any, table: Any
 ) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -56,7 +55,7 @@ def _evaluate(
     size = points.shape[1]
     for row in range(len(points)):
         point, gradient = points[row].ctypes.data, gradients[row].ctypes.data
-        if _call(address, size, point, gradient, heights[row:].ctypes.data, table.ctypes.data):
+        if call_density(address, size, point, gradient, heights[row:].ctypes.data, table.ctypes.data):
             heights[row] = -np.inf
             for i in range(size):
                 gradients[row, i] = 0.0

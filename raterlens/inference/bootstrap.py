@@ -1,10 +1,12 @@
 """Refit to subjects drawn with replacement (Albert 2007), and raters too where they are random."""
 
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
-from raterlens.data.arrays import FloatArray, Values
+from raterlens.data.arrays import FloatArray, IntArray, Values
 from raterlens.data.notices import InputError, Notice
 from raterlens.inference.density import Density
 from raterlens.inference.marginal import maximise_marginal
@@ -12,77 +14,89 @@ from raterlens.inference.modes import Mode, climb_in_order, plausible
 from raterlens.inference.outcome import Request
 from raterlens.inference.progress import progress_bar
 from raterlens.inference.variational import LowerBound
+from raterlens.inference.workers import on_threads, on_workers
 
 _MOST_MODES = 4
 _FRESH_STARTS = 2
 _ENOUGH = 200
 _PRECISION = 0.15  # standard errors; it adds 1% to the spread of the replicates
+_PARCEL = 20  # replicates sent to a cluster's worker at once
+
+
+@dataclass(frozen=True)
+class _Refit:
+    """A replicate's estimate is a function of its number alone, wherever it runs."""
+
+    density: Density
+    starts: list[FloatArray]
+    pinned: bool
+    seed: int
+
+    def __call__(self, number: int) -> FloatArray | None:
+        bound, rng = self.density.bound, np.random.default_rng([self.seed, number])
+        rated = np.flatnonzero(bound.informative)
+        populations = bound.design.populations[rated]  # their sizes are set by the design
+        strata = [rated[populations == g] for g in np.unique(populations)]
+        subjects = np.concatenate([rng.choice(members, len(members)) for members in strata])
+        return (self._new_raters if bound.space.n_effects else self._same_raters)(subjects, rng)
+
+    def parcel(self, numbers: range) -> list[FloatArray | None]:
+        with threadpool_limits(1):
+            return [self(number) for number in numbers]
+
+    def _same_raters(self, subjects: IntArray, rng: np.random.Generator) -> FloatArray | None:
+        """The best of several climbs, so that the spread includes the doubt between peaks."""
+        bound = self.density.bound
+        density = self.density.weighted(np.bincount(subjects, minlength=len(bound.ratings.subjects)))
+        starts = self.starts + [density.point(bound.random_start(rng)) for _ in range(_FRESH_STARTS)]
+        optima = [climb_in_order(density, start, self.pinned, 1e-10) for start in starts]
+        return max(optima, key=lambda point: density(point)[0])
+
+    def _new_raters(self, subjects: IntArray, rng: np.random.Generator) -> FloatArray | None:
+        """A rater drawn twice counts as two. None if the replicate cannot be fitted."""
+        bound, strata = self.density.bound, self.density.bound.rater_strata()
+        raters = np.array([rng.choice(np.flatnonzero(strata == stratum)) for stratum in strata])
+        ratings = bound.ratings._take(subjects)._take(raters, of="rater")
+        ratings = replace(ratings, raters=bound.ratings.raters)
+        try:
+            replicate = bound.rebind(ratings, bound.refinement)
+            replicate.design_notices("ml")
+        except InputError:
+            return None
+        refitted = Density(replicate).aim(self.density.target)
+        lower_bound, fixed = LowerBound(refitted, rng), bound.space.n_parameters
+        optima = []
+        for start in self.starts:
+            values = bound.unpack(np.append(start[:fixed], np.zeros(bound.space.n_effects)))
+            optima.append(climb_in_order(lower_bound, lower_bound.point(values), self.pinned, 1e-7))
+        rough = max(optima, key=lower_bound.height)
+        last, settled = maximise_marginal(refitted, rough[: bound.space.size], _PRECISION, rng)
+        return last.point if settled else None
 
 
 def bootstrap(
-    density: Density,
-    best: FloatArray,
-    modes: list[Mode],
-    pinned: bool,
-    request: Request,
-    rng: np.random.Generator,
+    density: Density, modes: list[Mode], best: FloatArray, pinned: bool, request: Request
 ) -> tuple[Values | None, list[Notice]]:
     """The replicates' estimates, with leading axes (1, replicate)."""
-    bound = density.bound
     starts = [best, *(mode.point for mode in plausible(modes)[1:_MOST_MODES])]
-    rated = np.flatnonzero(bound.ratings._ratings_per_subject())
-    points = []
+    points = {}
     with progress_bar("Bootstrapping", request.bootstrap, request.progress) as report:
-        for done in range(request.bootstrap):
-            subjects = rng.choice(rated, len(rated))
-            refit = _with_new_raters if bound.space.n_effects else _with_same_raters
-            points.append(refit(density, subjects, starts, pinned, rng))
-            report(done + 1)
-    density.weights[:] = 1
-    kept = np.array([point for point in points if point is not None])
-    return bound.unpack(kept[None]) if len(kept) > 1 else None, _notices(len(kept), len(points))
+        for number, point in _run(_Refit(density, starts, pinned, request.seed + 1), request):
+            points[number] = point
+            report(len(points))
+    kept = np.array([points[number] for number in sorted(points) if points[number] is not None])
+    draws = density.bound.unpack(kept[None]) if len(kept) > 1 else None
+    return draws, _notices(len(kept), len(points))
 
 
-def _with_same_raters(
-    density: Density,
-    subjects: np.ndarray,
-    starts: list[FloatArray],
-    pinned: bool,
-    rng: np.random.Generator,
-) -> FloatArray | None:
-    """The best of several climbs, so that the spread includes the doubt between peaks."""
-    density.weights[:] = np.bincount(subjects, minlength=len(density.weights))
-    fresh = [density.point(density.bound.random_start(rng)) for _ in range(_FRESH_STARTS)]
-    optima = [climb_in_order(density, start, pinned, 1e-10) for start in starts + fresh]
-    return max(optima, key=lambda point: density(point)[0])
-
-
-def _with_new_raters(
-    density: Density,
-    subjects: np.ndarray,
-    starts: list[FloatArray],
-    pinned: bool,
-    rng: np.random.Generator,
-) -> FloatArray | None:
-    """A rater drawn twice counts as two. None if the replicate cannot be fitted."""
-    bound, strata = density.bound, density.bound.rater_strata()
-    raters = np.array([rng.choice(np.flatnonzero(strata == stratum)) for stratum in strata])
-    ratings = bound.ratings._take(subjects)._take(raters, of="rater")
-    ratings = replace(ratings, raters=bound.ratings.raters)
-    try:
-        replicate = bound.rebind(ratings, bound.refinement)
-        replicate.design_notices("ml")
-    except InputError:
-        return None
-    refitted = Density(replicate).aim(density.target)
-    lower_bound, fixed = LowerBound(refitted, rng), bound.space.n_parameters
-    optima = []
-    for start in starts:
-        values = bound.unpack(np.append(start[:fixed], np.zeros(bound.space.n_effects)))
-        optima.append(climb_in_order(lower_bound, lower_bound.point(values), pinned, 1e-7))
-    rough = max(optima, key=lambda point: lower_bound(point)[0])
-    last, settled = maximise_marginal(refitted, rough[: bound.space.size], _PRECISION, rng)
-    return last.point if settled else None
+def _run(refit: _Refit, request: Request) -> Iterator[tuple[int, FloatArray | None]]:
+    numbers = range(request.bootstrap)
+    if request.scheduler is None:
+        yield from enumerate(on_threads(refit, numbers))
+        return
+    parcels = [numbers[first : first + _PARCEL] for first in numbers[::_PARCEL]]
+    for position, points in on_workers(refit.parcel, parcels, None, request.scheduler):
+        yield from zip(parcels[position], points, strict=True)
 
 
 def _notices(kept: int, asked: int) -> list[Notice]:

@@ -14,8 +14,9 @@ from numba import types
 from nutpie.compile_pymc import CompiledPyMCModel
 
 from raterlens.data.arrays import FloatArray
-from raterlens.inference.batches import cores
+from raterlens.inference.workers import cores
 from raterlens.inference.density import Density
+from raterlens.inference.machine import compiled_density
 from raterlens.models.jit import source_keyed
 
 # nutpie's names for what it records of each step, and ArviZ's.
@@ -91,7 +92,7 @@ def _launch(
         return start + 1e-3 * np.random.default_rng(seed).standard_normal(size)
 
     compiled = CompiledPyMCModel(
-        compiled_logp_func=density.compiled,
+        compiled_logp_func=compiled_density(),
         compiled_expand_func=_copier(),
         initial_point_func=initial_point,
         user_data=density.table,

@@ -54,7 +54,12 @@ def to_datatree(fit: "Fit", pointwise: bool = True) -> xr.DataTree:
     if pointwise:
         by_subject = fit._log_likelihoods()[..., bound.patterns.pattern_of]
         groups["log_likelihood"] = dataset({OBSERVED: ((*_SAMPLE, "subject"), by_subject)})
-    groups["observed_data"] = dataset({OBSERVED: (("subject", "reading"), bound.observed.copy())})
+    observed = (
+        ("rating", bound.observed.copy())
+        if bound.design.lopsided
+        else (("subject", "reading"), bound.design.padded(bound.observed))
+    )
+    groups["observed_data"] = dataset({OBSERVED: observed})
 
     tree = xr.DataTree.from_dict(groups)
     tree.attrs.update(raterlens_version=__version__, model=repr(fit.model), method=fit.method)

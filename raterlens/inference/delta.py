@@ -35,12 +35,12 @@ def probe_moves(
         return None, [Notice("no-standard-errors", f"{message} {_ADVICE}")]
 
     centre, information = optimum[:size], np.zeros((size, size))
-    for i in np.flatnonzero(~held):
+    for i in np.flatnonzero(~held & ~space.idle[:size]):
         move = _STEP * (np.arange(size) == i)
         information[i] = (gradient(centre - move) - gradient(centre + move)) / (2 * _STEP)
     if space.n_effects:  # Monte-Carlo noise leaves an optimum just short of the boundary
         held |= on_boundary(space, optimum, _NOISY_MARGIN)[:size] & (np.diag(information) < 0.03)
-    free = np.flatnonzero(~held)
+    free = np.flatnonzero(~held & ~space.idle[:size])
     curvatures, axes = np.linalg.eigh((information + information.T)[np.ix_(free, free)] / 2)
     if not len(free) or curvatures[0] < _FLAT**-2:
         name = space.owners[free[np.abs(axes[:, 0]).argmax()]] if len(free) else "everything"
@@ -59,7 +59,7 @@ def _boundary_notice(space: Space, held: BoolArray, consequence: str) -> Notice:
     names = listing(list(dict.fromkeys(space.owners[: len(held)][held])))
     message = (
         f"The best fit lies on the boundary, so {consequence}. It takes {held.sum()} of its "
-        f"{len(held)} parameters (in {names}) to the end of their range, as with a variance of "
+        f"{space.n_free} parameters (in {names}) to the end of their range, as with a variance of "
         f"zero or a level that is never given. {_ADVICE}"
     )
     return Notice("boundary", message)

@@ -1,82 +1,92 @@
 """The log density of a model's PyMC form: the one function that every method works from."""
 
+from threading import Lock
 from time import perf_counter
 from typing import Any
 
 import numpy as np
-import pytensor.tensor as pt
-from pymc.logprob.utils import local_remove_check_parameter
-from pytensor.graph import FunctionGraph
-from pytensor.graph.rewriting.basic import in2out
 
 from raterlens.data.arrays import FloatArray
-from raterlens.inference.batches import cores, evaluate_rows
-from raterlens.inference.compilation import compile_density, make_table, python_caller
-from raterlens.inference.hoisting import hoist
+from raterlens.inference import machine
+from raterlens.inference.batches import evaluate_rows
 from raterlens.inference.surface import Surface
+from raterlens.inference.tape import Tape
+from raterlens.data.ratings import Ratings
+from raterlens.inference.workers import cores
+from raterlens.models.model import Model
 from raterlens.models.bound import BoundModel
-from raterlens.models.parameters import Effect, Parameter
+from raterlens.models.ops import N_TERMS
 
 _THREADED_SECONDS = 2e-3  # below this, handing work to threads costs more than it saves
+_BUILDING = Lock()  # PyTensor keeps its settings in globals
 
 
 class Density(Surface):
-    """Log density and gradient over `bound.space`.
-
-    `aim` chooses the target, and `weights` (one for each subject) may be changed in place.
-    Neither compiles anything.
-    """
+    """Log density and gradient over `bound.space`."""
 
     def __init__(self, bound: BoundModel) -> None:
-        self.bound = bound
-        model = bound.build()
-        self.weights = np.ones(len(bound.ratings.subjects))
-        self.target, self._prior_weight, self._seconds_each = "likelihood", np.zeros(()), 0.0
-        dials = {
-            pt.dvector(): self.weights,
-            pt.dscalar(): self._prior_weight,
-        }
-        cost, data = hoist(
-            _cost(model, bound.space.parameters, *dials), [*model.value_vars, *dials]
-        )
-        data = dials | {variable: np.array(value, order="C") for variable, value in data.items()}
+        self.bound, self._seconds_each = bound, 0.0
+        space, patterns = bound.space, bound.patterns
+        shapes = [parameter.free_shape for parameter in space.parameters]
+        with _BUILDING:
+            model = bound.build(compact=True)
+            *priors, by_subject = model.logp(vars=[*model.free_RVs, *model.potentials], sum=False)
+        tape = Tape(dict(zip(model.value_vars, shapes, strict=True)))
+        terms = [tape.places(term) for term in by_subject.owner.inputs[:N_TERMS]]
 
-        self.compiled = compile_density(cost, model.value_vars, list(data))
-        self._arrays = list(data.values())  # the table holds their addresses
-        self.table = make_table([p.free_shape for p in bound.space.parameters], self._arrays)
-        self._point, self._gradient = np.empty((2, bound.space.size))
-        self._value = np.empty(1)
-        buffers = (self._point, self._gradient, self._value, self.table)
-        self._arguments = (bound.space.size, *(buffer.ctypes.data for buffer in buffers))
-        self._call = python_caller(self.compiled)
+        # The likelihood needs only the beginning of the tape, with the effects' distribution.
+        addends, self._lengths, fixed = np.zeros(0, dtype=np.int64), {}, len(space.fixed)
+        for target, part in (("likelihood", priors[fixed:]), ("posterior", priors[:fixed])):
+            addends = np.concatenate([addends, *map(tape.places, part)], axis=None)
+            self._lengths[target] = len(tape.instructions), len(addends)
+
+        weights = np.bincount(patterns.pattern_of).astype(np.float64)
+        self._arrays = [  # the table holds their addresses
+            np.ascontiguousarray(array)
+            for array in (
+                np.array([0, 0, *(size for term in terms for size in term.shape)]),
+                *tape.arrays(),
+                addends,
+                np.concatenate(terms, axis=None),
+                *patterns._replace(pattern_of=np.arange(len(weights))),
+                bound.rule,
+                weights,
+            )
+        ]
+        self.address, self.table = machine.compiled_density().address, machine.make_table(self._arrays)
+        self.aim("likelihood")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Addresses do not travel, so a cluster's worker makes the density anew."""
+        bound = self.bound
+        return _rebuilt, (bound.model, bound.ratings, bound.refinement, self.target)
 
     def aim(self, target: str) -> "Density":
         """Choose the "likelihood", joint with any random effects, or the "posterior"."""
-        self.target, self._prior_weight[...] = target, {"likelihood": 0, "posterior": 1}[target]
+        self.target, self._arrays[0][:2] = target, self._lengths[target]
         return self
 
+    def weighted(self, weights: np.ndarray) -> "Density":
+        """A density of its own, in which each subject counts so many times."""
+        other = object.__new__(Density)
+        vars(other).update(vars(self))
+        by_pattern = np.bincount(self.bound.patterns.pattern_of, weights)
+        other._arrays = [self._arrays[0].copy(), *self._arrays[1:-1], by_pattern]
+        other.table = machine.make_table(other._arrays)
+        return other
+
     def __call__(self, point: FloatArray) -> tuple[float, FloatArray]:
-        self._point[:] = point
-        if self._call(*self._arguments):
-            return -np.inf, np.zeros(len(point))
-        return float(self._value[0]), self._gradient.copy()
+        heights, gradients = evaluate_rows(self.address, self.table, point[None], 1)
+        return float(heights[0]), gradients[0]
 
     def many(self, points: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Heights and gradients of the rows. The number of threads changes no result."""
         threads = cores() if self._seconds_each * len(points) > _THREADED_SECONDS else 1
         start = perf_counter()
-        results = evaluate_rows(self.compiled.address, self.table, points, threads)
+        results = evaluate_rows(self.address, self.table, points, threads)
         self._seconds_each = (perf_counter() - start) * threads / len(points)
         return results
 
 
-def _cost(model: Any, parameters: list[Parameter], weights: Any, prior_weight: Any) -> Any:
-    *priors, by_subject = model.logp(vars=[*model.free_RVs, *model.observed_RVs], sum=False)
-    cost = (weights * by_subject).sum()
-    for parameter, prior in zip(parameters, priors, strict=True):
-        cost += (prior if isinstance(parameter, Effect) else prior_weight * prior).sum()
-
-    # The transforms already keep every value valid, and each check would cost compile time.
-    graph = FunctionGraph(outputs=[cost], clone=True, copy_inputs=False)
-    in2out(local_remove_check_parameter).rewrite(graph)
-    return graph.outputs[0]
+def _rebuilt(model: Model, ratings: Ratings, refinement: int, target: str) -> Density:
+    return Density(model._bind(ratings, refinement)).aim(target)

@@ -82,9 +82,8 @@ def plain_em(density: Density) -> Callable[[FloatArray], Run]:
         for _ in range(_MOST_PLAIN_ITERATIONS + 1):
             by_subject, posterior = bound.evaluate(bound.unpack(point))
             yield point, by_subject.sum()
-            complete.weights[:] = (counts[:, None] * posterior[..., 0]).ravel()
-            better = climb(complete, point)
-            point = better if complete(better)[0] > complete(point)[0] else point
+            expected = complete.weighted((counts[:, None] * posterior[..., 0]).ravel())
+            point = max(point, climb(expected, point), key=expected.height)
 
     def run(start: FloatArray) -> Run:
         points, heights, converged = [], [], False

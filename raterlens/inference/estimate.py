@@ -7,11 +7,12 @@ import numpy as np
 from raterlens.data.arrays import FloatArray
 from raterlens.data.notices import Notice
 from raterlens.inference import marginal
+from raterlens.inference.ascent import LARGEST_SCALE
 from raterlens.inference.bootstrap import bootstrap
 from raterlens.inference.delta import probe_moves
 from raterlens.inference.density import Density
 from raterlens.inference.modes import Mode
-from raterlens.inference.optimise import LARGEST_SCALE, at_limit, on_boundary
+from raterlens.inference.optimise import at_limit, on_boundary
 from raterlens.inference.outcome import Outcome, Request
 from raterlens.inference.uncertainty import Knowledge
 
@@ -29,7 +30,7 @@ def conclude(
     bound, space = density.bound, density.bound.space
     notices = _limit_notices(density, best)
     if space.n_effects:
-        sample, weighted = marginal.measure(density, best, rng)
+        sample, weighted = marginal.measure(density, best, request.roughness, rng)
         best = weighted.weights @ weighted.points
         effects = bound.unpack(marginal.resample(weighted, rng)[None])
         knowledge = Knowledge(bound.unpack(best), effects=effects)
@@ -54,12 +55,12 @@ def conclude(
     if moves is not None:
         knowledge = replace(knowledge, probes=bound.unpack(best + np.stack([moves, -moves])))
     if request.bootstrap:
-        draws, more = bootstrap(density, best, modes, pinned, request, rng)
+        draws, more = bootstrap(density, modes, best, pinned, request)
         knowledge = replace(knowledge, draws=draws)
         notices += more + ([_BOOTSTRAP_AT_BOUNDARY] if on_boundary(space, best).any() else [])
     else:
         notices += caveats
-    penalty = space.n_parameters * np.log(np.count_nonzero(bound.ratings._ratings_per_subject()))
+    penalty = space.n_free * np.log(np.count_nonzero(bound.ratings._ratings_per_subject()))
     return Outcome(
         knowledge, modes, notices, height, error, float(penalty - 2 * (height + shortfall))
     )

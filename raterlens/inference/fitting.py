@@ -13,11 +13,12 @@ from raterlens import __version__
 from raterlens.data.arrays import FloatArray, Values
 from raterlens.data.notices import InputError, Notice, announce, require_choice, require_count
 from raterlens.data.ratings import Ratings, require_ratings
-from raterlens.inference.identifiability import identifiability_notice
+from raterlens.inference.identifiability import few_verified_notices, identifiability_notice
 from raterlens.inference.outcome import Outcome, Request
 from raterlens.inference.progress import progress_bar
 from raterlens.inference.result import Fit
 from raterlens.inference.uncertainty import Knowledge
+from raterlens.inference.workers import check_scheduler
 from raterlens.models.bound import BoundModel
 from raterlens.models.model import Model, require_model
 
@@ -42,6 +43,7 @@ def fit(
     starts: int | None = None,
     bootstrap: int = 0,
     schedule: str = "adaptive",
+    scheduler: str | None = None,
     progress: bool = True,
 ) -> Fit:
     """Fit a model to ratings.
@@ -57,6 +59,7 @@ def fit(
         starts: how many starts the search for optima takes. By default, as many as needed.
         bootstrap: for all but "nuts", how many replicates give the intervals.
         schedule: for "mcem", "adaptive", or "xie" for the fixed 200 steps of Xie et al. (2013).
+        scheduler: the address of a Dask cluster on which to run the bootstrap.
         progress: whether to show progress on standard error.
 
     Whatever limits trust in the result is in `fit.warnings`, and is issued as a `RaterlensWarning`.
@@ -64,14 +67,22 @@ def fit(
     require_model(model)
     require_ratings(ratings)
     seed = secrets.randbits(32) if seed is None else seed
-    request = make_request(method, seed, draws, chains, starts, bootstrap, schedule, progress)
+    request = make_request(method, seed, draws, chains, starts, bootstrap, schedule, scheduler)
+    check_scheduler(scheduler)
+    result = fit_quietly(model._with_priors(priors), ratings, replace(request, progress=progress))
+    announce(result.warnings[len(ratings.warnings) :])
+    return result
+
+
+def fit_quietly(model: Model, ratings: Ratings, request: Request) -> Fit:
+    """`fit`, with its warnings kept and not issued."""
+    method = request.method
     if len(np.unique(ratings._level)) < 2:
         level = ratings.levels[ratings._level[0]]
         raise InputError(f'Every rating is the same, "{level}", so there is nothing to estimate.')
-    model = model._with_priors(priors)
     bound = model._bind(ratings._canonical())
 
-    if schedule != "adaptive" and not (method == "mcem" and bound.space.n_effects):
+    if request.schedule != "adaptive" and not (method == "mcem" and bound.space.n_effects):
         raise InputError("A schedule goes with --method mcem, on a model with random raters.")
 
     notices = bound.design_notices(method)
@@ -80,8 +91,14 @@ def fit(
             if method in ("ml", "mcem"):
                 advice = "With informative priors, --method nuts can still give an answer."
                 raise InputError(f"{unidentified.message} {advice}")
-            consequence = "Until then the estimates rest on the priors as much as on the ratings."
-            notices.append(replace(unidentified, message=f"{unidentified.message} {consequence}"))
+            opening = (
+                "The priors carry this result: the ratings alone cannot give it."
+                if bound.prior_pins_classes
+                else "The default priors carry this result, so give your own with --priors."
+            )
+            notices.append(replace(unidentified, message=f"{opening} {unidentified.message}"))
+        else:
+            notices += few_verified_notices(bound)
 
         for refinement in range(_MOST_REFINEMENTS + 1):
             bound = bound.rebind(bound.ratings, refinement)
@@ -98,7 +115,6 @@ def fit(
         notices.append(
             Notice("priors-unused", "Maximum likelihood uses no prior; yours had no effect.")
         )
-    announce(notices)
 
     shown = bound.rebind(ratings, bound.refinement)
     return Fit(
@@ -130,7 +146,7 @@ def make_request(
     starts: int | None = None,
     bootstrap: int = 0,
     schedule: str = "adaptive",
-    progress: bool = False,
+    scheduler: str | None = None,
 ) -> Request:
     """The options of `fit`, checked."""
     require_choice("method", method, METHODS)
@@ -150,7 +166,9 @@ def make_request(
         )
     if method != "nuts" and (draws or chains):
         raise InputError(f"draws and chains go with --method nuts; {method} does not sample.")
-    return Request(method, int(seed), draws, chains or 4, starts, bootstrap, schedule, progress)
+    if scheduler is not None and not bootstrap:
+        raise InputError("--scheduler runs the bootstrap, so it goes with --bootstrap.")
+    return Request(method, int(seed), draws, chains or 4, starts, bootstrap, schedule, False, scheduler)
 
 
 def _run(bound: BoundModel, request: Request, identified: bool) -> Outcome:

@@ -1,14 +1,18 @@
 """Whether a design could determine a model's parameters, however many subjects it had."""
 
+from dataclasses import replace
 from math import comb, prod
 
 import numpy as np
 
+from raterlens.data.arrays import IntArray
 from raterlens.data.notices import Notice, counted
+from raterlens.data.ragged import rank_rows
 from raterlens.data.ratings import Ratings
 from raterlens.models.bound import BoundModel
 from raterlens.models.model import Model
 
+_FEW_VERIFIED = 10
 _STEP = 1e-5
 _RANK_TOLERANCE = 1e-7
 _MOST_WORK = 2e7  # parameters times simulated ratings
@@ -18,7 +22,8 @@ def identifiability_notice(bound: BoundModel) -> Notice | None:
     """Why the model is not identified, and what would identify it."""
     if bound.space.n_effects:  # subjects are then not independent, and the model checks itself
         return None
-    ratings = bound.ratings._without_unused_levels()
+    # A truth may name a level that nobody gave.
+    ratings = bound.ratings if bound.uses_truth else bound.ratings._without_unused_levels()
     needed, determined = _count(bound.model, ratings)
     if determined >= needed:
         return None
@@ -26,14 +31,32 @@ def identifiability_notice(bound: BoundModel) -> Notice | None:
         f"This design cannot identify the model: it has {needed} parameters, and the patterns that "
         f"{counted(len(ratings.raters), 'rater')} can give on {len(ratings.levels)} levels "
         f"determine only {determined}. More subjects would not help; more raters would, or "
-        "repeated readings."
+        "repeated readings, or verified subjects (--truth), or populations that differ in "
+        "prevalence (--population)."
     )
-    for flags, model in bound.simpler_models().items():
+    for flags, model in () if ratings._scales else bound.simpler_models().items():
         fewer, determined = _count(model, ratings)
         if determined >= fewer:
             message += f" If you can assume more, {flags} is identified."
             break
     return Notice("not-identified", message)
+
+
+def few_verified_notices(bound: BoundModel) -> list[Notice]:
+    """A handful of verified subjects identify a model in principle, but hardly in practice."""
+    if not (truth := bound.ratings._truth) or not bound.uses_truth:
+        return []
+    counts = truth.counts()
+    if np.count_nonzero(counts >= _FEW_VERIFIED) == len(bound.coords["class"]):
+        return []
+    if not identifiability_notice(bound.rebind(replace(bound.ratings, _truth=None), 0)):
+        return []
+    message = (
+        f"Only the {counted(int(counts.sum()), 'verified subject')} identify this model, and a "
+        f"class has fewer than {_FEW_VERIFIED} of them. The estimates rest on those few, and on "
+        "any priors."
+    )
+    return [Notice("few-verified", message)]
 
 
 def _count(model: Model, ratings: Ratings) -> tuple[int, int]:
@@ -42,25 +65,23 @@ def _count(model: Model, ratings: Ratings) -> tuple[int, int]:
     The second is the rank of the scores of simulated subjects at a generic point, which is the rank
     of the Fisher information. Where that is too costly it is the count of free pattern frequencies.
     """
-    bound = model._bind(ratings)
-    size = bound.space.size
-    layouts, first, times = np.unique(
-        np.hstack([np.sort(bound.design.cells), ratings._by_subject(ratings._rater)]),
-        axis=0,
-        return_index=True,
-        return_counts=True,
+    bound = replace(model, priors=None)._bind(ratings)
+    size, design = bound.space.size, bound.design
+    layout = rank_rows(
+        design.cells * len(ratings.raters) + ratings._by_subject(ratings._rater),
+        design.subjects,
+        len(ratings.subjects),
+        *(trait.codes for trait in ratings._traits().values()),
     )
-    layouts = bound.design.cells[first]
-    copies = np.maximum(max(1000, 40 * size) // len(layouts) + 1, np.minimum(4 * times, 200))
-    if size * (copies @ (layouts >= 0).sum(axis=1)) > _MOST_WORK:
-        repeats = (np.unique(row[row >= 0], return_counts=True)[1].tolist() for row in layouts)
-        levels = len(ratings.levels)
-        return size, sum(prod(comb(n + levels - 1, n) for n in row) - 1 for row in repeats)
+    _, first, times = np.unique(layout, return_index=True, return_counts=True)
+    copies = np.maximum(max(1000, 40 * size) // len(first) + 1, np.minimum(4 * times, 200))
+    if size * (copies @ ratings._ratings_per_subject()[first]) > _MOST_WORK:
+        return bound.space.n_free, _free_frequencies(bound, first)
 
     rng = np.random.default_rng(0)  # any generic point gives the same rank
     values = bound.generic_point(rng)
-    design = ratings._take(np.repeat(first, copies))
-    simulated = bound.rebind(design._with_levels(bound.rebind(design, 0).draw(values, rng)), 1)
+    copied = ratings._take(np.repeat(first, copies))
+    simulated = bound.rebind(copied._with_levels(bound.rebind(copied, 0).draw(values, rng)), 1)
 
     point = bound.space.release(values)
     scores = np.array(
@@ -71,4 +92,17 @@ def _count(model: Model, ratings: Ratings) -> tuple[int, int]:
         ]
     )
     singular_values = np.linalg.svd(scores, compute_uv=False)
-    return size, int((singular_values > _RANK_TOLERANCE * singular_values[0]).sum())
+    return bound.space.n_free, int((singular_values > _RANK_TOLERANCE * singular_values[0]).sum())
+
+
+def _free_frequencies(bound: BoundModel, subjects: IntArray) -> int:
+    """Of the patterns that these subjects could have, counted until there are enough."""
+    design, total = bound.design, 0
+    for subject in subjects:
+        cells = design.cells[slice(*np.searchsorted(design.subjects, [subject, subject + 1]))]
+        repeats = np.unique(cells[cells >= 0], return_counts=True)[1].tolist()
+        patterns = prod(comb(n + design.n_levels - 1, n) for n in repeats)
+        total += patterns - (not np.isinf(design.log_factors[subject]).any())
+        if total >= bound.space.size:
+            break
+    return total

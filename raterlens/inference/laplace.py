@@ -7,7 +7,8 @@ from scipy.special import fdtri, gammaln, logsumexp, softmax
 
 from raterlens.data.arrays import FloatArray
 from raterlens.inference.density import Density
-from raterlens.inference.optimise import Folding, maximise
+from raterlens.inference.optimise import Folding
+from raterlens.inference.ascent import HELD, REAL
 
 BATCH = 32  # draws; batches are independent, which gives the Monte-Carlo error
 _STEP = 1e-5
@@ -32,11 +33,9 @@ class Laplace:
         self.origin[angles] = self.origin[angles].clip(_EDGE, np.pi / 2 - _EDGE)
         fixed = self.folding.unfold(self.origin)[0]
 
-        def given_parameters(effects: FloatArray) -> tuple[float, FloatArray]:
-            height, gradient = density(np.append(fixed, effects))
-            return height, gradient[n:]
-
-        self.mode = maximise(given_parameters, point[n:], 1e-11)
+        held = np.where(np.arange(space.size) < n, HELD, REAL)
+        density.ascend(whole := np.append(fixed, point[n:]), held, 1e-11)
+        self.mode = whole[n:]
 
         centre = np.append(self.origin, self.mode)
         probes = np.vstack([centre, centre + _STEP * np.eye(space.size)])

@@ -96,16 +96,17 @@ def maximise_marginal(
 
 
 def measure(
-    density: Density, point: FloatArray, rng: np.random.Generator
+    density: Density, point: FloatArray, roughness: float, rng: np.random.Generator
 ) -> tuple[Sample, Weighted]:
     """Fresh draws at `point`, on which nothing was optimised, and enough for the log-likelihood."""
     laplace, size = Laplace(density, point), 8 * FIRST_SIZE
+    wanted = roughness * _WANTED_ERROR
     while True:
         sample = laplace.sample(size, rng)
         weighted = sample.at(laplace.origin)
-        if weighted.height_error <= _WANTED_ERROR or size == MOST_SIZE or weighted.degenerate:
+        if weighted.height_error <= wanted or size == MOST_SIZE or weighted.degenerate:
             return sample, weighted
-        size = _enough(size, weighted.height_error, _WANTED_ERROR)
+        size = _enough(size, weighted.height_error, wanted)
 
 
 def resample(weighted: Weighted, rng: np.random.Generator) -> FloatArray:

@@ -32,7 +32,7 @@ def by_optimising(density: Density, request: Request) -> Outcome:
     best, notices = modes[0].point, []
     if bound.space.n_effects:
         # It bounds the noisiest of all axes, so many parameters would otherwise ask for far more.
-        precision = _PRECISION * max(1, np.sqrt(bound.space.n_parameters / 6))
+        precision = request.roughness * _PRECISION * max(1, np.sqrt(bound.space.n_parameters / 6))
         with progress_bar("Integrating over the raters", None, request.progress):
             last, settled = maximise_marginal(density, best, precision, rng)
         best, notices = last.point, [] if settled else [_not_converged("The optimiser")]
@@ -40,7 +40,7 @@ def by_optimising(density: Density, request: Request) -> Outcome:
         best = climb_in_order(density, best, pinned)
 
     notices += mode_notices(bound, modes, "log posterior" if with_prior else "log-likelihood")
-    notices += _order_notices(bound, bound.unpack(best)) if pinned else []
+    notices += _order_notices(bound, bound.unpack(best), pinned)
     outcome = conclude(density, best, modes, pinned, request, rng)
     return replace(outcome, notices=notices + outcome.notices)
 
@@ -70,6 +70,7 @@ def by_em(density: Density, request: Request) -> Outcome:
     modes = merged(bound, modes + [end for k, end in ends.items() if k != _PEAK], _SAME_END)
     notices = [] if runs[winner].converged else [_not_converged("EM")]
     notices += _parted_notices(bound, ends, winner)
+    notices += _order_notices(bound, bound.unpack(ends[winner].point), False)
     notices += mode_notices(bound, modes, "log-likelihood") if bound.multimodal else []
     outcome = conclude(density, ends[winner].point, modes, False, request, rng)
     return replace(outcome, notices=notices + outcome.notices, trace=_trace(bound, runs))
@@ -89,7 +90,7 @@ def by_sampling(density: Density, request: Request, identified: bool) -> Outcome
     result = sample(density, request.chains, request.draws, rng, request.progress)
 
     notices = convergence_notices(bound, result.draws, result.convergence)
-    notices += _order_notices(bound, result.draws) if bound.prior_pins_classes else []
+    notices += _order_notices(bound, result.draws, bound.prior_pins_classes)
     if modes:
         answers = {k: v.mean(axis=(0, 1)) for k, v in bound.answers(result.draws).items()}
         notices += mode_notices(bound, modes, "log-likelihood", answers)
@@ -133,11 +134,14 @@ def _parted_notices(bound: BoundModel, ends: dict[str, Mode], winner: str) -> li
     return [Notice("starts-disagree", message)]
 
 
-def _order_notices(bound: BoundModel, values: Values) -> list[Notice]:
-    if bound.in_order(values).mean() > 0.95:
+def _order_notices(bound: BoundModel, values: Values, by_priors: bool) -> list[Notice]:
+    if not (by_priors or bound.uses_truth) or bound.ascending(values).mean() > 0.95:
         return []
+    source, check = (
+        ("The truth says", "truth") if bound.uses_truth else ("Your priors say", "priors")
+    )
     message = (
-        "Your priors say which class is which, but a later class often has the lower ratings. "
-        "Check that the priors, and the order of the levels, are the right way round."
+        f"{source} which class is which, but a later class often has the lower ratings. "
+        f"Check that the {check}, and the order of the levels, are the right way round."
     )
     return [Notice("classes-reversed", message)]

@@ -9,13 +9,15 @@ from raterlens.data.notices import InputError, Notice
 from raterlens.inference.optimise import climb
 from raterlens.inference.progress import progress_bar
 from raterlens.inference.surface import Surface
+from raterlens.inference.workers import on_threads
 from raterlens.models.bound import BoundModel
 
 # A peak within this log density of the best is plausible: a likelihood ratio of about 150.
 PLAUSIBLE = 5.0
 
 _BATCH = 40
-_MOST_STARTS = 240
+_LEAST_STARTS, _MOST_STARTS = 4, 240
+_MOST_WORK = 2e7  # of one step from every start
 _SAME_HEIGHT = 0.01
 _QUICK = 1e-10
 
@@ -34,17 +36,22 @@ def find_modes(
     """The distinct optima, best first.
 
     Without a number of `starts`, batches run until the best has been reached three times and few
-    starts still find something new. `pinned` keeps the classes as the priors name them.
+    starts still find something new; a large study gets fewer. `pinned` keeps the classes as the priors name them.
     """
     bound = surface.bound
+    most = starts or int(np.clip(_MOST_WORK / bound.work_of_a_step, _LEAST_STARTS, _MOST_STARTS))
+
+    def reached(start: FloatArray) -> Mode:
+        return _mode_at(surface, climb_in_order(surface, start, pinned, _QUICK), 1)
+
     found: list[Mode] = []
     with progress_bar("Searching from many starts", starts, progress) as report:
-        for done in range(1, (starts or _MOST_STARTS) + 1):
-            start = surface.point(bound.random_start(rng))
-            mode = _mode_at(surface, climb_in_order(surface, start, pinned, _QUICK), 1)
-            found = _absorb(bound, found, mode, _SAME_HEIGHT)
-            report(done)
-            if not starts and done % _BATCH == 0 and _searched_enough(found):
+        for first in range(0, most, _BATCH):
+            batch = [surface.point(bound.random_start(rng)) for _ in range(min(_BATCH, most - first))]
+            for done, mode in enumerate(on_threads(reached, batch), first + 1):
+                found = _absorb(bound, found, mode, _SAME_HEIGHT)
+                report(done)
+            if not starts and _searched_enough(found):
                 break
     if not found:
         raise InputError("The likelihood is not finite at any start. Check the priors.")
@@ -53,7 +60,7 @@ def find_modes(
         better = _mode_at(surface, climb_in_order(surface, mode.point, pinned), mode.starts)
         return max(mode, better, key=_height)
 
-    return merged(bound, [polished(mode) for mode in found], _SAME_HEIGHT)
+    return merged(bound, list(on_threads(polished, found)), _SAME_HEIGHT)
 
 
 def merged(bound: BoundModel, modes: list[Mode], same_height: float) -> list[Mode]:
@@ -133,7 +140,7 @@ def _height(mode: Mode) -> float:
 
 
 def _mode_at(surface: Surface, point: FloatArray, starts: int) -> Mode:
-    return Mode(point, surface(point)[0], starts, surface.bound.answers(surface.values(point)))
+    return Mode(point, surface.height(point), starts, surface.bound.answers(surface.values(point)))
 
 
 def _absorb(bound: BoundModel, modes: list[Mode], new: Mode, same_height: float) -> list[Mode]:

@@ -50,20 +50,23 @@ def sample(
         settings = replace(settings, target_accept=_ACCEPT_WITH_MANY_CLASSES)
     runs = run("Sampling", starts, settings)
 
-    # A chain in the mirror image has sampled under the wrong class's prior.
-    if mirrored := [i for i, chain in enumerate(runs) if _is_mirrored(bound, chain)]:
-        starts = [_last_point(bound, runs[i]) for i in mirrored]
-        for i, chain in zip(
-            mirrored, run("Sampling in class order", starts, settings), strict=True
-        ):
-            runs[i] = chain
+    # A chain in the mirror image has sampled under the wrong class's prior. Where truth or priors
+    # name the classes it is another mode, and is left only for a higher one.
+    named = bound.prior_pins_classes or bound.uses_truth
+    if mirrored := [i for i, chain in enumerate(runs) if _is_mirrored(bound, chain, named)]:
+        ends = (bound.unpack(runs[i].points[-1]) for i in mirrored)
+        starts = [bound.space.release(bound.reorder(end, [] if named else None)) for end in ends]
+        again = run("Sampling in class order", starts, settings)
+        for i, chain in zip(mirrored, again, strict=True):
+            if not named or chain.statistics["lp"].mean() > runs[i].statistics["lp"].mean():
+                runs[i] = chain
 
     accepts = list(_CAUTIOUS_ACCEPTS)
     while True:
         result = _gather(bound, runs)
         convergence, length = result.convergence, len(runs[0].points)
         starts = [_last_point(bound, chain) for chain in runs]
-        spent = sum(steps) * _work_of_a_step(bound) / _MOST_WORK
+        spent = sum(steps) * bound.work_of_a_step / _MOST_WORK
         if spent > 1:
             return result
         if convergence.divergences and accepts and spent < 0.5:  # a rerun throws the draws away
@@ -80,15 +83,9 @@ def sample(
             return result
 
 
-def _work_of_a_step(bound: BoundModel) -> int:
-    """Counted and not timed, so that a seed gives one result on any machine."""
-    patterns = bound.patterns
-    return len(bound.design.extremes) * (20 * len(patterns.entries) + len(patterns.readings))
-
-
-def _is_mirrored(bound: BoundModel, chain: Chain) -> bool:
-    in_order = float(bound.in_order(bound.unpack(chain.points)).mean())
-    return in_order < 0.5 and not bound.prior_pins_classes
+def _is_mirrored(bound: BoundModel, chain: Chain, named: bool) -> bool:
+    ordered = bound.ascending if named else bound.in_order
+    return float(ordered(bound.unpack(chain.points)).mean()) < 0.5
 
 
 def _ordered(bound: BoundModel, points: FloatArray) -> Values:

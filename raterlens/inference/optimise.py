@@ -6,21 +6,15 @@ optimiser both crawls towards it and stalls beside it. We climb instead in angle
 sin^2 of one) and signed scales, where the boundary is an ordinary point.
 """
 
-from collections.abc import Callable
-
 import numpy as np
-from scipy.optimize import minimize
 
 from raterlens.data.arrays import BoolArray, FloatArray
+from raterlens.inference.ascent import ANGLE, LARGEST_SCALE, SCALE, TINY
 from raterlens.inference.surface import Surface
 from raterlens.models.parameters import Space
 
-LARGEST_SCALE = 30.0
-
 _LOG_LIMIT = np.log(LARGEST_SCALE - 1)
-_TINY = 1e-9
 _NEAR_BOUNDARY = 0.002  # as an angle or a scale; a share of 4e-6
-_OPTIONS = {"maxiter": 3000, "maxfun": 4000, "maxcor": 30, "gtol": 1e-5}
 
 
 class Folding:
@@ -29,6 +23,7 @@ class Folding:
     def __init__(self, coordinates: np.ndarray) -> None:
         self.logits = np.flatnonzero(coordinates == "logit")
         self.logs = np.flatnonzero(coordinates == "log")
+        self.kinds = ANGLE * (coordinates == "logit") + SCALE * (coordinates == "log")
 
     def fold(self, free: FloatArray) -> FloatArray:
         folded = free.copy()
@@ -40,11 +35,11 @@ class Folding:
         """The free coordinates, and the derivative of each by its folded one."""
         free, slope = folded.copy(), np.ones(len(folded))
         tangent = np.tan(folded[self.logits])
-        size = np.minimum(np.maximum(np.abs(tangent), _TINY), 1 / _TINY)
+        size = np.minimum(np.maximum(np.abs(tangent), TINY), 1 / TINY)
         free[self.logits] = 2 * np.log(size)
         slope[self.logits] = np.copysign(2 * (size + 1 / size), tangent)
         scale = folded[self.logs]
-        size = np.minimum(np.maximum(np.abs(scale), _TINY), LARGEST_SCALE)
+        size = np.minimum(np.maximum(np.abs(scale), TINY), LARGEST_SCALE)
         free[self.logs] = np.log(size)
         slope[self.logs] = np.copysign(size < LARGEST_SCALE, scale) / size
         return free, slope
@@ -52,39 +47,25 @@ class Folding:
 
 def climb(surface: Surface, start: FloatArray, tolerance: float = 1e-12) -> FloatArray:
     """The optimum that L-BFGS reaches from `start`; `tolerance` is on the relative gain a step."""
-    folding = Folding(surface.coordinates)
-
-    def folded_surface(folded: FloatArray) -> tuple[float, FloatArray]:
-        free, slope = folding.unfold(folded)
-        value, gradient = surface(free)
-        return value, gradient * slope
-
+    folding = Folding(surface.bound.space.coordinates)
     # From the very edge there is no slope to follow, even where the optimum is inside.
     folded = folding.fold(start)
     margin = 10 * _NEAR_BOUNDARY
     folded[folding.logits] = folded[folding.logits].clip(margin, np.pi / 2 - margin)
     folded[folding.logs] = folded[folding.logs].clip(margin, LARGEST_SCALE - 1)
-    return folding.unfold(maximise(folded_surface, folded, max(tolerance, surface.tolerance)))[0]
+    surface.ascend(folded, folding.kinds, max(tolerance, surface.tolerance))
+    return folding.unfold(folded)[0]
 
 
 def on_boundary(space: Space, free: FloatArray, margin: float = _NEAR_BOUNDARY) -> BoolArray:
     """Which coordinates have reached the edge of their range."""
     near = np.log(margin)
     share = (space.coordinates == "logit") & (np.abs(free) > -2 * near)
-    return share | ((space.coordinates == "log") & ((free < near) | (free > _LOG_LIMIT)))
+    return (share & ~space.idle) | (
+        (space.coordinates == "log") & ((free < near) | (free > _LOG_LIMIT))
+    )
 
 
 def at_limit(space: Space, free: FloatArray) -> bool:
     """Whether a scale has run as far as it may."""
     return bool((free[space.coordinates == "log"] > _LOG_LIMIT).any())
-
-
-def maximise(
-    function: Callable[[FloatArray], tuple[float, FloatArray]], start: FloatArray, tolerance: float
-) -> FloatArray:
-    def loss(point: FloatArray) -> tuple[float, FloatArray]:
-        value, gradient = function(point)
-        return min(-value, 1e30), -gradient
-
-    options = _OPTIONS | {"ftol": tolerance}
-    return minimize(loss, start, jac=True, method="L-BFGS-B", options=options).x

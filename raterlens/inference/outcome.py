@@ -1,7 +1,7 @@
 """What a fitting method is asked, and what it returns."""
 
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, field, fields
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,13 @@ class Request:
     bootstrap: int = 0
     schedule: str = "adaptive"
     progress: bool = field(default=False, compare=False)
+    scheduler: str | None = field(default=None, compare=False)
+    # How many times the usual Monte-Carlo error will do. Simulation studies average it away.
+    roughness: float = field(default=1.0, compare=False)
+
+    def options(self) -> dict[str, Any]:
+        """Those that a saved fit keeps."""
+        return {f.name: getattr(self, f.name) for f in fields(self) if f.compare}
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from raterlens.data.arrays import FloatArray, Values
+from raterlens.data.choices import Source
 from raterlens.data.markup import notebook_html
 from raterlens.data.notices import InputError, Notice, require_choice, require_probability
 from raterlens.data.ratings import Ratings
@@ -69,9 +70,8 @@ class Fit:
         """
         if quantity is None:
             tables = {name: self.summary(name, ci_prob=ci_prob) for name in self._bound.headline}
-            for table in tables.values():
-                if table.index.name == "quantity":
-                    table.index = pd.Index([""])
+            for name, table in tables.items():
+                table.index = self._bound.quantities[name].flat_labels()
             return pd.concat(tables, names=["quantity", "label"])
         available = self._available()
         require_choice("quantity", quantity, list(available))
@@ -88,6 +88,22 @@ class Fit:
             self._class_probabilities[self._bound.patterns.pattern_of],
             pd.Index(self.ratings.subjects, name="subject"),
             pd.Index(self._bound.coords["class"], name="class"),
+        )
+
+    def score(
+        self, new: Ratings | Source, *, ci_prob: float = 0.95, **options: Any
+    ) -> pd.DataFrame:
+        """The table of `subjects` for new subjects of the same raters. Nothing is refitted.
+
+        `new` is `Ratings`, or a file or DataFrame to read on this fit's scale with the `options`
+        of `read_ratings`. Any truth in it is not used.
+        """
+        from raterlens.inference.scoring import read_for, score
+
+        if isinstance(new, Ratings) and options:
+            raise InputError(f"{', '.join(options)} can be given only with a file or a DataFrame.")
+        return score(
+            self, new if isinstance(new, Ratings) else read_for(self, new, options), ci_prob
         )
 
     @property
@@ -111,7 +127,7 @@ class Fit:
 
     @property
     def n_parameters(self) -> int:
-        return self._bound.space.n_parameters
+        return self._bound.space.n_free
 
     @property
     def aic(self) -> float | None:
@@ -138,12 +154,16 @@ class Fit:
     def __repr__(self) -> str:
         lines = [self._title(), ""]
         lines.append(self.summary().to_string(float_format="{:.3f}".format, max_rows=40))
-        lines += self._bound.coding_notes()
+        lines += self._notes()
         return "\n".join(lines + [f"\nWarning: {notice.message}" for notice in self.warnings])
 
     def _repr_html_(self) -> str:
-        notes = self._bound.coding_notes()
-        return notebook_html(self._title(), self.summary(), *notes, warnings=self.warnings)
+        return notebook_html(self._title(), self.summary(), *self._notes(), warnings=self.warnings)
+
+    def _notes(self) -> list[str]:
+        """Sentences on what the fit takes as given."""
+        with_prior = self.method in ("nuts", "map")
+        return self._bound.coding_notes() + (self._bound.prior_notes() if with_prior else [])
 
     def _title(self) -> str:
         return f"{self.model!r} fitted by {self.method} to {self.ratings._size()}"

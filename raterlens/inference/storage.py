@@ -19,6 +19,7 @@ from raterlens.data import packing
 from raterlens.data.arrays import Values
 from raterlens.data.destinations import replacing
 from raterlens.data.notices import InputError, Notice
+from raterlens.data.ratings import TRAITS
 from raterlens.inference.datatree import to_datatree
 from raterlens.inference.outcome import Request
 from raterlens.inference.result import Fit
@@ -90,7 +91,7 @@ def _groups(fit: Fit) -> dict[str, xr.Dataset]:
     labels, codes = packing.pack(fit.ratings)
     header = {
         "model": to_specification(fit.model),
-        "request": {k: v for k, v in asdict(fit._request).items() if k != "progress"},
+        "request": fit._request.options(),
         "versions": fit._versions,
         "refinement": bound.refinement,
         "ratings": labels,
@@ -103,7 +104,9 @@ def _groups(fit: Fit) -> dict[str, xr.Dataset]:
     }
     groups = {
         "/": xr.Dataset(attrs={"header": json.dumps(header, default=lambda x: x.item())}),
-        "ratings": xr.Dataset({name: ("rating", array) for name, array in codes.items()}),
+        "ratings": xr.Dataset(
+            {k: ("each_subject" if k in TRAITS else "rating", v) for k, v in codes.items()}
+        ),
     }
     for part, values in (vars(fit._knowledge) | {"modes": fit._mode_values}).items():
         if values:

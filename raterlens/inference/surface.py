@@ -1,28 +1,29 @@
 """What can be climbed."""
 
-from abc import ABC, abstractmethod
-
 import numpy as np
 
-from raterlens.data.arrays import FloatArray, Values
+from raterlens.data.arrays import FloatArray, IntArray, Values
+from raterlens.inference.ascent import ascend
 from raterlens.models.bound import BoundModel
 
 
-class Surface(ABC):
+class Surface:
     """A function of a vector that begins with the coordinates of `bound.space`."""
 
     bound: BoundModel
+    address: int  # of the compiled density
+    table: IntArray
+    noise: FloatArray = np.zeros((0, 0))  # by (draw, effect), for a lower bound
     # No climb of it need go on once a step gains less than this share of the height.
     tolerance = 0.0
 
-    @abstractmethod
-    def __call__(self, point: FloatArray) -> tuple[float, FloatArray]:
-        """The height and its gradient. An impossible point has height minus infinity."""
+    def height(self, point: FloatArray) -> float:
+        """Minus infinity at an impossible point."""
+        unfolded = np.zeros(self.bound.space.size, dtype=np.int64)
+        return self.ascend(point.copy(), unfolded, -1.0)
 
-    @property
-    def coordinates(self) -> np.ndarray:
-        """The kind of each coordinate."""
-        return self.bound.space.coordinates
+    def ascend(self, point: FloatArray, kinds: IntArray, tolerance: float) -> float:
+        return ascend(self.address, self.table, kinds, self.noise, point, tolerance)
 
     def point(self, values: Values) -> FloatArray:
         return self.bound.space.release(values)

@@ -8,7 +8,7 @@ import numpy as np
 from raterlens.data.arrays import FloatArray, Values
 from raterlens.data.notices import InputError, Notice
 from raterlens.data.ratings import Ratings
-from raterlens.models import agreement_checks, agreement_quantities, ops
+from raterlens.models import agreement_checks, agreement_quantities, ops, own_scales
 from raterlens.models.agreement import AgreementModel
 from raterlens.models.bound import BoundModel
 from raterlens.models.crossed import Structure
@@ -41,6 +41,7 @@ class BoundAgreement(BoundModel):
         refinement: int,
         structure: Structure | None = None,
     ) -> None:
+        own_scales.require_one_scale(ratings)
         self.model, self.ratings, self.refinement = model, ratings, refinement
         self.structure = structure = structure or Structure(
             ratings,
@@ -65,11 +66,13 @@ class BoundAgreement(BoundModel):
         self._outer_nodes, self._outer_weights = outer_rule(sums, refinement)
 
         self.design = Design(
+            subjects=ratings._by_subject(ratings._subject),
             cells=ratings._by_subject(cell),
             cutpoint_sets=np.zeros(len(first), dtype=np.int64),
             n_levels=len(ratings.levels),
             extremes=np.zeros(len(self._outer_weights), dtype=np.int64),
             log_factors=np.zeros((len(ratings.subjects), len(self._outer_weights))),
+            populations=np.zeros(len(ratings.subjects), dtype=np.int64),
             pairs=ratings._first_readings() if structure.paired else None,
         )
         self.space = Space(self._parameters())
@@ -194,7 +197,14 @@ class BoundAgreement(BoundModel):
         )
 
     def design_notices(self, method: str) -> list[Notice]:
-        return agreement_checks.design_notices(self, method)
+        notices = agreement_checks.design_notices(self, method)
+        if unused := [f"--{name}" for name in self.ratings._traits()]:
+            message = (
+                f"The agreement model has no classes, so {' and '.join(unused)} had no effect on "
+                "it. A column that is not so named can be one of its covariates."
+            )
+            notices.append(Notice("design-unused", message))
+        return notices
 
     def agreement_between(
         self, first: Mapping[str, object], second: Mapping[str, object] | None
@@ -216,7 +226,8 @@ class BoundAgreement(BoundModel):
         With slopes that vary within a subject, it is the effect at the typical profile.
         """
         _, mean, square = self.evaluate(values)[1].sum(axis=1)[self.patterns.pattern_of].T
-        effect, cell = self.structure.subject, self.design.cells[:, 0]
+        effect, cell = self.structure.subject, np.full(len(mean), -1)
+        cell[self.design.subjects] = self.design.cells
         scale = effect.loadings(values, self._subject_rows)[cell, 0]
         scale = np.where(effect.varies | (cell < 0), values["subject_scale"][0], scale)
         return scale * mean, scale**2 * (square - mean**2)

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -18,7 +19,7 @@ from raterlens.models.ops import Lift, Tensor
 from raterlens.models.parameters import MixedEffect, Space
 from raterlens.models.quadrature import make_rule
 from raterlens.models.quantities import Quantity
-from raterlens.models.simulation import noise_shape, rate
+from raterlens.models.simulation import noise_size, rate
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -45,6 +46,8 @@ class BoundModel(ABC):
     headline: dict[str, float]
     # Whether the user's priors say which class is which, so that renumbering would be wrong.
     prior_pins_classes = False
+    # The classes that the data tell apart from the rest: by verified subjects, say.
+    anchored: Sequence[int] = []
     multimodal = True
     first_draws = 2000  # for each chain; rare visits to other modes need long ones
 
@@ -119,11 +122,25 @@ class BoundModel(ABC):
         """Labels of the groups within which the bootstrap resamples raters."""
         return np.zeros(len(self.ratings.raters), dtype=np.int64)
 
+    @property
+    def informative(self) -> BoolArray:
+        """The subjects who add to the likelihood: the rated, and the verified."""
+        rated, truth = self.ratings._ratings_per_subject() > 0, self.ratings._truth
+        return rated | (truth.codes >= 0) if truth and self.uses_truth else rated
+
+    @property
+    def uses_truth(self) -> bool:
+        return self.ratings._truth is not None and "class" in self.coords
+
     def labels(self, *dims: str) -> dict[str, tuple[str, ...]]:
         return {dim: self.coords[dim] for dim in dims}
 
     def coding_notes(self) -> list[str]:
         """Sentences on how covariates were coded, and on what else the fit takes as given."""
+        return []
+
+    def prior_notes(self) -> list[str]:
+        """Sentences on priors that a reader should know of."""
         return []
 
     def covariate_values(self, name: str) -> list[object]:
@@ -145,12 +162,18 @@ class BoundModel(ABC):
     @cached_property
     def rule(self) -> FloatArray:
         table_rows = len(self.patterns.entries) * len(self.design.extremes)
-        return make_rule(self.quadrature, self.observed.shape[1], table_rows, self.refinement)
+        return make_rule(self.quadrature, self.design.most_readings, table_rows, self.refinement)
 
-    def build(self) -> "pm.Model":
+    @property
+    def work_of_a_step(self) -> int:
+        """What a gradient costs. Counted and not timed, so that a seed gives one result anywhere."""
+        patterns = self.patterns
+        return len(self.design.extremes) * (20 * len(patterns.entries) + len(patterns.readings))
+
+    def build(self, compact: bool = False) -> "pm.Model":
         from raterlens.models.distributions import build
 
-        return build(self)
+        return build(self, compact)
 
     def unpack(self, free: FloatArray) -> Values:
         """All parameters, from vectors of free coordinates."""
@@ -166,16 +189,14 @@ class BoundModel(ABC):
         columns: dict[str, FloatArray] = {}
         for name, answer in self.answers(values).items():
             quantity = self.quantities[name]
-            labels = (
-                [f"{name}[{label}]" for label in quantity.index()] if quantity.labels else [name]
-            )
+            labels = [f"{name}[{label}]" if label else name for label in quantity.flat_labels()]
             columns |= dict(zip(labels, answer.reshape(len(answer), len(labels)).T, strict=True))
         return pd.DataFrame(columns)
 
     def evaluate(self, values: Values, levels: IntArray | None = None) -> tuple[Any, Any]:
         """Log-likelihood by subject and the kernel's posterior, at one set of values.
 
-        `levels`, laid out like `observed`, stand in for the study's own.
+        `levels`, laid out like `observed`, stand in for the study's own, and no truth is known.
         """
         terms = (np.array(term, dtype=np.float64, order="C") for term in self.terms(values))
         patterns = self.patterns if levels is None else self.design_for(levels).patterns(levels)
@@ -191,7 +212,12 @@ class BoundModel(ABC):
 
     def design_for(self, levels: IntArray) -> Design:
         """The design had these levels been given, which matters where some set its factors."""
-        return self.design
+        return self.unverified
+
+    @cached_property
+    def unverified(self) -> Design:
+        """The design for new subjects, of whom nothing is known but their population."""
+        return replace(self.design, log_factors=np.zeros_like(self.design.log_factors))
 
     def log_constants(self) -> FloatArray:
         """By subject, what makes the likelihood that of the very ratings, and so comparable."""
@@ -207,18 +233,32 @@ class BoundModel(ABC):
 
     def draw(self, values: Values, rng: np.random.Generator) -> IntArray:
         """New subjects' levels, laid out like `observed`, from one set of parameters."""
-        noise = rng.standard_normal(noise_shape(self.design))
-        return rate(np, self.design, self.terms(values), noise)
+        noise = rng.standard_normal(noise_size(self.design))
+        return rate(np, self.unverified, self.terms(values), noise)
 
-    def in_order(self, values: Values) -> BoolArray:
+    def ascending(self, values: Values) -> BoolArray:
         return (np.diff(self.mean_ratings(values)) >= 0).all(axis=-1)
 
-    def reorder(self, values: Values) -> Values:
-        """Renumber the classes by mean rating, lowest first. The likelihood does not change."""
-        order = np.argsort(self.mean_ratings(values), axis=-1, kind="stable")
+    def in_order(self, values: Values) -> BoolArray:
+        """Whether `reorder` would change nothing."""
+        means = self.mean_ratings(values)
+        return (np.diff(np.delete(means, self.anchored, axis=-1)) >= 0).all(axis=-1)
+
+    def reorder(self, values: Values, anchored: Sequence[int] | None = None) -> Values:
+        """Renumber the classes that are not anchored by mean rating, lowest first.
+
+        The likelihood does not change, unless `anchored` is given and frees some that are.
+        """
+        means = self.mean_ratings(values)
+        order = np.broadcast_to(np.arange(means.shape[-1]), means.shape).copy()
+        loose = np.delete(
+            np.arange(means.shape[-1]), self.anchored if anchored is None else anchored
+        )
+        order[..., loose] = loose[np.argsort(means[..., loose], axis=-1, kind="stable")]
         ordered = dict(values)
         for name, value in values.items():
-            if self.dims[name][0] == "class":
-                index = order.reshape(order.shape + (1,) * (value.ndim - order.ndim))
-                ordered[name] = np.take_along_axis(value, index, axis=order.ndim - 1)
+            if "class" in (dims := self.dims[name]):
+                shape = [-1 if dim == "class" else 1 for dim in dims]
+                index = order.reshape(*order.shape[:-1], *shape)
+                ordered[name] = np.take_along_axis(value, index, dims.index("class") - len(dims))
         return ordered

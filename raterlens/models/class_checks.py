@@ -6,6 +6,8 @@ import numpy as np
 
 from raterlens.data.arrays import FloatArray
 from raterlens.data.notices import Notice, counted, listing
+from raterlens.models.parameters import PooledSimplex
+from raterlens.models.priors import ACCURACIES
 
 if TYPE_CHECKING:
     from raterlens.models.classes import BoundClasses
@@ -13,6 +15,7 @@ if TYPE_CHECKING:
 _FEW_RATERS = 5
 _FEW_SUBJECTS = 20
 _SMALL_CLASS = 10
+_UNLIKE_POPULATIONS = 0.2
 _HEAVY_PRIOR = 0.25  # its share of all that is known of a class's level probabilities
 
 
@@ -35,10 +38,9 @@ def design_notices(bound: "BoundClasses", anchored: bool = False) -> list[Notice
         notices.append(Notice("few-subjects", message))
     if bound.form.random_raters:
         return notices + few_raters_notices(len(bound.modelled))
-    if anchored:
+    if anchored or bound.anchored:
         return notices
-    in_threes = set(ratings._rater[sizes[ratings._subject] >= 3])
-    if thin := [rater for j, rater in enumerate(ratings.raters) if j not in in_threes]:
+    if thin := _thin_raters(bound):
         message = (
             f"No subject of rater {listing(thin, 5)} has three ratings. With fewer, accuracy rests "
             "on the form of the model and on the priors, and the ratings cannot check either."
@@ -47,14 +49,40 @@ def design_notices(bound: "BoundClasses", anchored: bool = False) -> list[Notice
     return notices
 
 
-def small_class_notices(
+def _thin_raters(bound: "BoundClasses") -> list[str]:
+    ratings = bound.ratings
+    in_threes = ratings._rater[ratings._ratings_per_subject()[ratings._subject] >= 3]
+    return np.delete(ratings.raters, np.unique(in_threes)).tolist()
+
+
+def population_notices(bound: "BoundClasses", prevalence: FloatArray) -> list[Notice]:
+    """Where only the populations identify the model, they must differ."""
+    if "population" not in bound.coords or bound.anchored or not _thin_raters(bound):
+        return []
+    gap = np.ptp(prevalence.reshape(-1, bound.form.classes), axis=0).max()
+    if gap >= _UNLIKE_POPULATIONS:
+        return []
+    message = (
+        f"The populations' prevalences differ by only {gap:.2f}. With so few raters it is that "
+        "difference which determines the accuracies, so these are poorly determined."
+    )
+    return [Notice("similar-populations", message)]
+
+
+def prevalence_notices(
     bound: "BoundClasses", prevalence: FloatArray, with_prior: bool
 ) -> list[Notice]:
-    ratings, notices = bound.ratings, []
+    """For two classes."""
+    ratings, notices = bound.ratings, population_notices(bound, prevalence)
+    if "population" in bound.coords:
+        prevalence = bound.overall_prevalence({"prevalence": prevalence.reshape(-1, 2)})
     smaller = int(prevalence.argmin())
     share = prevalence[smaller]
     subjects = share * np.count_nonzero(ratings._ratings_per_subject())
-    prior = bound.space.parameters[1].prior[smaller].sum()
+    levels = bound.space.parameters[1]
+    prior = levels.prior[smaller]
+    prior = (prior[0, :-1] if isinstance(levels, PooledSimplex) else prior).sum()
+    with_prior &= not set(bound.model.priors or ()) & set(ACCURACIES)  # those are meant to pull
     if subjects < _SMALL_CLASS or (
         with_prior and prior / (prior + share * len(ratings)) > _HEAVY_PRIOR
     ):

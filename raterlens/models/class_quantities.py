@@ -23,6 +23,19 @@ _STAGINGS = {
 }
 
 
+def of_prevalence(bound: "BoundClasses") -> dict[str, Quantity]:
+    if "prevalence" not in bound.dims:
+        return {}
+    own = Quantity(bound.labels(*bound.dims["prevalence"]), itemgetter("prevalence"))
+    overall = Quantity(bound.labels("class"), bound.overall_prevalence)
+    return {"prevalence": own} | ({"overall_prevalence": overall} if len(own.labels) > 1 else {})
+
+
+def shares(prevalence: FloatArray) -> str:
+    """Of class 1, in each population."""
+    return " and ".join(f"{share:.2f}" for share in np.ravel(prevalence[..., 1]))
+
+
 def of_matrix(
     bound: "BoundClasses", matrix: Callable[[Values], FloatArray], individual: bool = False
 ) -> dict[str, Quantity]:
@@ -36,7 +49,9 @@ def of_matrix(
 
     def chance(counted: FloatArray) -> Quantity:
         def compute(values: Values) -> FloatArray:
-            return (values["prevalence"] * (matrix(values) * counted).sum(axis=-1)).sum(axis=-1)
+            return (bound.overall_prevalence(values) * (matrix(values) * counted).sum(axis=-1)).sum(
+                axis=-1
+            )
 
         return Quantity({}, compute, individual=individual)
 

@@ -12,21 +12,21 @@ import numpy as np
 from raterlens.data.arrays import FloatArray, IntArray, Values
 from raterlens.data.notices import InputError
 from raterlens.data.ratings import Ratings
-from raterlens.models import accuracy, mixture, ops
+from raterlens.models import accuracy, class_priors, mixture, ops, own_scales, truth
 from raterlens.models.bound import BoundModel
 from raterlens.models.crossed import Structure
 from raterlens.models.design import Design
-from raterlens.models.forms import Form, parameters_of
+from raterlens.models.forms import Form, parameters_of, suited_to
 from raterlens.models.given import given_parameter, require_known, require_rules, shaped_parameter
 from raterlens.models.model import Model
 from raterlens.models.ops import Lift, Tensor
 from raterlens.models.parameters import (
+    PooledSimplex,
     Share,
-    Simplex,
     Space,
 )
-from raterlens.models.priors import Priors
-from raterlens.models.starts import class_counts, random_split
+from raterlens.models.priors import ACCURACIES, Priors
+from raterlens.models.starts import class_counts, random_split, with_verified
 
 # Below this, the raters' effects are two spikes that neither NUTS nor Laplace's method can cross.
 _LEAST_RATER_SPREAD = np.array([0.0, 0.1])
@@ -54,7 +54,10 @@ class BoundClasses(BoundModel):
     ) -> None:
         """`group_of` gives each rater's group, or -1 for one who enters only by `log_factors`."""
         self.model, self.ratings, self.refinement = model, ratings, refinement
-        self.form, self.structure = form, structure
+        priors = cast(Priors, model.priors)
+        self.form = form = suited_to(form, ratings, priors)
+        self.structure, self.verified = structure, truth.verified_classes(ratings, form.classes)
+        self.anchored = np.unique(self.verified[self.verified >= 0]).tolist()
         group_of = np.zeros(len(ratings.raters), dtype=np.int64) if group_of is None else group_of
         self.modelled = np.flatnonzero(group_of >= 0)
         self.group_of = group_of[self.modelled]
@@ -70,11 +73,10 @@ class BoundClasses(BoundModel):
         }
         self.coords |= {"group": form.groups} if form.groups else {}
         self.coords |= {"covariate": structure.fixed.names} if structure.fixed.names else {}
+        if ratings._population and form.classes > 1:
+            self.coords["population"] = ratings._population.labels
 
-        priors = cast(Priors, model.priors)
-        self.space = Space(
-            parameters_of(form, self.coords, ratings, priors, self._prevalence_prior(priors))
-        )
+        self.space = Space(parameters_of(form, self.coords, ratings, priors))
         self.dims = {parameter.name: parameter.dims for parameter in self.space.parameters}
         self.dims["cutpoints"] = (*self.dims["level_probabilities"][:-1], "threshold")
         for free, derived in (
@@ -83,15 +85,12 @@ class BoundClasses(BoundModel):
         ):
             self.dims |= {derived: self.dims[free]} if free in self.dims else {}
         self.multimodal = form.classes > 1
-        self.prior_pins_classes = any(
-            parameter.name in (model.priors or {}) and (parameter.prior != parameter.prior[0]).any()
-            for parameter in self.space.parameters
-            if isinstance(parameter, Simplex)
+        self.prior_pins_classes = bool(priors.keys() & set(ACCURACIES)) or any(
+            np.ptp(p.prior, axis=p.dims.index("class")).any()
+            for p in self.space.parameters
+            if p.name in priors and p.name in ("prevalence", "level_probabilities")
         )
         self._lay_out(group_of, log_factors)
-
-    def _prevalence_prior(self, priors: Priors) -> FloatArray:
-        return priors.spread("prevalence", 2, (self.form.classes,))
 
     def _lay_out(self, group_of: IntArray, log_factors: FloatArray | None) -> None:
         ratings, form = self.ratings, self.form
@@ -109,16 +108,34 @@ class BoundClasses(BoundModel):
         self._class_of = np.repeat(np.arange(form.classes), 2 if form.subjects == "mixture" else 1)
         if log_factors is None:
             log_factors = np.zeros((len(ratings.subjects), form.classes))
+        possible = (self.verified[:, None] < 0) | (
+            self.verified[:, None] == np.arange(form.classes)
+        )
+        log_factors = np.where(possible, log_factors, -np.inf)
+        if len(barred := np.flatnonzero(np.isinf(log_factors).all(axis=1))):
+            raise InputError(
+                f'The reference rules out the truth of subject "{ratings.subjects[barred[0]]}".'
+            )
         self.design = Design(
+            subjects=ratings._by_subject(ratings._subject),
             cells=ratings._by_subject(cells),
             cutpoint_sets=self.set_of[self._rater_of_cell],
             n_levels=len(ratings.levels),
             extremes=np.where(self._class_of > 0, len(ratings.levels) - 1, 0),
             log_factors=np.ascontiguousarray(log_factors[:, self._class_of]),
+            populations=ratings._population.codes.copy()
+            if ratings._population and form.classes > 1
+            else np.zeros(len(ratings.subjects), dtype=np.int64),
         )
 
     def derive(self, values: Mapping[str, Tensor], lift: Lift = np.asarray) -> dict[str, Tensor]:
         cutpoints = self._cutpoints(values, "level_probabilities", ["subject_scale"], lift)
+        if self.ratings._scales:
+            last = own_scales.last_cutpoints(self.ratings)
+            places = np.broadcast_arrays(
+                np.arange(len(last))[:, None], np.arange(last.max() + 1).clip(max=last)
+            )
+            cutpoints = cutpoints[..., lift(places[0].copy()), lift(places[1].copy())]
         derived, has_sets = {}, len(self.dims["cutpoints"]) > 2
         if "standard_coefficient" in values:
             fixed = self.structure.fixed
@@ -189,9 +206,11 @@ class BoundClasses(BoundModel):
         if "subject_mixture" in values:
             weights, means, spread = mixture.components(values["subject_mixture"])
             owner, part = lift(self._class_of), lift(np.arange(len(self._class_of)) % 2)
-            prevalence = weights[part] * (prevalence[owner] if "prevalence" in values else 1)
+            prevalence = weights[part] * (prevalence[..., owner] if "prevalence" in values else 1)
             location = location[owner] + scale[owner] * means[part][:, None]
             cutpoints, scale = cutpoints[owner], scale[owner] * spread
+        if "population" in self.coords:
+            prevalence = prevalence.ravel()
         nothing = np.zeros(len(self._class_of))
         return prevalence, cutpoints, location, scale, nothing, values.get("certain_share", nothing)
 
@@ -242,6 +261,13 @@ class BoundClasses(BoundModel):
             profiles[name] = self.data[name].to_numpy()[rating_of[self.modelled]]
         return self.structure.fixed.matrix(profiles)
 
+    def overall_prevalence(self, values: Values) -> FloatArray:
+        """Among all the study's subjects, whatever their populations."""
+        if "population" not in self.coords:
+            return values["prevalence"]
+        sizes = np.bincount(self.design.populations, minlength=len(self.coords["population"]))
+        return sizes / sizes.sum() @ values["prevalence"]
+
     def mean_ratings(self, values: Values) -> FloatArray:
         uncertain = {name: value for name, value in values.items() if name != "certain_share"}
         centre = self.structure.fixed.means[None]
@@ -249,6 +275,7 @@ class BoundClasses(BoundModel):
 
     def random_start(self, rng: np.random.Generator) -> Values:
         memberships = random_split(self.ratings, self.form.classes, rng)
+        memberships = with_verified(memberships, self.verified)
         counts = class_counts(self.ratings, memberships)[:, self.modelled]
         widest = 3 if self.form.classes <= 2 else 1.2
         scale = rng.uniform(0.3, widest, self.form.classes)
@@ -260,7 +287,11 @@ class BoundClasses(BoundModel):
         counts = 5.0 ** (-apart * max(classes - 1, 1)).clip(-2) * rng.uniform(
             1, 3, (classes, len(self.modelled), levels)
         )
-        return self._point(rng.uniform(1, 2, classes), counts, rng.uniform(0.8, 1.6, classes), rng)
+        point = self._point(rng.uniform(1, 2, classes), counts, rng.uniform(0.8, 1.6, classes), rng)
+        if "population" in self.coords:  # only prevalences that differ identify anything
+            shares = rng.uniform(0.2, 1, point["prevalence"].shape)
+            point["prevalence"] = shares / shares.sum(axis=-1, keepdims=True)
+        return point
 
     def _point(
         self, sizes: FloatArray, counts: FloatArray, scale: FloatArray, rng: np.random.Generator
@@ -299,7 +330,8 @@ class BoundClasses(BoundModel):
             self.form.classes == 2
             and (share := given_parameter(parameters, "prevalence")).ndim == 0
         ):
-            parameters = {**parameters, "prevalence": [1 - share, share]}
+            shape = [len(self.coords[dim]) for dim in self.dims["prevalence"]]
+            parameters = {**parameters, "prevalence": np.broadcast_to([1 - share, share], shape)}
         skipped = ["standard_coefficient", "rater_shape", "rater_score", "level_probabilities"]
         if marginal := "misclassification" in parameters:
             if "cutpoints" in parameters:
@@ -322,7 +354,15 @@ class BoundClasses(BoundModel):
         return values
 
     def coding_notes(self) -> list[str]:
-        return self.structure.notes(list(self.structure.variables))
+        notes = self.structure.notes(list(self.structure.variables))
+        notes += truth.truth_notes(self.ratings, self.form.classes)
+        alike = "Each rater is taken to be as accurate in one population as in another."
+        return notes + [alike] * ("population" in self.coords)
+
+    def prior_notes(self) -> list[str]:
+        notes = class_priors.prior_notes(cast(Priors, self.model.priors), self.form.classes)
+        pooled = any(isinstance(p, PooledSimplex) for p in self.space.parameters)
+        return notes + ["Each rater's matrix is partly pooled with the others'."] * pooled
 
     def covariate_values(self, name: str) -> list[object]:
         return self.structure.values_of(name, self.data)

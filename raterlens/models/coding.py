@@ -11,8 +11,8 @@ from raterlens.data.arrays import FloatArray, IntArray
 from raterlens.data.covariates import Covariate
 from raterlens.data.notices import InputError, listing
 from raterlens.data.ratings import Ratings
-from raterlens.data.scale import MISSING, key_of
-from raterlens.data.table import as_text
+from raterlens.data.scale import MISSING
+from raterlens.data.table import as_text, key_of
 
 # Values of the variables by name: a number, or the position of a category.
 type Profiles = pd.DataFrame
@@ -162,5 +162,8 @@ def _column(ratings: Ratings, name: str) -> Covariate:
         return found[0]
     if found:
         raise InputError(f'The ratings have {len(found)} columns "{name}". Rename one.')
-    known = listing(ratings.covariates, 30) or "none; they come from a long table's other columns"
+    known = listing(ratings.covariates, 30) or (
+        "none. They come from a long table's other columns, from a wide table's that --ignore "
+        "names, or from --subject-covariates and --rater-covariates"
+    )
     raise InputError(f'The ratings have no covariate "{name}". They have: {known}.')

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from raterlens.data.arrays import FloatArray, IntArray
+from raterlens.data.ragged import padded, rank_rows
 
 
 class Patterns(NamedTuple):
@@ -21,67 +22,78 @@ class Patterns(NamedTuple):
     entries: IntArray  # (entry, 5): cell, set of cutpoints, level, leader, times in the bundle
     bounds: IntArray  # pattern p owns readings[bounds[p]:bounds[p + 1]]
     readings: IntArray  # (reading, 2): leader, times given
+    populations: IntArray  # (pattern,)
     log_factors: FloatArray  # (2, pattern, class): for uncertain subjects, then for certain ones
     pattern_of: IntArray  # (subject,)
 
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """Everything about a study but the levels that were given."""
+    """Everything about a study but the levels that were given. Ratings run subject by subject."""
 
-    cells: IntArray  # (subject, reading), padded with -1
+    subjects: IntArray  # (rating,)
+    cells: IntArray  # (rating,); -1 for one that the kernel is not to see
     cutpoint_sets: IntArray  # (cell,)
     n_levels: int
     extremes: IntArray  # (class,): the level that a class's certain share always gets
     log_factors: FloatArray  # (subject, class): anything else known, such as a reference test
-    # (subject, reading): the subject's first reading by the same rater, if those share an effect.
+    populations: IntArray  # (subject,): which prevalence is theirs
+    # (rating,): the subject's first reading by the same rater, if those share an effect.
     pairs: IntArray | None = None
 
-    def patterns(self, levels: IntArray) -> Patterns:
-        """Compress levels laid out like `cells`, where -1 is a missing rating."""
-        given = (self.cells >= 0) & (levels >= 0)
-        entries, leaders = self._bundle(np.where(given, self.cells * self.n_levels + levels, -1))
-        _, factor_group = np.unique(self.log_factors, axis=0, return_inverse=True)
-        _, first, pattern_of = np.unique(
-            np.column_stack([np.sort(leaders), factor_group]),
-            axis=0,
-            return_index=True,
-            return_inverse=True,
-        )
-        pattern, column = np.nonzero(leaders[first] >= 0)
-        readings = pattern * len(entries) + leaders[first][pattern, column]
-        readings, times = np.unique(readings, return_counts=True)
+    def padded(self, per_rating: IntArray) -> IntArray:
+        """By (subject, reading), filled out with -1. Its size follows the busiest subject."""
+        return padded(per_rating, self.subjects, len(self.populations))
 
-        unanimous = ((levels[first, :, None] == self.extremes) | ~given[first, :, None]).all(axis=1)
+    @property
+    def most_readings(self) -> int:
+        return int(np.bincount(self.subjects).max())
+
+    @property
+    def lopsided(self) -> bool:
+        """Whether `padded` would be large, and nearly all padding."""
+        return len(self.populations) * self.most_readings > max(10 * len(self.cells), 1e6)
+
+    def patterns(self, levels: IntArray) -> Patterns:
+        """Compress the level of each rating, where -1 is a missing one."""
+        given = np.flatnonzero((self.cells >= 0) & (levels >= 0))
+        entries, owners, leaders = self._bundle(given, (self.cells * self.n_levels + levels)[given])
+        count, size = len(self.populations), len(entries)
+        owners, leaders = np.divmod(np.sort(owners * size + leaders), size)
+        factors = (np.unique(column, return_inverse=True)[1] for column in self.log_factors.T)
+        pattern_of = rank_rows(leaders, owners, count, *factors, self.populations)
+        first = np.unique(pattern_of, return_index=True)[1]
+        shown = first[pattern_of[owners]] == owners
+        readings, times = np.unique(
+            (pattern_of[owners] * size + leaders)[shown], return_counts=True
+        )
+
+        dissent = np.zeros((count, self.n_levels), dtype=bool)
+        for level in np.unique(self.extremes):
+            dissent[self.subjects[given[levels[given] != level]], level] = True
         log_factors = self.log_factors[first]
+        certain = np.where(dissent[first][:, self.extremes], -np.inf, log_factors)
         return Patterns(
             entries=entries,
-            bounds=np.searchsorted(readings // len(entries), np.arange(len(first) + 1)),
-            readings=np.column_stack([readings % len(entries), times]),
-            log_factors=np.stack([log_factors, np.where(unanimous, log_factors, -np.inf)]),
+            bounds=np.searchsorted(readings // size, np.arange(len(first) + 1)),
+            readings=np.column_stack([readings % size, times]),
+            populations=self.populations[first],
+            log_factors=np.ascontiguousarray(np.stack([log_factors, certain])),
             pattern_of=pattern_of,
         )
 
-    def _bundle(self, codes: IntArray) -> tuple[IntArray, IntArray]:
-        """The entries, and by (subject, reading) the leader of the bundle that starts there."""
-        subject, reading = np.nonzero(codes >= 0)
-        start = reading if self.pairs is None else self.pairs[subject, reading]
-        places, pair = np.unique(subject * codes.shape[1] + start, return_inverse=True)
-        members = np.full((len(places), (reading - start).max(initial=0) + 1), -1)
-        members[pair, reading - start] = codes[subject, reading]
-        if members.shape[1] == 1:  # far quicker than sorting rows
-            bundles, bundle_of = np.unique(members[:, 0], return_inverse=True)
-            bundles = bundles[:, None]
-        else:
-            bundles, bundle_of = np.unique(np.sort(members), axis=0, return_inverse=True)
-
-        bundle, column = np.nonzero(bundles >= 0)
+    def _bundle(self, given: IntArray, codes: IntArray) -> tuple[IntArray, IntArray, IntArray]:
+        """The entries, and each bundle's subject and leader. `codes` join cell and level."""
         kinds = len(self.cutpoint_sets) * self.n_levels
-        distinct, times = np.unique(bundle * kinds + bundles[bundle, column], return_counts=True)
+        places, visit = np.unique(
+            given if self.pairs is None else self.pairs[given], return_inverse=True
+        )
+        visit, codes = np.divmod(np.sort(visit * kinds + codes), kinds)
+        bundle_of = rank_rows(codes, visit, len(places))
+        shown = np.unique(bundle_of, return_index=True)[1][bundle_of[visit]] == visit
+        distinct, times = np.unique((bundle_of[visit] * kinds + codes)[shown], return_counts=True)
         bundle, code = np.divmod(distinct, kinds)
         cell, level = np.divmod(code, self.n_levels)
-        leader = np.searchsorted(bundle, np.arange(len(bundles)))
-        leaders = np.full(codes.shape, -1)
-        leaders.flat[places] = leader[bundle_of]
-        columns = [cell, self.cutpoint_sets[cell], level, leader[bundle], times]
-        return np.column_stack(columns), leaders
+        leader = np.searchsorted(bundle, np.arange(bundle[-1] + 1))
+        entries = np.column_stack([cell, self.cutpoint_sets[cell], level, leader[bundle], times])
+        return entries, self.subjects[places], leader[bundle_of]

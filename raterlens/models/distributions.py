@@ -10,7 +10,8 @@ import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 from pytensor.graph import Apply, Op
 
-from raterlens.models import ops
+from raterlens.data.ragged import positions_within
+from raterlens.models import ops, pooling
 from raterlens.models.bound import OBSERVED, BoundModel
 from raterlens.models.design import Design
 from raterlens.models.mixture import components
@@ -19,17 +20,21 @@ from raterlens.models.parameters import (
     Contrast,
     MixedEffect,
     Parameter,
+    PooledSimplex,
     Real,
     Scale,
     Share,
     Simplex,
 )
-from raterlens.models.simulation import noise_shape, rate
+from raterlens.models.simulation import noise_size, rate
 
 
-def build(bound: BoundModel) -> pm.Model:
-    """The priors, the derived parameters, and the ratings with the subject as the unit."""
-    readings = range(bound.observed.shape[1])
+def build(bound: BoundModel, compact: bool) -> pm.Model:
+    """The priors, the derived parameters, and the ratings with the subject as the unit.
+
+    `compact` makes the ratings a potential, which needs no row of readings for each subject.
+    """
+    readings = range(bound.design.most_readings)
     with pm.Model(coords=bound.coords | {"reading": readings}) as model:
         parameters = bound.space.parameters
         values = {p.name: _declare(p) for p in parameters if not isinstance(p, MixedEffect)}
@@ -39,7 +44,12 @@ def build(bound: BoundModel) -> pm.Model:
             if isinstance(p, MixedEffect):
                 weights, means, spread = components(values["rater_mixture"])
                 values[p.name] = pm.NormalMixture(p.name, weights, means, spread, dims=p.dims)
-        _declare_ratings(bound, [_as_tensor(term) for term in bound.terms(values, _as_tensor)])
+        terms = [_as_tensor(term) for term in bound.terms(values, _as_tensor)]
+        if compact:
+            data = map(_as_tensor, (*bound.patterns, bound.rule))
+            pm.Potential(OBSERVED, ops.Likelihood()(*terms, *data, np.zeros(0))[0])
+        else:
+            _declare_ratings(bound, terms)
     return model
 
 
@@ -85,6 +95,18 @@ def _declare(parameter: Parameter) -> Tensor:
     name, dims = parameter.name, parameter.dims
     prior = pm.Data(f"{name}_prior", parameter.prior)
     match parameter:
+        case PooledSimplex():
+            return pm.CustomDist(
+                name,
+                prior[..., :-1],  # only for the shape
+                prior,
+                logp=_pooled_log_density,
+                random=_pooled_draw,
+                support_point=lambda value, *_: pt.ones_like(value) / value.shape[-1],
+                signature="(k),(m)->(k)",
+                dims=dims,
+                default_transform=StickBreaking(),
+            )
         case Simplex():
             return pm.Dirichlet(name, prior, dims=dims, default_transform=StickBreaking())
         case Share():
@@ -98,6 +120,15 @@ def _declare(parameter: Parameter) -> Tensor:
     raise NotImplementedError(type(parameter))
 
 
+def _pooled_log_density(value: Tensor, _: Tensor, prior: Tensor) -> Tensor:
+    logs = pt.log(value)
+    return pooling.log_kernel(pt, logs, prior) - logs.sum(axis=-1)
+
+
+def _pooled_draw(_: Any, prior: Any, rng: np.random.Generator, size: Any = None) -> Any:
+    return pooling.draw(np.broadcast_to(prior, (*(size or prior.shape[:-1]), prior.shape[-1])), rng)
+
+
 class FindPatterns(Op):
     """`Design.patterns`. It depends on the ratings alone, so it is evaluated before sampling."""
 
@@ -107,11 +138,12 @@ class FindPatterns(Op):
         self.design = design
 
     def make_node(self, levels: Tensor) -> Apply:
-        outputs = [pt.lmatrix(), pt.lvector(), pt.lmatrix(), pt.dtensor3(), pt.lvector()]
-        return Apply(self, [pt.as_tensor(levels)], outputs)
+        outputs = [pt.lmatrix(), pt.lvector(), pt.lmatrix(), pt.lvector(), pt.dtensor3()]
+        return Apply(self, [pt.as_tensor(levels)], [*outputs, pt.lvector()])
 
     def perform(self, node: Apply, inputs: Sequence[Any], outputs: list[list[Any]]) -> None:
-        patterns = self.design.patterns(inputs[0].astype(np.int64))
+        places = self.design.subjects, positions_within(self.design.subjects)
+        patterns = self.design.patterns(inputs[0][places].astype(np.int64))
         for output, array in zip(outputs, patterns, strict=True):
             output[0] = array
 
@@ -121,8 +153,10 @@ def _declare_ratings(bound: BoundModel, terms: list[Tensor]) -> None:
     design, rule = bound.design, _as_tensor(bound.rule)
 
     def draw(*arguments: Tensor) -> Tensor:
-        noise = pm.Normal.dist(size=noise_shape(design))
-        return rate(pt, design, arguments[: ops.N_TERMS], noise)
+        noise = pm.Normal.dist(size=noise_size(design))
+        levels = rate(pt, bound.unverified, arguments[: ops.N_TERMS], noise)
+        places = design.padded(np.arange(len(design.cells)))
+        return pt.where(places < 0, -1, levels[places])
 
     def log_likelihood(levels: Tensor, *terms: Tensor) -> Tensor:
         patterns = FindPatterns(design)(levels)
@@ -133,8 +167,8 @@ def _declare_ratings(bound: BoundModel, terms: list[Tensor]) -> None:
         *terms,
         dist=draw,
         logp=log_likelihood,
-        signature="(d),(d,s,k),(d,u),(d,v),(d),(d)->(r)",
+        signature="(p),(d,s,k),(d,u),(d,v),(d),(d)->(r)",
         dtype="int64",
-        observed=bound.observed,
+        observed=design.padded(bound.observed),
         dims=("subject", "reading"),
     )

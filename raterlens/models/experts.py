@@ -95,7 +95,3 @@ class ExpertPanelModel(EffectsModel):
         from raterlens.models.experts_bound import BoundExperts
 
         return BoundExperts(self, ratings, refinement)
-
-    def _prior_meanings(self) -> dict[str, str]:
-        beta = "the two parameters of a Beta for the share that is diseased"
-        return super()._prior_meanings() | {"prevalence": beta}

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ from scipy.special import comb
 from raterlens.data.arrays import BoolArray, FloatArray, IntArray, Values
 from raterlens.data.notices import InputError, Notice, counted, listing
 from raterlens.data.ratings import Ratings
-from raterlens.models import class_checks, class_quantities, mixture
+from raterlens.models import class_checks, class_quantities, mixture, own_scales
 from raterlens.models.classes import BoundClasses
 from raterlens.models.crossed import Structure
 from raterlens.models.design import Design
@@ -19,10 +18,9 @@ from raterlens.models.experts import ExpertPanelModel
 from raterlens.models.forms import Form
 from raterlens.models.given import given_parameter
 from raterlens.models.model import Model
-from raterlens.models.priors import Priors
 from raterlens.models.quantities import Quantity
 from raterlens.models.reference import chance_of_calls, default_coefficients, fit_reference
-from raterlens.models.simulation import classes_and_effects, noise_shape, rate
+from raterlens.models.simulation import classes_and_effects, noise_size, rate
 
 _ENOUGH_EXPERTS = 4
 _ENOUGH_SEEN = 0.3  # Zhang's estimates were sound with a half seen, and biased with a fifth
@@ -33,6 +31,7 @@ class BoundExperts(BoundClasses):
     model: ExpertPanelModel
 
     def __init__(self, model: ExpertPanelModel, ratings: Ratings, refinement: int) -> None:
+        own_scales.require_one_scale(ratings)
         self._is_expert = _find_experts(model, ratings)
         self._by_expert = self._is_expert[ratings._rater]
         self._calls = np.bincount(ratings._subject, self._by_expert, len(ratings.subjects)).astype(
@@ -49,7 +48,8 @@ class BoundExperts(BoundClasses):
             model, ratings, refinement, form, Structure(ratings), group_of, log_factors
         )
 
-        self.quantities = {"prevalence": Quantity(self.labels("class"), itemgetter("prevalence"))}
+        self.anchored = self.anchored if model.joint else [0, 1]  # a reference says which is which
+        self.quantities = class_quantities.of_prevalence(self)
         for name, d in (("sensitivity", 1), ("specificity", 0)):
             self.quantities |= self._accuracy(name, d)
         self.quantities |= class_quantities.of_effects(self)
@@ -75,7 +75,7 @@ class BoundExperts(BoundClasses):
 
     def design_for(self, levels: IntArray) -> Design:
         if self.model.joint:
-            return self.design
+            return super().design_for(levels)
         log_factors = self._log_factors(self.model, self.ratings._with_levels(levels))
         return replace(self.design, log_factors=log_factors[:, self._class_of])
 
@@ -105,16 +105,6 @@ class BoundExperts(BoundClasses):
         experts = {f"expert_{name}": of_group(1)} if self.model.joint else {}
         return {name: of_group(0), f"rater_{name}": each} | experts
 
-    def _prevalence_prior(self, priors: Priors) -> FloatArray:
-        return super()._prevalence_prior(priors)[::-1]
-
-    def in_order(self, values: Values) -> BoolArray:
-        return super().in_order(values) | (not self.model.joint)
-
-    def reorder(self, values: Values) -> Values:
-        """A reference says which class is which."""
-        return super().reorder(values) if self.model.joint else values
-
     def rater_strata(self) -> IntArray:
         """A reference's experts are part of the design, and are not resampled."""
         return self._is_expert * (1 if self.model.joint else 1 + np.arange(len(self._is_expert)))
@@ -140,18 +130,19 @@ class BoundExperts(BoundClasses):
 
     def coding_notes(self) -> list[str]:
         if self.model.joint:
-            return []
+            return super().coding_notes()
         table = ", ".join(f"{chance:.3f}" for chance in self.model._table()[1])
         chosen = "Your" if self.model.reference or self.model.reference_table else "The default"
         return [
             f"{chosen} reference gives a diseased subject 0, 1, ... positive calls with chances "
             f"{table}. The experts saw {np.count_nonzero(self._calls):,} of "
-            f"{len(self._calls):,} subjects."
+            f"{len(self._calls):,} subjects.",
+            *super().coding_notes(),
         ]
 
     def gist(self, answers: Values) -> str:
         return (
-            f"prevalence {answers['prevalence'][1]:.2f}, "
+            f"prevalence {class_quantities.shares(answers['prevalence'])}, "
             f"sensitivity {answers['sensitivity'][0]:.2f}, "
             f"specificity {answers['specificity'][0]:.2f}"
         )
@@ -175,7 +166,7 @@ class BoundExperts(BoundClasses):
     def result_notices(
         self, estimate: Callable[[str], FloatArray], with_prior: bool
     ) -> list[Notice]:
-        return class_checks.small_class_notices(self, estimate("prevalence"), with_prior)
+        return class_checks.prevalence_notices(self, estimate("prevalence"), with_prior)
 
     def check_parameters(self, parameters: Mapping[str, Any], rng: np.random.Generator) -> Values:
         extra = {
@@ -197,9 +188,9 @@ class BoundExperts(BoundClasses):
         """The experts' calls are drawn too, in place of being known."""
         if self.model.joint:
             return super().draw(values, rng)
-        design = replace(self.design, log_factors=np.zeros_like(self.design.log_factors))
-        terms, noise = self.terms(values), rng.standard_normal(noise_shape(design))
-        part, score = (x[:, 0] for x in classes_and_effects(np, design, terms[0], noise))
+        design = self.unverified
+        terms, noise = self.terms(values), rng.standard_normal(noise_size(design))
+        part, score = classes_and_effects(np, design, terms[0], noise)
         _, means, spread = mixture.components(values.get("subject_mixture"))
         calls = self._draw_calls(
             values, self._class_of[part], means[part % len(means)] + spread * score, rng
@@ -210,9 +201,8 @@ class BoundExperts(BoundClasses):
             self.model.experts.index(r) if r in self.model.experts else 0
             for r in self.ratings.raters
         ]
-        by_expert = (raters >= 0) & self._is_expert[raters]
-        own = np.take_along_axis(calls, np.array(seats)[raters], axis=1)
-        return np.where(by_expert, own, rate(np, design, terms, noise))
+        own = calls[design.subjects, np.array(seats)[raters]]
+        return np.where(self._is_expert[raters], own, rate(np, design, terms, noise))
 
     def _draw_calls(
         self, values: Values, classes: IntArray, effects: FloatArray, rng: np.random.Generator

@@ -1,24 +1,27 @@
 """The choices that make a latent class model, and the parameters and priors that follow."""
 
-from collections.abc import Mapping, Sized
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from raterlens.data.arrays import FloatArray
+from raterlens.data.notices import InputError
 from raterlens.data.ratings import Ratings
+from raterlens.models import class_priors, own_scales, pooling
 from raterlens.models.parameters import (
     Contrast,
     Effect,
     MixedEffect,
     Parameter,
+    PooledSimplex,
     Real,
     Scale,
     Share,
     Simplex,
 )
-from raterlens.models.priors import Priors, leaning_concentrations
+from raterlens.models.priors import ACCURACIES, Priors
 
 
 @dataclass(frozen=True)
@@ -35,12 +38,28 @@ class Form:
         return self.raters in ("normal", "mixture")
 
 
+def suited_to(form: Form, ratings: Ratings, priors: Priors) -> Form:
+    """The form in which priors on named raters' accuracy can be stated, if there are any."""
+    if not priors.keys() & set(ACCURACIES):
+        return form
+    if form.classes != 2:
+        fault = f"two classes, not {form.classes}"
+    elif form.certain or form.subjects == "mixture":
+        fault = "no subject effect or a normal one, since under a mixture they are not parameters"
+    elif form.raters == "shift" and (len(ratings.levels) > 2 or "rater_shift" in priors):
+        fault = "free raters: give --raters free, or --rater-effect free"
+    elif "rater_spread" in priors:
+        fault = "raters who are not pooled: leave out rater_spread"
+    else:
+        return replace(form, raters="free")  # on two levels a shift is a free cutpoint
+    raise InputError(f"Priors on sensitivity and specificity need {fault}.")
+
+
 def parameters_of(
     form: Form,
-    coords: Mapping[str, Sized],
+    coords: Mapping[str, tuple[str, ...]],
     ratings: Ratings,
     priors: Priors,
-    prevalence_prior: FloatArray,
 ) -> list[Parameter]:
     parameters: list[Parameter] = []
 
@@ -55,18 +74,11 @@ def parameters_of(
         return np.broadcast_to(prior.reshape(-1, *[1] * len(dims)), shape("class", *dims))
 
     if form.classes > 1:
-        add(Simplex, "prevalence", ("class",), prevalence_prior)
+        populations = coords.get("population", ())
+        prior = class_priors.prevalence_prior(priors, form.classes, populations)
+        add(Simplex, "prevalence", ("population", "class") if populations else ("class",), prior)
     group = ("group",) if form.groups else ()
-    sets = ("rater",) if form.raters == "free" else group
-    lean = leaning_concentrations(ratings, form.classes, 4 if form.raters == "free" else 10)
-    lean = priors.spread("level_probabilities", lean, lean.shape)
-    dims = ("class", *sets, "level")
-    add(
-        Simplex,
-        "level_probabilities",
-        dims,
-        np.broadcast_to(lean[:, None] if sets else lean, shape(*dims)),
-    )
+    parameters.append(_level_probabilities(form, coords, ratings, priors))
     if form.raters == "shift":
         add(Contrast, "rater_shift", ("class", "rater"), by_class("rater_shift", 1))
     for name, present in (
@@ -98,3 +110,28 @@ def parameters_of(
             np.ones(shape("rater")),
         )
     return parameters
+
+
+def _level_probabilities(
+    form: Form, coords: Mapping[str, tuple[str, ...]], ratings: Ratings, priors: Priors
+) -> Parameter:
+    name, free, levels = "level_probabilities", form.raters == "free", len(ratings.levels)
+    dims = ("class", *(("rater",) if free else ("group",) if form.groups else ()), "level")
+    shape = tuple(len(coords[dim]) for dim in dims)
+    most, used = 4 if free else 10, np.unique(ratings._level)
+    lean = class_priors.leaning_concentrations(used, levels, form.classes, most)
+    lean = priors.spread(name, lean, lean.shape)
+    if not free:
+        prior = np.broadcast_to(lean[:, None] if form.groups else lean, shape)
+        return Simplex(name, dims, shape, np.array(prior, order="C"))
+
+    prior = class_priors.own_concentrations(ratings, coords["rater"], priors, lean, most)
+    unlike = bool(form.groups or ratings._scales or priors.keys() & set(ACCURACIES))
+    if unlike and "rater_spread" in priors:
+        raise InputError("rater_spread pools raters who are alike in their scale and their group.")
+    if "rater_spread" in priors or (shape[1] >= pooling.LEAST_RATERS and not unlike):
+        spread = priors.spread("rater_spread", pooling.SPREAD, (form.classes,))
+        spread = np.broadcast_to(spread[:, None, None], (*shape[:2], 1))
+        return PooledSimplex(name, dims, shape, np.concatenate([prior, spread], axis=-1))
+    idle = np.arange(levels - 1) > own_scales.last_cutpoints(ratings) if ratings._scales else None
+    return Simplex(name, dims, shape, prior, idle)

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 _MIXTURE = (lambda x: 0 < x[0] < 1 and 0 < x[1] <= 1, "be a weight and a spread between 0 and 1")
 _RULES: dict[str, tuple[Any, str]] = {
     "prevalence": (
-        lambda x: (x >= 0).all() and np.isclose(x.sum(), 1),
+        lambda x: (x >= 0).all() and np.allclose(x.sum(axis=-1), 1),
         "lie between 0 and 1, and sum to 1",
     ),
     "cutpoints": (lambda x: x[..., 1:] >= x[..., :-1], "not decrease"),

@@ -18,6 +18,7 @@ LOG_NEGLIGIBLE = -23.0
 _UNSEEN = (STRIDE / 2) ** 2 / 2
 
 type Grid = tuple[IntArray, FloatArray, FloatArray]  # each class's first node, nodes, log weights
+type Integrals = tuple[FloatArray, FloatArray, FloatArray, FloatArray]  # see `sums.integrate`
 
 
 @helper

@@ -17,11 +17,16 @@ _COMPILED_FILES = (
     "special.py",
     "grid.py",
     "tables.py",
+    "lanes.py",
+    "products.py",
+    "sums.py",
     "kernel.py",
     "maps.py",
     "linking.py",
     "ops.py",
+    "../inference/ascent.py",
     "../inference/batches.py",
+    "../inference/machine.py",
 )
 
 

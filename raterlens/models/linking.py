@@ -17,7 +17,7 @@ from raterlens.models import kernel
 _SYMBOL = "raterlens_likelihood"
 _ARGUMENTS = (
     *(types.Array(types.float64, ndim, "C") for ndim in (1, 3, 2, 2, 1, 1)),
-    *(types.Array(types.int64, ndim, "C") for ndim in (2, 1, 2)),
+    *(types.Array(types.int64, ndim, "C") for ndim in (2, 1, 2, 1)),
     types.Array(types.float64, 3, "C"),
     types.Array(types.int64, 1, "C"),
     *(types.Array(types.float64, 1, "C") for _ in range(2)),

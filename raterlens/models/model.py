@@ -63,8 +63,8 @@ class Model(ABC):
             raters: how many raters, or their labels.
             levels: labels for the scale; by default 1, 2, ...
             subject_covariates, rater_covariates: by name, a value for each subject, or rater.
-            like: in place of the above, a study whose labels, covariates, missing ratings and
-                repeated readings to keep.
+            like: in place of the above, a study whose labels, covariates, populations, missing
+                ratings and repeated readings to keep. The new subjects have no known truth.
             seed: the same seed gives the same ratings.
         """
         covariates = subject_covariates, rater_covariates
@@ -79,7 +79,7 @@ class Model(ABC):
         bound, rng = self._bind(require_ratings(like)), np.random.default_rng(seed)
         drawn = bound.draw(bound.check_parameters(parameters, rng), rng)
         origin = (f"Simulated from {self!r}.",)
-        return replace(like._with_levels(drawn), warnings=(), _origin=origin)
+        return replace(like._with_levels(drawn), warnings=(), _origin=origin, _truth=None)
 
     def _freeze_names(self, *options: str) -> None:
         for option in options:

@@ -7,7 +7,7 @@ from typing import ClassVar, Literal
 import numpy as np
 from scipy.special import expit, logit
 
-from raterlens.data.arrays import FloatArray, Values
+from raterlens.data.arrays import BoolArray, FloatArray, Values
 from raterlens.models import ops
 from raterlens.models.quantities import Support
 
@@ -24,6 +24,8 @@ class Parameter(ABC):
     dims: tuple[str, ...]
     shape: tuple[int, ...]
     prior: FloatArray
+    # Which free coordinates the likelihood ignores, as it does those past the end of a short scale.
+    idle: BoolArray | None = None
 
     coordinate: ClassVar[Coordinate]
     constraints: ClassVar[int] = 0  # on the last axis
@@ -31,6 +33,9 @@ class Parameter(ABC):
     @property
     def free_shape(self) -> tuple[int, ...]:
         return (*self.shape[:-1], self.shape[-1] - self.constraints)
+
+    def idle_coordinates(self) -> BoolArray:
+        return np.broadcast_to(False if self.idle is None else self.idle, self.free_shape).ravel()
 
     @abstractmethod
     def constrain(self, free: FloatArray) -> FloatArray: ...
@@ -53,6 +58,10 @@ class Simplex(Parameter):
         value = np.maximum(value, 1e-300)
         after = value[..., :0:-1].cumsum(axis=-1)[..., ::-1]
         return np.log(value[..., :-1]) - np.log(after)
+
+
+class PooledSimplex(Simplex):
+    """The same by (class, rater, level), under the prior of `pooling.py`."""
 
 
 class Share(Parameter):
@@ -127,6 +136,8 @@ class Space:
             n for n, p in zip(sizes, parameters, strict=True) if isinstance(p, Effect)
         )
         self.n_parameters = self.size - self.n_effects
+        self.idle = np.concatenate([parameter.idle_coordinates() for parameter in parameters])
+        self.n_free = self.n_parameters - int(self.idle.sum())  # as users count parameters
         self.coordinates = np.repeat([parameter.coordinate for parameter in parameters], sizes)
         self.owners = np.repeat([parameter.name for parameter in parameters], sizes)
         self._splits = np.cumsum(sizes)[:-1]

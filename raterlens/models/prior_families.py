@@ -10,7 +10,8 @@ import numpy as np
 from scipy.special import betaln, gammaln
 
 from raterlens.data.arrays import FloatArray
-from raterlens.models.parameters import Contrast, Parameter, Scale, Share, Simplex
+from raterlens.models import pooling
+from raterlens.models.parameters import Contrast, Parameter, PooledSimplex, Scale, Share, Simplex
 
 _LOG_ROOT = np.log(2 * np.pi) / 2
 _TINY = 1e-300
@@ -21,6 +22,9 @@ def log_prior(parameter: Parameter, value: FloatArray) -> FloatArray:
     prior = parameter.prior
     batch = value.shape[: value.ndim - len(parameter.shape)]
     match parameter:
+        case PooledSimplex():
+            logs = np.log(value.clip(_TINY))
+            terms = pooling.log_kernel(np, logs, prior) - logs.sum(axis=-1)
         case Simplex():
             terms = ((prior - 1) * np.log(value.clip(_TINY)) - gammaln(prior)).sum(axis=-1)
             terms = terms + gammaln(prior.sum(axis=-1))
@@ -43,6 +47,8 @@ def log_evidence(parameter: Parameter, value: FloatArray) -> FloatArray:
     Doubling the log density itself would leave a flat prior as it is, and would make one with a
     concentration under a half improper.
     """
+    if isinstance(parameter, PooledSimplex):
+        return pooling.log_kernel(np, np.log(value.clip(_TINY)), parameter.prior).sum(axis=(-1, -2))
     if isinstance(parameter, Simplex | Share):
         parameter = replace(parameter, prior=parameter.prior + 1)
     return log_prior(parameter, value)
@@ -51,6 +57,8 @@ def log_evidence(parameter: Parameter, value: FloatArray) -> FloatArray:
 def draw(parameter: Parameter, rng: np.random.Generator) -> FloatArray:
     prior = parameter.prior
     match parameter:
+        case PooledSimplex():
+            return pooling.draw(prior, rng)
         case Simplex():
             rows = [rng.dirichlet(row) for row in prior.reshape(-1, prior.shape[-1])]
             return np.reshape(rows, prior.shape)
@@ -66,6 +74,12 @@ def draw(parameter: Parameter, rng: np.random.Generator) -> FloatArray:
 
 def distributions(parameter: Parameter) -> list[str]:
     """Such as "Beta(2, 2)", for each entry of the first axis; just one if they are all alike."""
+    if isinstance(parameter, PooledSimplex):
+        return [
+            f"Dirichlet({', '.join(f'{x:.3g}' for x in row[:-1])}) for the typical rater, with "
+            f"normal(0, {row[-1]:.3g}) deviations of each rater's logs"
+            for row in parameter.prior[:, 0]
+        ]
     families = {Simplex: "Dirichlet({})", Share: "Beta({})", Scale: "half-normal({})"}
     family = families.get(type(parameter), "normal(0, {})")
     prior = parameter.prior

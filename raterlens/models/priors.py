@@ -7,13 +7,22 @@ import numpy as np
 
 from raterlens.data.arrays import FloatArray
 from raterlens.data.notices import InputError, listing
-from raterlens.data.ratings import Ratings
+from raterlens.data.table import as_text
+from raterlens.models.elicitation import EXAMPLE, beta_parameters
 
-_LEAST = 0.1
+ACCURACIES = ("sensitivity", "specificity")
+CLASS_MEANINGS = {
+    "prevalence": "the two parameters of a Beta for the share in class 1, or with more classes "
+    "Dirichlet concentrations",
+    "level_probabilities": "Dirichlet concentrations by class and level",
+}
+# Of raters who can each have an accuracy of their own.
+RATER_MEANINGS = dict.fromkeys(ACCURACIES, "a Beta for each of some raters, by name")
+SPREAD_MEANING = {"rater_spread": "the scale of a normal, or one for each class"}
 
 
 class Priors(Mapping[str, Any]):
-    """An immutable mapping from a parameter's name to the numbers of its prior."""
+    """An immutable mapping from a parameter's name to its prior, as the user put it."""
 
     def __init__(self, given: Mapping[str, Any] | None, meanings: Mapping[str, str]) -> None:
         """`meanings` says, for each valid name, what its numbers are."""
@@ -23,16 +32,33 @@ class Priors(Mapping[str, Any]):
         self._given: dict[str, Any] = {}
         for name, value in (given or {}).items():
             if name not in meanings:
+                needs = " That one needs two classes and free raters." * (name in ACCURACIES)
                 raise InputError(
-                    f"This model has no prior called {name!r}. It has: {listing([*meanings])}."
+                    f"This model has no prior called {name!r}.{needs} It has: "
+                    f"{listing([*meanings])}."
                 )
-            try:
-                numbers = np.array(value, dtype=float)
-            except (TypeError, ValueError):
-                numbers = np.array(np.nan)
-            if not (np.isfinite(numbers) & (numbers > 0)).all():
-                raise self._refusal(name, value)
-            self._given[name] = _frozen(numbers.tolist())
+            if isinstance(value, Mapping) and value and name in ("prevalence", *ACCURACIES):
+                own = {as_text(k): self._checked(name, v, k) for k, v in value.items()}
+                self._given[name] = _ByLabel(own)
+            elif name in ACCURACIES:
+                raise InputError(
+                    f"The prior for {name!r} is {value!r}; give one for each of some raters, by "
+                    f'name: {{"A": (9, 1), "B": {EXAMPLE}}}, or in a file under [{name}].'
+                )
+            else:
+                self._given[name] = self._checked(name, value)
+
+    def _checked(self, name: str, value: Any, label: object = None) -> Any:
+        if name in ACCURACIES or (name == "prevalence" and isinstance(value, str)):
+            pair = beta_parameters(value, name if label is None else f'the {name} of "{label}"')
+            return value if isinstance(value, str) else pair
+        try:
+            numbers = np.array(value, dtype=float)
+        except (TypeError, ValueError):
+            numbers = np.array(np.nan)
+        if not (np.isfinite(numbers) & (numbers > 0)).all():
+            raise self._refusal(name, value)
+        return _frozen(numbers.tolist())
 
     def spread(self, name: str, default: Any, shape: tuple[int, ...]) -> FloatArray:
         """The user's numbers for `name`, or else the default, broadcast to `shape`."""
@@ -63,25 +89,10 @@ class Priors(Mapping[str, Any]):
         return repr(self._given)
 
 
+class _ByLabel(dict[str, Any]):
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(frozenset(self.items()))
+
+
 def _frozen(value: Any) -> Any:
     return tuple(map(_frozen, value)) if isinstance(value, list) else value
-
-
-def leaning_concentrations(ratings: Ratings, classes: int, most: float) -> FloatArray:
-    """Dirichlet concentrations by (class, level), for classes spread evenly along the scale.
-
-    Of two classes, they fall evenly from 3 at the class's own end to 1 at the other. Of more, they
-    fall geometrically, since a stage is seldom rated far from its own: a prior that expects it
-    would blur every class. They sum to at `most`, so that a long scale does not outweigh a small
-    class. They lie on the levels that were used: a class expected to give levels that nobody gave
-    would be estimated as empty.
-    """
-    used = np.unique(ratings._level)
-    apart = np.abs(np.linspace(0, 1, classes)[:, None] - np.linspace(0, 1, len(used)))
-    if classes > 2:
-        lean = np.maximum(2 * 0.25 ** (apart * (classes - 1)), _LEAST)
-    else:
-        lean = 3 - 2 * apart if classes == 2 else np.ones_like(apart)
-    concentrations = np.full((classes, len(ratings.levels)), _LEAST)
-    concentrations[:, used] = lean * np.minimum(1, most / lean.sum(axis=1, keepdims=True))
-    return concentrations

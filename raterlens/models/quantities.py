@@ -32,9 +32,13 @@ class Quantity:
     reported_as: str | None = None
     # Its variance given the parameters, where `compute` gives only its mean.
     variance: Callable[[Values], FloatArray] | None = None
+    # Where only some combinations of the labels exist: those, for which `compute` has one axis.
+    entries: pd.Index | None = None
 
     def index(self, name: str = "") -> pd.Index:
         """The labels of the flattened values. A single value is labelled with `name`."""
+        if self.entries is not None:
+            return self.entries
         if not self.labels:
             return pd.Index([name], name="quantity")
         if self.pairwise:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from raterlens.data.notices import require_choice
 from raterlens.data.ratings import Ratings
 from raterlens.models.model import Model
+from raterlens.models.priors import CLASS_MEANINGS, RATER_MEANINGS, SPREAD_MEANING
 from raterlens.models.quadrature import QUADRATURES
 
 if TYPE_CHECKING:
@@ -31,7 +32,8 @@ class RocModel(Model):
         priors: numbers by name, in place of the defaults.
 
     The parameters, as `simulate` takes them and `fit.parameters` gives them:
-        prevalence: the share in class 1, or the shares of both classes.
+        prevalence: the share in class 1, or the shares of both classes; with populations, by
+            (population, class).
         cutpoints: (class, threshold), or (class, rater, threshold) for free raters. Albert's C.
         rater_shift: (class, rater), for shift raters. Albert's beta, with the opposite sign.
         subject_scale: (class,), for gaussian and combined. Albert's sigma.
@@ -56,10 +58,8 @@ class RocModel(Model):
         return BoundRoc(self, ratings, refinement)
 
     def _prior_meanings(self) -> dict[str, str]:
-        meanings = {
-            "prevalence": "the two parameters of a Beta for the share that is diseased",
-            "level_probabilities": "Dirichlet concentrations by class and level",
-        }
+        meanings = CLASS_MEANINGS | (RATER_MEANINGS if self.raters != "common" else {})
+        meanings |= SPREAD_MEANING if self.raters == "free" else {}
         if self.raters == "shift":
             meanings["rater_shift"] = "the scale of a normal, or one for each class"
         if self.dependence in ("gaussian", "combined"):

@@ -1,6 +1,6 @@
 """Albert's twelve forms of the latent classes, and what they report."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from operator import itemgetter
 
@@ -9,12 +9,11 @@ import numpy as np
 from raterlens.data.arrays import FloatArray, Values
 from raterlens.data.notices import Notice, listing
 from raterlens.data.ratings import Ratings
-from raterlens.models import accuracy, class_checks, class_quantities
+from raterlens.models import accuracy, class_checks, class_quantities, own_scales
 from raterlens.models.classes import BoundClasses
 from raterlens.models.crossed import Structure
 from raterlens.models.forms import Form
 from raterlens.models.model import Model
-from raterlens.models.priors import Priors
 from raterlens.models.quantities import Quantity
 from raterlens.models.roc import RocModel
 
@@ -29,14 +28,14 @@ class BoundRoc(BoundClasses):
             raters="none" if model.raters == "common" else model.raters,
             certain=model.dependence in ("finite-mixture", "combined"),
         )
+        if form.raters != "free":
+            own_scales.require_one_scale(ratings)
         super().__init__(model, ratings, refinement, form, Structure(ratings))
+        if form.certain and (self.anchored or ratings._population):
+            self.anchored = [0, 1]  # the twin of `reorder` no longer has the same likelihood
         self.quadrature = model.quadrature
         self.quantities = self._quantities()
         self.headline = {"prevalence": 0.05, "auc": 0.03}
-
-    def _prevalence_prior(self, priors: Priors) -> FloatArray:
-        """A Beta's first parameter belongs to the diseased class, which comes last."""
-        return super()._prevalence_prior(priors)[::-1]
 
     def _auc(self, values: Values) -> FloatArray:
         matrices = self.rater_matrices(values)
@@ -50,7 +49,7 @@ class BoundRoc(BoundClasses):
     def _quantities(self) -> dict[str, Quantity]:
         by = self.labels
         quantities = {
-            "prevalence": Quantity(by("class"), itemgetter("prevalence")),
+            **class_quantities.of_prevalence(self),
             "auc": Quantity(by("rater"), self._auc),
             "sensitivity": Quantity(
                 by("rater", "threshold"),
@@ -70,16 +69,17 @@ class BoundRoc(BoundClasses):
         quantities |= class_quantities.of_effects(self)
         if "certain_share" in self.dims:
             quantities["certain_share"] = Quantity(by("class"), itemgetter("certain_share"))
-        return quantities
+        return {k: own_scales.on_own_scales(self.ratings, q) for k, q in quantities.items()}
 
-    def reorder(self, values: Values) -> Values:
+    def reorder(self, values: Values, anchored: Sequence[int] | None = None) -> Values:
         """Order the uncertain subjects. The certain ones are tied to their ends of the scale.
 
         The ratings cannot tell which uncertain group belongs with which certain one, so every
         optimum has a twin with the same likelihood. The twin that pairs low with low is the answer.
         """
-        if "certain_share" not in values:
-            return super().reorder(values)
+        if "certain_share" not in values or self.anchored:
+            kept = {name: values[name] for name in values.keys() & {"certain_share"}}
+            return super().reorder(values, anchored) | kept
         certain = values["prevalence"] * values["certain_share"]
         uncertain = values["prevalence"] * (1 - values["certain_share"])
         ordered = super().reorder(values | {"prevalence": uncertain})
@@ -88,7 +88,9 @@ class BoundRoc(BoundClasses):
 
     def gist(self, answers: Values) -> str:
         ends = dict.fromkeys(f"{auc:.2f}" for auc in (answers["auc"].min(), answers["auc"].max()))
-        return f"prevalence {answers['prevalence'][1]:.2f}, AUC {' to '.join(ends)}"
+        return (
+            f"prevalence {class_quantities.shares(answers['prevalence'])}, AUC {' to '.join(ends)}"
+        )
 
     def design_notices(self, method: str) -> list[Notice]:
         return class_checks.design_notices(self)
@@ -96,8 +98,10 @@ class BoundRoc(BoundClasses):
     def result_notices(
         self, estimate: Callable[[str], FloatArray], with_prior: bool
     ) -> list[Notice]:
-        notices = class_checks.small_class_notices(self, estimate("prevalence"), with_prior)
-        if backwards := [self.ratings.raters[j] for j in np.flatnonzero(estimate("auc") < 0.4)]:
+        notices = class_checks.prevalence_notices(self, estimate("prevalence"), with_prior)
+        backwards = [self.ratings.raters[j] for j in np.flatnonzero(estimate("auc") < 0.4)]
+        said = any(notice.code == "reversed-rater" for notice in self.ratings.warnings)
+        if 0 < len(backwards) < len(self.ratings.raters) and not said:
             message = (
                 f"Rater {listing(backwards, 5)} rates class 1 lower than class 0, against the "
                 "others. Check that their scale runs the same way."

@@ -25,7 +25,7 @@ _SQRT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 
 _PIVOT = 5.0
 # An interval too narrow for floating point gets this probability, so that its log is finite.
-_FLOOR = 1e-100
+FLOOR = 1e-100
 
 
 def _fit_tail() -> tuple[float, ...]:
@@ -100,7 +100,7 @@ def log_interval(lower: float, upper: float) -> tuple[float, float, float]:
     lower_tail = at_lower * scaled_tail(abs(lower))
     upper_tail = at_upper * scaled_tail(abs(upper))
     mass = 1 - lower_tail - upper_tail if nearest == 0 else abs(lower_tail - upper_tail)
-    mass = mass if mass > _FLOOR else _FLOOR
+    mass = mass if mass > FLOOR else FLOOR
     slope = NORMAL_PEAK / mass
     return log(mass) - nearest * nearest / 2, -at_lower * slope, at_upper * slope
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from raterlens.data.notices import require_choice, require_count
 from raterlens.data.ratings import Ratings
 from raterlens.models.model import Model
+from raterlens.models.priors import CLASS_MEANINGS, RATER_MEANINGS, SPREAD_MEANING
 
 if TYPE_CHECKING:
     from raterlens.models.bound import BoundModel
@@ -28,10 +29,10 @@ class EffectsModel(Model):
         super().__post_init__()
 
     def _prior_meanings(self) -> dict[str, str]:
-        meanings = {
-            "prevalence": "Dirichlet concentrations by class",
-            "level_probabilities": "Dirichlet concentrations by class and level",
-        }
+        meanings = CLASS_MEANINGS | (
+            RATER_MEANINGS if self.rater_effect in ("shift", "free") else {}
+        )
+        meanings |= SPREAD_MEANING if self.rater_effect == "free" else {}
         if self.rater_effect == "shift":
             meanings["rater_shift"] = "the scale of a normal, or one for each class"
         for role, effect in (("subject", self.subject_effect), ("rater", self.rater_effect)):
@@ -61,7 +62,7 @@ class StagingModel(EffectsModel):
         priors: numbers by name, in place of the defaults.
 
     The parameters, as `simulate` takes them and `fit.parameters` gives them:
-        prevalence: (class,).
+        prevalence: (class,), or (population, class).
         cutpoints: (class, threshold), or (class, rater, threshold) for free raters. Or give
             `misclassification`, which with normal effects is the population's matrix.
         subject_scale, rater_scale: (class,). Xie's sigma and tau.

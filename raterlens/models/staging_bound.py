@@ -2,14 +2,13 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from operator import itemgetter
 
 import numpy as np
 
 from raterlens.data.arrays import FloatArray, Values
 from raterlens.data.notices import InputError, Notice, listing
 from raterlens.data.ratings import Ratings
-from raterlens.models import accuracy, class_checks, class_quantities
+from raterlens.models import accuracy, class_checks, class_quantities, own_scales
 from raterlens.models.bound import BoundModel
 from raterlens.models.classes import BoundClasses
 from raterlens.models.crossed import Structure
@@ -33,6 +32,7 @@ class BoundStaging(BoundClasses):
         refinement: int,
         structure: Structure | None = None,
     ) -> None:
+        own_scales.require_one_scale(ratings)
         form = Form(model.classes or len(ratings.levels), model.subject_effect, model.rater_effect)
         if form.classes > _MOST_CLASSES:
             raise InputError(f"classes is {form.classes}; the limit is {_MOST_CLASSES}.")
@@ -44,9 +44,7 @@ class BoundStaging(BoundClasses):
             )
         super().__init__(model, ratings, refinement, form, structure)
 
-        self.quantities = {}
-        if form.classes > 1:
-            self.quantities["prevalence"] = Quantity(self.labels("class"), itemgetter("prevalence"))
+        self.quantities = class_quantities.of_prevalence(self)
         self.quantities |= class_quantities.of_matrix(self, self.population_matrix)
         self.quantities["mean_rating"] = Quantity(self.labels("class"), self.mean_ratings, "real")
         self.quantities |= class_quantities.of_effects(self)
@@ -96,7 +94,7 @@ class BoundStaging(BoundClasses):
     def gist(self, answers: Values) -> str:
         words = {"prevalence": "prevalences", "mean_rating": "mean ratings"}
         return " with ".join(
-            f"{word} {' '.join(f'{value:.2f}' for value in answers[name])}"
+            f"{word} {' '.join(f'{value:.2f}' for value in answers[name].flat)}"
             for name, word in words.items()
             if name in answers
         )
@@ -110,7 +108,9 @@ class BoundStaging(BoundClasses):
         if (classes := self.form.classes) == 1:
             return []
         notices, advice = [], f"Try --classes {classes - 1}, or merge neighbouring levels."
-        sizes = estimate("prevalence") * np.count_nonzero(self.ratings._ratings_per_subject())
+        notices += class_checks.population_notices(self, estimate("prevalence"))
+        sizes = estimate("overall_prevalence" if "population" in self.coords else "prevalence")
+        sizes = sizes * np.count_nonzero(self.ratings._ratings_per_subject())
         if empty := [f"{d} ({size:.1f} subjects)" for d, size in enumerate(sizes) if size < _EMPTY]:
             message = (
                 f"Class {listing(empty)} is nearly empty, so its row of the matrix means little."

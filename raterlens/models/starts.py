@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import expit
 
-from raterlens.data.arrays import FloatArray
+from raterlens.data.arrays import FloatArray, IntArray
 from raterlens.data.ratings import Ratings
 
 
@@ -32,6 +32,20 @@ def random_split(ratings: Ratings, classes: int, rng: np.random.Generator) -> Fl
     softness = rng.uniform(0.05, 0.6) / max(classes - 1, 1)
     below = expit((np.quantile(score, shares) - score[:, None]) / softness)
     return np.diff(below, prepend=0, append=1)
+
+
+def with_verified(memberships: FloatArray, verified: IntArray) -> FloatArray:
+    """Known classes in place of guessed ones. If they run against the ratings, so do the rest."""
+    known = np.flatnonzero(verified >= 0)
+    if not len(known):
+        return memberships
+    if len(np.unique(verified[known])) > 1:
+        guessed = memberships[known] @ np.arange(memberships.shape[1])
+        backwards = np.cov(guessed, verified[known])[0, 1] < 0
+        memberships = memberships[:, ::-1] if backwards else memberships
+    memberships = memberships.copy()
+    memberships[known] = np.eye(memberships.shape[1])[verified[known]]
+    return memberships
 
 
 def class_counts(ratings: Ratings, memberships: FloatArray) -> FloatArray:

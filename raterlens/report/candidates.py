@@ -1,8 +1,9 @@
 """The models worth trying on a study."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
+from typing import Any
 
 from raterlens.data.notices import InputError, Notice, listing, require_choice
 from raterlens.data.ratings import Ratings
@@ -11,8 +12,10 @@ from raterlens.models.agreement import AgreementModel
 from raterlens.models.catalogue import MODELS
 from raterlens.models.experts import ExpertPanelModel
 from raterlens.models.model import Model
+from raterlens.models.priors import ACCURACIES
 from raterlens.models.roc import RocModel
 from raterlens.models.staging import StagingModel
+from raterlens.models.truth import verified_classes
 
 _USUAL_DEPENDENCES = ("gaussian", "independent", "finite-mixture")
 _MOST_FIXED_RATERS = 60
@@ -42,18 +45,27 @@ _HEEDS = {
 }
 
 
-def candidates(ratings: Ratings, wishes: Wishes) -> tuple[dict[str, Model], list[Notice]]:
+def candidates(
+    ratings: Ratings, wishes: Wishes, priors: Mapping[str, Any] | None = None
+) -> tuple[dict[str, Model], list[Notice]]:
     """Models by name, and a note for each usual one that this design cannot identify."""
     kinds, many = _kinds(ratings, wishes), len(ratings.raters) > _MOST_FIXED_RATERS
+    by_name = bool(set(priors or ()) & set(ACCURACIES))
+    free = (
+        ratings._scales or (by_name and len(ratings.levels) > 2) or "rater_spread" in (priors or ())
+    )
+    own_form = "free" if free else "shift"
     models: dict[str, Model] = {}
     if "roc" in kinds:
-        forms = wishes.raters or ("shift",)
-        for form, dependence in product(forms, wishes.dependence or _USUAL_DEPENDENCES):
+        forms = wishes.raters or (own_form,)
+        usual = _USUAL_DEPENDENCES[: 2 if by_name else 3]  # a certain share cannot take such priors
+        for form, dependence in product(forms, wishes.dependence or usual):
             name = dependence if len(forms) == 1 else f"{dependence}, {form}"
             models[name] = RocModel(raters=form, dependence=dependence)
     if "agreement" in kinds:
         models["agreement"] = AgreementModel(covariates=wishes.covariates)
-    for classes in (wishes.classes or (None,)) if "staging" in kinds else ():
+    known = ratings._truth and not _suits_truth(ratings, "staging") and len(ratings._truth.labels)
+    for classes in (wishes.classes or (known or None,)) if "staging" in kinds else ():
         # With a subject effect, a class for each level takes minutes and seldom converges.
         binary = (classes or len(ratings.levels)) <= 2
         models["staging" if len(wishes.classes) < 2 else f"staging, {classes}"] = StagingModel(
@@ -69,10 +81,41 @@ def candidates(ratings: Ratings, wishes: Wishes) -> tuple[dict[str, Model], list
             subject_effect=wishes.subject_effect or "normal",
             rater_effect=wishes.rater_effect or "normal",
         )
+    models, notices = _with_priors(models, ratings, priors or {})
     for model in models.values():  # a slip in a name should not wait for the other fits
-        if getattr(model, "covariates", ()) or isinstance(model, ExpertPanelModel):
+        if (
+            getattr(model, "covariates", ())
+            or isinstance(model, ExpertPanelModel)
+            or ratings._truth
+        ):
             model._bind(ratings)
-    return _identified(models, ratings, wishes)
+    models, skipped = _identified(models, ratings, wishes)
+    return models, notices + skipped
+
+
+def _with_priors(
+    models: dict[str, Model], ratings: Ratings, priors: Mapping[str, Any]
+) -> tuple[dict[str, Model], list[Notice]]:
+    """Each model takes those of the priors that it can. Every prior must be taken by one."""
+    result, notices, refusals, taken = {}, [], dict[str, InputError](), set()
+    for name, model in models.items():
+        left = []
+        for key, value in priors.items():
+            try:
+                (trial := model._with_priors({key: value}))._bind(ratings)
+            except InputError as error:
+                refusals.setdefault(key, error)
+                left.append(key)
+            else:
+                model = trial
+                taken.add(key)
+        result[name] = model
+        if left and not isinstance(model, AgreementModel):
+            message = f"{name} cannot take your priors on {listing(left)}, and has its defaults."
+            notices.append(Notice("priors-unused", message))
+    for key in priors.keys() - taken:
+        raise refusals[key]
+    return result, notices
 
 
 def _kinds(ratings: Ratings, wishes: Wishes) -> set[str]:
@@ -85,6 +128,10 @@ def _kinds(ratings: Ratings, wishes: Wishes) -> set[str]:
         kinds = {"agreement"} | ({"roc"} if few else set())
         kinds |= {"staging"} if levels <= _MOST_STAGES and (levels > 2 or not few) else set()
         kinds |= {"experts"} if wishes.experts else set()
+        kinds = {"roc"} if ratings._scales else kinds
+        if ratings._truth and not wishes.classes:  # the truth says how many classes there are
+            kinds -= {kind for kind in ("roc", "staging") if not _suits_truth(ratings, kind)}
+            kinds |= set() if kinds - {"agreement"} else {"staging"}
     for name in made:
         heeding = [kind for kind, heeded in _HEEDS.items() if name in heeded]
         if wishes.models and not kinds & set(heeding):
@@ -92,6 +139,14 @@ def _kinds(ratings: Ratings, wishes: Wishes) -> set[str]:
             raise InputError(f"--{flag} goes with {listing(heeding)}, which --models leaves out.")
         kinds |= set() if kinds & set(heeding) else {heeding[0]}
     return kinds
+
+
+def _suits_truth(ratings: Ratings, kind: str) -> bool:
+    try:
+        verified_classes(ratings, 2 if kind == "roc" else len(ratings.levels))
+    except InputError:
+        return False
+    return True
 
 
 def _identified(

@@ -69,9 +69,13 @@ def gather(
     for name in (name for name in fits if name not in ranked):
         message = f"{name} is not ranked: it has no draws, which LOO needs."
         notices.append(Notice("not-ranked", message))
+    verified = {name: fit for name, fit in ranked.items() if fit._bound.uses_truth} or ranked
+    for name in (name for name in ranked if name not in verified):
+        message = f"{name} is not ranked: unlike the others, it does not describe the known truth."
+        notices.append(Notice("not-ranked", message))
     tell("Comparing", progress)
     with warnings.catch_warnings(action="ignore", category=RaterlensWarning):
-        comparison = compare(ranked, refit=refit, ci_prob=ci_prob, progress=progress)
+        comparison = compare(verified, refit=refit, ci_prob=ci_prob, progress=progress)
     ordered = {name: fits[name] for name in comparison.table.index} | fits
     return Evidence(ordered, checks, comparison, (*notices, *comparison.warnings), ci_prob, refit)
 

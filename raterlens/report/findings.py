@@ -5,7 +5,13 @@ import numpy as np
 from raterlens.data.notices import counted, listing
 from raterlens.inference.result import Fit
 from raterlens.report.evidence import Evidence, mean_over_raters
-from raterlens.report.wording import DEPENDENCES, first_sentence, own_warnings
+from raterlens.report.wording import (
+    DEPENDENCES,
+    first_sentence,
+    own_warnings,
+    share_in_class_one,
+    with_interval,
+)
 
 SURE = 0.8  # a subject whose likeliest class is less probable than this is in doubt
 
@@ -42,7 +48,12 @@ def limits(evidence: Evidence) -> list[str]:
             f"LOO's approximation is unreliable for up to {counted(int(high), 'subject')} a model, "
             "which can flatter that model's rank."
         )
-    if any("class" in fit._bound.coords for fit in evidence.fits.values()):
+    if any(fit._bound.uses_truth for fit in evidence.fits.values()):
+        sentences.append(
+            "The known truth is taken to be free of error, and the choice of whom to verify to "
+            "depend on the ratings at most. Each interval takes its own model as true."
+        )
+    elif any("class" in fit._bound.coords for fit in evidence.fits.values()):
         sentences.append(
             "The classes are whatever best explains the ratings, and need not be the condition "
             "that you have in mind. Each interval takes its own model as true."
@@ -67,7 +78,13 @@ def _of_roc(evidence: Evidence, name: str, fit: Fit) -> str:
         sentence += (
             f". Sensitivity averages {mean('sensitivity')} and specificity {mean('specificity')}"
         )
-    return f"{sentence}. The prevalence is then {evidence.texts(fit, 'prevalence')[1]}."
+    return f"{sentence}. The prevalence is then {_prevalence(evidence, fit)}."
+
+
+def _prevalence(evidence: Evidence, fit: Fit) -> str:
+    table = share_in_class_one(evidence.summary(fit, "prevalence"))
+    where = " in population {}" if len(table) > 1 else ""
+    return listing([with_interval(row, 2) + where.format(k) for k, row in table.iterrows()])
 
 
 def _of_experts(evidence: Evidence, name: str, fit: Fit) -> str:
@@ -75,7 +92,7 @@ def _of_experts(evidence: Evidence, name: str, fit: Fit) -> str:
     return (
         f"Judged with the help of the experts ({evidence.title(name)}), the other raters have "
         f"sensitivity {sensitivity} and specificity {specificity}, and the prevalence is "
-        f"{evidence.texts(fit, 'prevalence')[1]}."
+        f"{_prevalence(evidence, fit)}."
     )
 
 
@@ -91,7 +108,8 @@ def _of_staging(evidence: Evidence, name: str, fit: Fit) -> str:
             near = f", and within one of it with chance {evidence.texts(fit, 'within_one')[0]}"
         return f"{opening}, a rating is the true class with chance {correct}{near}."
     if "prevalence" in quantities:
-        return f"{opening}, the prevalences are {listing(evidence.texts(fit, 'prevalence'), 30)}."
+        overall = "overall_prevalence" if "overall_prevalence" in quantities else "prevalence"
+        return f"{opening}, the prevalences are {listing(evidence.texts(fit, overall), 30)}."
     return f"{opening}, there is no accuracy to estimate."
 
 
@@ -106,7 +124,7 @@ def _of_agreement(evidence: Evidence, name: str, fit: Fit) -> str:
     if "kappa_m_within" in fit._bound.quantities:
         own = evidence.texts(fit, "kappa_m_within")[0]
         sentence += f" One rater's repeated readings agree with a kappa of {own}."
-    return " ".join([sentence, *fit._bound.coding_notes()])
+    return " ".join([sentence, *fit._notes()])
 
 
 def preference(evidence: Evidence, rivals: list[str], kind: str) -> list[str]:

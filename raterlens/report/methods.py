@@ -2,6 +2,7 @@
 
 from dataclasses import asdict
 
+from raterlens.data.describing import trait_sentences
 from raterlens.data.notices import counted, listing
 from raterlens.inference.outcome import Request
 from raterlens.inference.result import Fit
@@ -54,6 +55,8 @@ def methods_section(evidence: Evidence, command: str | None) -> Section:
     blocks: list[Block] = [paragraph, Table("Models", ["Name", "Options", "Fit"], rows)]
     if priors := _priors(fits):
         blocks.append(Table("Priors", ["Parameter", "Prior", "In"], priors))
+    with_prior = [fit for fit in fits.values() if fit.method in ("nuts", "map")]
+    blocks += dict.fromkeys(note for fit in with_prior for note in fit._bound.prior_notes())
     cited = [text for key, text in _REFERENCES.items() if key in paragraph]
     blocks.append(Section("References", [Points(cited)]))
     blocks.append(Section("To repeat this analysis", [Code(command or _script(evidence))]))
@@ -66,6 +69,7 @@ def _models(evidence: Evidence) -> str:
     if roc := evidence.of_kind("roc"):
         kinds = dict.fromkeys(fit.model._options()["dependence"] for fit in roc.values())
         text += f" The dependence between raters' errors was modelled as: {listing(list(kinds))}."
+    text = " ".join([text, *trait_sentences(evidence.ratings)])
     return f"{text} Each subject's class and effect were integrated out of the likelihood."
 
 
@@ -149,8 +153,8 @@ def _script(evidence: Evidence) -> str:
         "fits = {",
     ]
     for name, fit in evidence.fits.items():
-        usual = asdict(Request(fit.method, seed=-1)) | {"progress": fit._request.progress}
-        options = "".join(f", {k}={v!r}" for k, v in asdict(fit._request).items() if v != usual[k])
+        usual = Request(fit.method, seed=-1).options()
+        options = "".join(f", {k}={v!r}" for k, v in fit._request.options().items() if v != usual[k])
         lines.append(f"    {name!r}: rl.fit(rl.{fit.model!r}, ratings, {fit.method!r}{options}),")
     refit = ", refit=True" * evidence.refit
     lines += ["}", f'rl.write_report(fits, "report.html", ci_prob={evidence.ci_prob}{refit})']

@@ -2,7 +2,6 @@
 
 from functools import partial
 
-import numpy as np
 import pandas as pd
 
 from raterlens.data.notices import counted
@@ -51,12 +50,16 @@ def _accuracy(evidence: Evidence) -> list[Block]:
         for quantity, caption in titles.items():
             columns = {evidence.title(k): evidence.texts(fit, quantity) for k, fit in fits.items()}
             blocks.append(by_rater(caption, ratings.raters, columns))
+        blocks += next(iter(fits.values()))._notes()
     if fits and len(ratings.levels) > 2:
         name, fit = next(iter(fits.items()))
-        shape, tables = (len(ratings.raters), -1), []
+        tables = []
         for quantity in ("sensitivity", "specificity"):
-            cells = np.reshape(evidence.texts(fit, quantity), shape).T.tolist()
-            columns = {f"≥ {k}": c for k, c in zip(ratings.levels[1:], cells, strict=True)}
+            cells = pd.Series(evidence.texts(fit, quantity), evidence.summary(fit, quantity).index)
+            columns = {
+                f"≥ {k}": [cells.get((rater, k), "") for rater in ratings.raters]
+                for k in cells.index.unique("threshold")
+            }
             tables.append(by_rater(quantity.capitalize(), ratings.raters, columns))
         title = f"Sensitivity and specificity at each threshold, under {evidence.title(name)}"
         blocks.append(Section(title, tables, folded=True))
@@ -67,7 +70,7 @@ def _accuracy(evidence: Evidence) -> list[Block]:
         }
         caption = f"With the help of the experts ({evidence.title(name)})"
         blocks += [by_rater(caption, fit._bound.coords["rater"], columns)]
-        blocks += fit._bound.coding_notes()
+        blocks += fit._notes()
     return blocks
 
 
@@ -92,11 +95,13 @@ def _matrices(evidence: Evidence) -> list[Block]:
             shares = evidence.texts(fit, "prevalence") if "prevalence" in fit._bound.dims else None
             blocks.append(_matrix(f"All raters, under {evidence.title(name)}", table))
             if shares:
-                rows = [[f"Class {d}", share] for d, share in enumerate(shares)]
+                keys = fit._bound.quantities["prevalence"].index().to_frame()
+                where = keys["population"] + ": " if "population" in keys else ""
+                rows = list(zip(where + "Class " + keys["class"], shares, strict=True))
                 blocks.append(Table(f"Prevalence under {name}", ["", "Share of subjects"], rows))
             if "coefficient" in fit._bound.quantities:
                 blocks.append(_coefficients(evidence, name, fit))
-            blocks += fit._bound.coding_notes()
+            blocks += fit._notes()
         own = {"roc": "misclassification", "staging": "rater_misclassification"}
         if fit.model._name in own and len(fit.ratings.raters) <= _MOST_PANELS:
             table = evidence.summary(fit, own[fit.model._name])

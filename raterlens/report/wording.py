@@ -59,6 +59,13 @@ def with_interval(row: Any, digits: int = 3) -> str:
     return estimate if math.isnan(row["sd"]) else f"{estimate} ({lower} to {upper})"
 
 
+def share_in_class_one(prevalence: Any) -> Any:
+    """The rows of a two-class summary that are of the higher class, by population if any."""
+    return (
+        prevalence.xs("1", level="class") if prevalence.index.nlevels > 1 else prevalence.iloc[1:]
+    )
+
+
 def interval_kind(fit: "Fit") -> str | None:
     if fit.method == "nuts":
         return "credible"

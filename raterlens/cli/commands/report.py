@@ -45,7 +45,7 @@ def report(
     """Fit, check and compare the models that suit a study, and write one page about it."""
     ratings = job.ratings
     require_probability("--ci-prob", job.ci_prob)
-    files.check_outputs(job.file, output)
+    files.check_outputs(job.sources, output)
     if refit and job.method != "nuts":
         raise rl.InputError("--refit goes with --method nuts.")
 
@@ -64,7 +64,7 @@ def report(
         covariates=parsing.names(covariates),
         experts=parsing.names(experts),
     )
-    chosen, notices = candidates(ratings, wishes)
+    chosen, notices = candidates(ratings, wishes, job.own_priors)
     folder, command = save or output.with_name(f"{output.stem}-fits"), ["raterlens", *sys.argv[1:]]
     try:
         fits, failures = fit_each(chosen, ratings, job.arguments, folder, progress=True)
@@ -100,7 +100,7 @@ def demo(
 
     if output.is_dir():
         output /= "raterlens-demo.html"
-    files.check_outputs(None, output)
+    files.check_outputs([], output)
     ratings = rl.datasets.load("simulated-slides")
     chosen, notices = candidates(ratings, Wishes(models=("roc", "agreement")))
     fits, failures = fit_each(chosen, ratings, {}, None, progress=True)

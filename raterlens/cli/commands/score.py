@@ -1,0 +1,39 @@
+"""`raterlens score`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import raterlens as rl
+from raterlens.cli import files, options
+from raterlens.cli.job import Reading
+from raterlens.cli.output import show
+from raterlens.data.notices import require_probability
+
+
+def score(
+    reading: Reading,
+    saved: Annotated[Path, typer.Argument(help="A fit kept with --save.", metavar="FIT.nc")],
+    scores: options.Scores = None,
+    ci_prob: options.CiProb = 0.95,
+) -> None:
+    """Give new subjects' classes from a saved fit, without fitting again."""
+    from raterlens.cli import documents, score_text
+    from raterlens.data.spreadsheets import check_table_name
+    from raterlens.inference.scoring import read_for
+    from raterlens.report.tables import score_table
+
+    require_probability("--ci-prob", ci_prob)
+    check_table_name(scores)
+    files.check_outputs([*reading.sources, saved], scores)
+    fit = rl.load(saved)
+    new = read_for(fit, reading.file, reading.choices)
+    table = score_table(fit, fit.score(new, ci_prob=ci_prob))
+    if scores:
+        rl.write_tables(table, scores)
+    notices = documents.scoring_notices(fit, new)
+    if reading.json:
+        show(documents.of_scores(fit, new, table), notices)
+    else:
+        show(score_text.of_scores(fit, new, table, scores), notices)

@@ -1,0 +1,64 @@
+"""What the user said about how to read a table."""
+
+import os
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import IO, Any
+
+import numpy as np
+import pandas as pd
+
+from raterlens.data.notices import InputError, require_choice, require_count
+
+type Source = str | os.PathLike[str] | IO[Any] | pd.DataFrame
+
+LAYOUTS = ("auto", "wide", "long", "patterns", "transposed")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Choices:
+    """The options of `read_ratings`, which describes them."""
+
+    layout: str = "auto"
+    subject: Hashable | None = None
+    rater: Hashable | None = None
+    rating: Hashable | None = None
+    count: Hashable | None = None
+    truth: Hashable | None = None
+    population: Hashable | None = None
+    ignore: Any = None
+    where: Mapping[Any, Any] | None = None
+    levels: Sequence[object] | None = None
+    rater_levels: Mapping[Any, Sequence[object]] | None = None
+    truth_levels: Sequence[object] | None = None
+    missing: Any = None
+    bins: int | Sequence[float] | None = None
+    positive_from: object = None
+    subject_covariates: Source | None = None
+    rater_covariates: Source | None = None
+    drop_duplicates: bool = False
+    exact_labels: bool = False
+    sheet: str | int | None = None
+    header_row: int | None = None
+    encoding: str | None = None
+    # The raters of the fit that is to score these subjects, who may then be very few.
+    known_raters: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        require_choice("layout", self.layout, LAYOUTS)
+        if self.header_row is not None:
+            require_count("--header-row", self.header_row, 0)
+        for name in ("where", "rater_levels"):
+            if not isinstance(given := getattr(self, name), Mapping | None):
+                raise InputError(f"{name} is {given!r}; give a dict.")
+        if self.bins is not None and self.positive_from is not None:
+            raise InputError("Give --bins or --positive-from, not both.")
+        if self.truth_levels is not None and self.truth is None:
+            raise InputError("--truth-levels goes with --truth.")
+
+
+def several(given: Any) -> list[Any]:
+    """None, one value, or a list of them, as a list."""
+    if given is None:
+        return []
+    return list(given) if np.iterable(given) and not isinstance(given, str) else [given]

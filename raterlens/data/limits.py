@@ -1,0 +1,42 @@
+"""How large a study may be. Each limit is checked before the work that it guards."""
+
+from raterlens.data.notices import InputError
+
+MOST_BYTES = 100_000_000
+MOST_CELLS = 20_000_000
+MOST_RATINGS = 5_000_000
+MOST_RATERS = 20_000
+MOST_LEVELS = 30
+MOST_POPULATIONS = 200
+
+_SMALLER = (
+    "Keep only the columns of subjects, raters and ratings, with a row for each rating if most "
+    "cells are empty; or analyse a sample of the subjects."
+)
+
+
+def require_small_file(source: str, size: int, unpacked: bool = False) -> None:
+    if size > MOST_BYTES:
+        how = " once unpacked" if unpacked else ""
+        raise InputError(f"{source} is over the limit of {MOST_BYTES // 10**6} MB{how}. {_SMALLER}")
+
+
+def require_small_table(source: str, rows: int, cells: int) -> None:
+    """`rows` may count a few above the ratings."""
+    if rows > MOST_RATINGS + 100:
+        raise InputError(f"{source} has over {MOST_RATINGS:,} rows, the limit. {_SMALLER}")
+    if cells > MOST_CELLS:
+        raise InputError(f"{source} has over {MOST_CELLS:,} cells, the limit. {_SMALLER}")
+
+
+def require_small_study(source: str, ratings: int, raters: int) -> None:
+    if raters > MOST_RATERS:
+        raise InputError(
+            f"{source} has {raters:,} raters, and the limit is {MOST_RATERS:,}. Check that raters "
+            "and subjects have not changed places, or leave out the raters with fewest ratings."
+        )
+    if ratings > MOST_RATINGS:
+        raise InputError(
+            f"{source} holds {ratings:,} ratings, and the limit is {MOST_RATINGS:,}. Analyse a "
+            "sample of the subjects, and score the rest from the saved fit."
+        )

@@ -1,0 +1,28 @@
+"""What a design may know of each subject beside the ratings: its true class, or its population."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from raterlens.data.arrays import IntArray
+
+
+@dataclass(frozen=True, eq=False)
+class Trait:
+    labels: tuple[str, ...]
+    codes: IntArray  # by subject, a position in `labels`; -1 where it is not known
+    declared: bool = False  # whether `labels` is the whole list, in an order that the user gave
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "codes", np.array(self.codes, dtype=np.int64))
+        self.codes.flags.writeable = False
+
+    def take(self, subjects: IntArray) -> "Trait":
+        return replace(self, codes=self.codes[subjects])
+
+    def texts(self) -> np.ndarray:
+        """By subject; empty where it is not known."""
+        return np.array([*self.labels, ""], dtype=object)[self.codes]
+
+    def counts(self) -> IntArray:
+        return np.bincount(self.codes[self.codes >= 0], minlength=len(self.labels))
