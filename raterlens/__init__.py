@@ -38,23 +38,33 @@ if TYPE_CHECKING:
     from raterlens.models.staging import StagingModel
     from raterlens.report.page import Report, write_report
     from raterlens.report.tables import write_tables
+    from raterlens.studies.asymptotic import AsymptoticBias, asymptotic_bias
+    from raterlens.studies.planning import Plan, plan
+    from raterlens.studies.result import Study
+    from raterlens.studies.running import run_study
+    from raterlens.studies.scenario import Scenario
 
 __version__ = "0.1.0"
 
 __all__ = [
     "AgreementModel",
+    "AsymptoticBias",
     "Check",
     "Checks",
     "Comparison",
     "ExpertPanelModel",
     "Fit",
     "InputError",
+    "Plan",
     "RaterlensWarning",
     "Ratings",
     "Report",
     "RocModel",
+    "Scenario",
     "StagingModel",
+    "Study",
     "agreement_table",
+    "asymptotic_bias",
     "check",
     "check_prior",
     "classical_agreement",
@@ -71,6 +81,7 @@ __all__ = [
     "misclassification_by",
     "misclassification_difference",
     "pairwise_agreement",
+    "plan",
     "plot_effects",
     "plot_kappa",
     "plot_mcem",
@@ -84,6 +95,7 @@ __all__ = [
     "reference_sensitivity",
     "reference_table",
     "roc_points",
+    "run_study",
     "write_report",
     "write_tables",
 ]
@@ -91,18 +103,23 @@ __all__ = [
 # Names load on first use, so that reading a file or asking for help never waits for PyMC.
 _HOMES = {
     "AgreementModel": "models.agreement",
+    "AsymptoticBias": "studies.asymptotic",
     "Check": "diagnostics.checks",
     "Checks": "diagnostics.checks",
     "Comparison": "diagnostics.comparison",
     "ExpertPanelModel": "models.experts",
     "Fit": "inference.result",
     "InputError": "data.notices",
+    "Plan": "studies.planning",
     "RaterlensWarning": "data.notices",
     "Ratings": "data.ratings",
     "Report": "report.page",
     "RocModel": "models.roc",
+    "Scenario": "studies.scenario",
     "StagingModel": "models.staging",
+    "Study": "studies.result",
     "agreement_table": "diagnostics.classical",
+    "asymptotic_bias": "studies.asymptotic",
     "check": "diagnostics.checks",
     "check_prior": "diagnostics.checks",
     "classical_agreement": "diagnostics.classical",
@@ -118,6 +135,7 @@ _HOMES = {
     "misclassification_by": "diagnostics.matrices",
     "misclassification_difference": "diagnostics.matrices",
     "pairwise_agreement": "diagnostics.classical",
+    "plan": "studies.planning",
     "plot_effects": "diagnostics.staging_plots",
     "plot_kappa": "diagnostics.agreement_plots",
     "plot_mcem": "diagnostics.agreement_plots",
@@ -131,6 +149,7 @@ _HOMES = {
     "reference_sensitivity": "diagnostics.references",
     "reference_table": "models.reference",
     "roc_points": "diagnostics.roc_plot",
+    "run_study": "studies.running",
     "write_report": "report.page",
     "write_tables": "report.tables",
 }

@@ -13,6 +13,12 @@ settings.load_profile("seeded")
 
 
 @pytest.fixture
+def any_raters(monkeypatch):
+    """For designs that give every subject raters of its own."""
+    monkeypatch.setattr("raterlens.data.limits.MOST_RATERS", 10**6)
+
+
+@pytest.fixture
 def cli(monkeypatch, capsys):
     """Run the command in this process."""
 

@@ -68,7 +68,7 @@ def paired_study(size, **columns):
 
 
 @pytest.mark.parametrize("levels", [2, 4])
-def test_closed_forms_count_the_agreements_in_simulated_ratings(levels):
+def test_closed_forms_count_the_agreements_in_simulated_ratings(levels, any_raters):
     model = rl.AgreementModel()
     parameters = {"subject_variance": 3, "rater_variance": 1.2, "subject_rater_variance": 0.8}
     parameters["cutpoints"] = np.sqrt(6) * ndtri(np.arange(1, levels) / levels)
@@ -81,7 +81,7 @@ def test_closed_forms_count_the_agreements_in_simulated_ratings(levels):
         assert bound.quantities[name].compute(values) == pytest.approx(counted, abs=0.02)
 
 
-def test_unlike_raters_kappa_counts_their_agreements():
+def test_unlike_raters_kappa_counts_their_agreements(any_raters):
     model = rl.AgreementModel(covariates="senior", rater_slopes="senior", within_rater=False)
     parameters = {
         "cutpoints": 0,

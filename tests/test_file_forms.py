@@ -47,6 +47,17 @@ def ordered(order=True):
     return recoded(GRADES).astype(pd.CategoricalDtype(GRADES, ordered=order)).reset_index()
 
 
+def for_r(table):
+    """rdata cannot write pandas' own strings."""
+
+    def plain(column):
+        if column.dtype == "category":
+            return column.cat.set_categories(column.cat.categories.astype(object))
+        return column.astype(object) if column.dtype == "str" else column
+
+    return pd.DataFrame({name: plain(table[name]) for name in table}).rename(columns=str)
+
+
 def padded_with(code):
     """With one more rater's worth of ratings that are all missing."""
     extra = long().assign(rating=code).iloc[::9]
@@ -167,8 +178,8 @@ WRITERS = {
     "parquet": (lambda p: slides().to_parquet(p), {}),
     "ordered parquet": (lambda p: ordered().to_parquet(p), {}),
     "unordered parquet": (lambda p: ordered(False).to_parquet(p), {"levels": GRADES}),
-    "rds": (lambda p: rdata.write_rds(p, ordered()), {}),
-    "rda": (lambda p: rdata.write_rda(p, {"slides": long(), "n": 118}), {}),
+    "rds": (lambda p: rdata.write_rds(p, for_r(ordered())), {}),
+    "rda": (lambda p: rdata.write_rda(p, {"slides": for_r(long()), "n": 118}), {}),
     "spss": (labelled(pyreadstat.write_sav), {}),
     "spss with missing codes": (spss_with_missing, {}),
     "stata": (labelled(pyreadstat.write_dta), {}),
@@ -302,3 +313,13 @@ def test_scores_are_binned_or_cut(cli, tmp_path):
         assert list(counts.iloc[:, 1]) == list((scores >= 0.5).sum())
     result = json.loads(cli("describe", tmp_path / "scores.csv", "--bins", "1,", "--json").out)
     assert result["data"]["levels"] == ["under 1", "1 and over"]
+
+
+def test_wide_digits_are_the_same_id_and_a_lost_id_is_refused():
+    table = pd.DataFrame({"subject": [*"1122"], "rater": [*"abab"], "rating": [0, 1, 1, 1]})
+    wider = rl.read_ratings(table.assign(subject=["1", "\uff11", "2", "2"]))
+    assert (len(wider.subjects), "labels-joined" in codes(wider)) == (2, True)
+    for lost in ("NaN", "#REF!", "n/a"):
+        with pytest.raises(rl.InputError, match="looks like a missing id"):
+            rl.read_ratings(table.assign(subject=["1", lost, "2", "2"]))
+    assert rl.read_ratings(table.assign(subject=["NA", "NA", "JB", "JB"])).subjects == ("NA", "JB")

@@ -223,7 +223,8 @@ def test_unused_levels_do_not_move_the_answer(nuts):
 def test_a_rater_whose_scale_runs_backwards_is_named():
     table = wide(three_levels()).apply(lambda column: column.cat.codes)
     fit = rl.fit(FREE, rl.Ratings.from_wide(table.assign(C=2 - table["C"])), "ml")
-    assert [n.message[:8] for n in fit.warnings if n.code == "reversed-rater"] == ["Rater C "]
+    (message,) = [n.message for n in fit.warnings if n.code == "reversed-rater"]
+    assert "rater C rates low" in message
 
 
 @pytest.mark.parametrize(

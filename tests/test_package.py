@@ -10,7 +10,7 @@ import pytest
 import raterlens as rl
 
 PACKAGE = Path(rl.__file__).parent
-LAYERS = ["data", "models", "inference", "diagnostics", "report", "cli"]
+LAYERS = ["data", "models", "inference", "diagnostics", "studies", "report", "cli"]
 
 
 def python(code):

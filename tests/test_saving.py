@@ -36,7 +36,10 @@ def test_every_model_and_method_is_the_same_in_a_new_process(tmp_path):
         [sys.executable, HERE / "digest.py", tmp_path], capture_output=True, text=True
     )
     assert done.returncode == 0, done.stderr
-    assert json.loads(done.stdout) == expected
+    loaded = json.loads(done.stdout)
+    assert loaded.keys() == expected.keys()
+    for name, parts in expected.items():
+        assert loaded[name] == parts, name
 
 
 @pytest.mark.parametrize("path", sorted((HERE / "saved").glob("*.nc")), ids=lambda path: path.stem)

@@ -132,7 +132,7 @@ def test_the_pymc_model_has_the_same_likelihood_and_the_mixtures_density():
 @pytest.mark.parametrize(
     ("subject", "rater"), list(itertools.product(["normal", "mixture"], repeat=2))
 )
-def test_the_closed_form_matrix_agrees_with_simulation(subject, rater):
+def test_the_closed_form_matrix_agrees_with_simulation(subject, rater, any_raters):
     """Every rating has a subject and a rater of its own, so all are independent."""
     size = 30_000
     rows = {"subject": range(size), "rater": range(size), "rating": np.arange(size) % 4}

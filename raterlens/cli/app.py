@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import raterlens as rl
-from raterlens.cli.commands import agreement, experts, report, roc, score, staging
+from raterlens.cli.commands import agreement, experts, plan, report, roc, score, staging, study
 from raterlens.cli.job import Reading, with_shared_flags
 from raterlens.cli.output import show
 from raterlens.cli.terminal import complain, say
@@ -52,6 +52,8 @@ for command in (
     score.score,
 ):
     app.command()(with_shared_flags(command))
+app.command()(plan.plan)
+app.command()(study.study)
 
 
 def main() -> None:

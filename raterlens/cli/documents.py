@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from raterlens.inference.result import Fit
     from raterlens.report.page import Report
 
-_FORMAT = 1
+FORMAT = 1
 
 # Keys that index a quantity in general, and are null where they do not apply.
 _NULL_KEYS = {
@@ -31,7 +31,7 @@ _NULL_KEYS = {
 
 def of_ratings(ratings: Ratings) -> dict[str, Any]:
     return {
-        "format": _FORMAT,
+        "format": FORMAT,
         "data": {
             "subjects": len(ratings.subjects),
             "raters": len(ratings.raters),
@@ -60,7 +60,7 @@ def records(table: pd.DataFrame) -> list[dict[str, Any]]:
 
 def of_fit(fit: "Fit", ci_prob: float) -> dict[str, Any]:
     return {
-        "format": _FORMAT,
+        "format": FORMAT,
         "model": {"name": fit.model._name, **fit.model._options()},
         "method": fit.method,
         "seed": fit.seed,

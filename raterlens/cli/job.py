@@ -85,7 +85,16 @@ class Fitting(Reading):
     @property
     def arguments(self) -> dict[str, Any]:
         """As `fit` takes them."""
-        names = ("method", "seed", "draws", "chains", "starts", "bootstrap", "schedule", "scheduler")
+        names = (
+            "method",
+            "seed",
+            "draws",
+            "chains",
+            "starts",
+            "bootstrap",
+            "schedule",
+            "scheduler",
+        )
         return {name: getattr(self, name) for name in names}
 
     @property

@@ -6,28 +6,32 @@ from typing import Annotated, Any
 import typer
 
 
-def _flag(panel: str, text: str, metavar: str | None, *names: str) -> Any:
+def flag(panel: str, text: str, metavar: str | None, *names: str) -> Any:
     return typer.Option(*names, help=text, metavar=metavar, rich_help_panel=panel)
 
 
 def _reading(text: str, metavar: str = "COL") -> Any:
-    return _flag("Reading", text, metavar)
+    return flag("Reading", text, metavar)
 
 
 def _fitting(text: str, metavar: str = "N") -> Any:
-    return _flag("Fitting", text, metavar)
+    return flag("Fitting", text, metavar)
+
+
+def running(text: str, metavar: str = "N") -> Any:
+    return flag("Running", text, metavar)
 
 
 def output(text: str, metavar: str, *names: str) -> Any:
-    return _flag("Output", text, metavar, *names)
+    return flag("Output", text, metavar, *names)
 
 
 def switch(panel: str, text: str, name: str) -> Any:
-    return _flag(panel, text, None, name)
+    return flag(panel, text, None, name)
 
 
 def model(text: str, metavar: str = "FORM") -> Any:
-    return _flag("Model", text, metavar)
+    return flag("Model", text, metavar)
 
 
 File = Annotated[
@@ -55,23 +59,23 @@ Sheet = Annotated[str | None, _reading("Which sheet of a workbook, or table of a
 HeaderRow = Annotated[int | None, _reading("The row of column names; 0 if there is none.", "N")]
 Encoding = Annotated[str | None, _reading("Such as cp1252 or gbk. By default, detected.", "NAME")]
 
-Levels = Annotated[str | None, _flag("Scale", "The scale, lowest first.", "L1,L2,...")]
+Levels = Annotated[str | None, flag("Scale", "The scale, lowest first.", "L1,L2,...")]
 RaterLevels = Annotated[
-    list[str] | None, _flag("Scale", "One rater's own scale. Repeat for more.", "RATER=L1,L2,...")
+    list[str] | None, flag("Scale", "One rater's own scale. Repeat for more.", "RATER=L1,L2,...")
 ]
-Missing = Annotated[list[str] | None, _flag("Scale", "Values that mean no rating.", "X,Y")]
+Missing = Annotated[list[str] | None, flag("Scale", "Values that mean no rating.", "X,Y")]
 Bins = Annotated[
-    str | None, _flag("Scale", "Group scores into N levels, or at these cuts.", "N|C1,C2,...")
+    str | None, flag("Scale", "Group scores into N levels, or at these cuts.", "N|C1,C2,...")
 ]
 PositiveFrom = Annotated[
-    str | None, _flag("Scale", "Make ratings binary: positive from here up.", "LEVEL")
+    str | None, flag("Scale", "Make ratings binary: positive from here up.", "LEVEL")
 ]
 
-Truth = Annotated[str | None, _flag("Design", "True classes, empty where not verified.", "COL")]
-TruthLevels = Annotated[str | None, _flag("Design", "The true classes, lowest first.", "C1,C2,...")]
-Population = Annotated[str | None, _flag("Design", "Groups with their own prevalence.", "COL")]
-SubjectCovariates = Annotated[Path | None, _flag("Design", "A table by subject.", "FILE")]
-RaterCovariates = Annotated[Path | None, _flag("Design", "A table by rater.", "FILE")]
+Truth = Annotated[str | None, flag("Design", "True classes, empty where not verified.", "COL")]
+TruthLevels = Annotated[str | None, flag("Design", "The true classes, lowest first.", "C1,C2,...")]
+Population = Annotated[str | None, flag("Design", "Groups with their own prevalence.", "COL")]
+SubjectCovariates = Annotated[Path | None, flag("Design", "A table by subject.", "FILE")]
+RaterCovariates = Annotated[Path | None, flag("Design", "A table by rater.", "FILE")]
 
 SubjectEffect = Annotated[str, model("none, normal or mixture.")]
 RaterEffect = Annotated[str, model("none, shift, free, normal or mixture.")]
@@ -89,15 +93,16 @@ Chains = Annotated[int | None, _fitting("Chains, for nuts. By default 4.")]
 Starts = Annotated[int | None, _fitting("Starts in the search for optima. By default, as needed.")]
 Bootstrap = Annotated[int, _fitting("Bootstrap replicates for the intervals of ml, map or mcem.")]
 Schedule = Annotated[str, _fitting("For mcem: adaptive, or xie for 200 fixed steps.", "NAME")]
+Workers = Annotated[int | None, running("Processes. By default, one for each core.")]
 Scheduler = Annotated[str | None, _fitting("A Dask cluster for the replicates.", "ADDRESS")]
 
-CiProb = Annotated[float, _flag("Output", "The probability of each interval.", "P")]
+CiProb = Annotated[float, flag("Output", "The probability of each interval.", "P")]
 Scores = Annotated[
-    Path | None, _flag("Output", "Write each subject's class or effect here (.csv, .xlsx).", "PATH")
+    Path | None, flag("Output", "Write each subject's class or effect here (.csv, .xlsx).", "PATH")
 ]
 Export = Annotated[Path | None, output("Write all estimates here (.csv, .xlsx).", "PATH")]
 Plot = Annotated[
-    Path | None, _flag("Output", "Draw the main result here (.png, .pdf, .svg).", "PATH")
+    Path | None, flag("Output", "Draw the main result here (.png, .pdf, .svg).", "PATH")
 ]
 PlotTrace = Annotated[Path | None, output("Draw the iterations of mcem here.", "PATH")]
 Save = Annotated[Path | None, output("Save the fit here, for raterlens.load.", "PATH.nc")]

@@ -121,6 +121,7 @@ def _identify(table: Table, layout: Layout, choices: Choices) -> _Who:
     limits.require_small_study(table.source, 0, len(raters))
     if choices.exact_labels:
         return _Who(subjects, raters, subject, rater[:, None])
+    labels.require_ids(table, layout.subject, subjects)
     subject, subjects, first = labels.unify(subject, subjects, rater, "subject", table.source)
     rater, raters, second = labels.unify(rater, raters, subject, "rater", table.source)
     return _Who(subjects, raters, subject, rater[:, None], (*first, *second))

@@ -1,6 +1,7 @@
 """The labels of subjects and raters."""
 
 import re
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -12,10 +13,12 @@ from raterlens.data.trimming import SUMMARY
 
 _WHOLE = re.compile(r"(\d+)[.,]0{1,2}")
 _ROUNDED = re.compile(r"\d[.,]\d+E\+\d\d")
+_NO_ID = re.compile(r"(?i)n/?a|nan|null|none|<na>|\.|#(n/a|[a-z/0]+[!?])")
 
 
 def loosely(label: str) -> str:
-    """What is left of a label without its letter case, or the .0 of a whole number."""
+    """What is left of a label without its letters' case and width, or the .0 of a whole number."""
+    label = normalize("NFKC", label)
     whole = _WHOLE.fullmatch(label)
     return whole[1] if whole else " ".join(label.casefold().split())
 
@@ -32,6 +35,17 @@ def labels_in(table: Table, column: int) -> tuple[IntArray, tuple[str, ...]]:
             "the column as text in the original, and save it again."
         )
     return codes, _without_decimals(tuple(labels))
+
+
+def require_ids(table: Table, column: int, labels: tuple[str, ...]) -> None:
+    """Rows whose ids were lost would pass as one subject. Among words, NA may be initials."""
+    lost = [label for label in labels if _NO_ID.fullmatch(label)]
+    if lost and (lost[0][0] == "#" or all(re.search(r"\d", x) for x in {*labels} - {*lost})):
+        place = table.place(int(np.argmax(table.cells[:, column] == lost[0])), column)
+        raise InputError(
+            f'{place}: "{lost[0]}" looks like a missing id. Fill it in, or give --exact-labels '
+            "if it is one subject's name."
+        )
 
 
 def _without_decimals(labels: tuple[str, ...]) -> tuple[str, ...]:

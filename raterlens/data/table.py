@@ -4,6 +4,7 @@ import re
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -100,7 +101,7 @@ def as_text(value: object) -> str:
 
 def key_of(text: str) -> Key:
     """What makes two spellings one value: 3 and 3.0, or Yes and yes."""
-    text = " ".join(text.casefold().replace("\N{MINUS SIGN}", "-").split())
+    text = " ".join(normalize("NFKC", text).casefold().replace("\N{MINUS SIGN}", "-").split())
     return float(text.replace(",", ".")) if _NUMBER.fullmatch(text) else text
 
 

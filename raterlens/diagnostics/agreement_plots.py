@@ -27,7 +27,7 @@ def plot_raters(fit: Fit, *, ci_prob: float = 0.95) -> "Figure":
     axes.axvline(0, color="0.75", linewidth=0.8, linestyle="--")
     axes.hlines(rows, table["lower"], table["upper"], color=COLOURS[0], alpha=0.6)
     axes.plot(table["estimate"], rows, "o", color=COLOURS[0], markersize=18 * pitch)
-    labels = [brief(label, 24) for label in table.index] if labelled else []
+    labels = [brief(label) for label in table.index] if labelled else []
     axes.set_yticks(rows[: len(labels)], labels, parse_math=False, fontsize=5 + 20 * pitch)
     axes.set(ylim=(-1, len(table)), ylabel="Rater")
     axes.set_xlabel("Effect on the probit scale\nrates lower ← → rates higher")

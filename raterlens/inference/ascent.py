@@ -121,8 +121,9 @@ def ascend(
 ) -> float:
     """Move `point` uphill until a step gains less than `tolerance` of the height; return that.
 
-    A negative tolerance takes no step. The starting matrix is the diagonal of Gilbert and Lemaréchal (1989), since a busy rater's
-    parameters can be a thousand times as curved as another's.
+    A negative tolerance takes no step. The starting matrix is the diagonal of Gilbert and
+    Lemaréchal (1989), since a busy rater's parameters can be a thousand times as curved as
+    another's.
     """
     surface, n = (address, table, kinds, noise), len(point)
     gradient, trial, trial_gradient, direction = zeros(n), np.empty(n), np.empty(n), np.empty(n)
@@ -145,7 +146,12 @@ def ascend(
             direction[i] *= diagonal[i]
         for age in range(oldest, stored):
             k = age % _MEMORY
-            _add(direction, direction, weights[k] - _dot(changes[k], direction) / products[k], moves[k])
+            _add(
+                direction,
+                direction,
+                weights[k] - _dot(changes[k], direction) / products[k],
+                moves[k],
+            )
 
         rise = _dot(gradient, direction)
         reached = _search_line(surface, point, height, rise, direction, trial, trial_gradient)
@@ -158,7 +164,12 @@ def ascend(
         product, by_change, by_move = 0.0, 0.0, 0.0
         for i in range(n):
             move, change = trial[i] - point[i], gradient[i] - trial_gradient[i]
-            moves[k, i], changes[k, i], point[i], gradient[i] = move, change, trial[i], trial_gradient[i]
+            moves[k, i], changes[k, i], point[i], gradient[i] = (
+                move,
+                change,
+                trial[i],
+                trial_gradient[i],
+            )
             product += move * change
             by_change += diagonal[i] * change * change
             by_move += move * move / diagonal[i]

@@ -55,7 +55,9 @@ def _evaluate(
     size = points.shape[1]
     for row in range(len(points)):
         point, gradient = points[row].ctypes.data, gradients[row].ctypes.data
-        if call_density(address, size, point, gradient, heights[row:].ctypes.data, table.ctypes.data):
+        if call_density(
+            address, size, point, gradient, heights[row:].ctypes.data, table.ctypes.data
+        ):
             heights[row] = -np.inf
             for i in range(size):
                 gradients[row, i] = 0.0

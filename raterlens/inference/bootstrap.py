@@ -47,8 +47,12 @@ class _Refit:
     def _same_raters(self, subjects: IntArray, rng: np.random.Generator) -> FloatArray | None:
         """The best of several climbs, so that the spread includes the doubt between peaks."""
         bound = self.density.bound
-        density = self.density.weighted(np.bincount(subjects, minlength=len(bound.ratings.subjects)))
-        starts = self.starts + [density.point(bound.random_start(rng)) for _ in range(_FRESH_STARTS)]
+        density = self.density.weighted(
+            np.bincount(subjects, minlength=len(bound.ratings.subjects))
+        )
+        starts = self.starts + [
+            density.point(bound.random_start(rng)) for _ in range(_FRESH_STARTS)
+        ]
         optima = [climb_in_order(density, start, self.pinned, 1e-10) for start in starts]
         return max(optima, key=lambda point: density(point)[0])
 

@@ -14,9 +14,9 @@ from numba import types
 from nutpie.compile_pymc import CompiledPyMCModel
 
 from raterlens.data.arrays import FloatArray
-from raterlens.inference.workers import cores
 from raterlens.inference.density import Density
 from raterlens.inference.machine import compiled_density
+from raterlens.inference.workers import cores
 from raterlens.models.jit import source_keyed
 
 # nutpie's names for what it records of each step, and ArviZ's.

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from raterlens.data.arrays import FloatArray
+from raterlens.data.ratings import Ratings
 from raterlens.inference import machine
 from raterlens.inference.batches import evaluate_rows
 from raterlens.inference.surface import Surface
 from raterlens.inference.tape import Tape
-from raterlens.data.ratings import Ratings
 from raterlens.inference.workers import cores
-from raterlens.models.model import Model
 from raterlens.models.bound import BoundModel
+from raterlens.models.model import Model
 from raterlens.models.ops import N_TERMS
 
 _THREADED_SECONDS = 2e-3  # below this, handing work to threads costs more than it saves
@@ -53,7 +53,10 @@ class Density(Surface):
                 weights,
             )
         ]
-        self.address, self.table = machine.compiled_density().address, machine.make_table(self._arrays)
+        self.address, self.table = (
+            machine.compiled_density().address,
+            machine.make_table(self._arrays),
+        )
         self.aim("likelihood")
 
     def __reduce__(self) -> tuple[Any, ...]:

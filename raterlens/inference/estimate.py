@@ -28,15 +28,15 @@ def conclude(
     rng: np.random.Generator,
 ) -> Outcome:
     bound, space = density.bound, density.bound.space
-    notices = _limit_notices(density, best)
+    notices, caveats, moves = _limit_notices(density, best), list[Notice](), None
     if space.n_effects:
         sample, weighted = marginal.measure(density, best, request.roughness, rng)
         best = weighted.weights @ weighted.points
         effects = bound.unpack(marginal.resample(weighted, rng)[None])
         knowledge = Knowledge(bound.unpack(best), effects=effects)
-        moves, caveats = probe_moves(
-            space, best, marginal.free_gradient(sample.head(_INFORMATION_DRAWS))
-        )
+        if request.standard_errors:
+            gradient = marginal.free_gradient(sample.head(_INFORMATION_DRAWS))
+            moves, caveats = probe_moves(space, best, gradient)
         if moves is not None:
             laplace = sample.laplace
             slope = laplace.folding.unfold(laplace.origin)[1]
@@ -48,7 +48,8 @@ def conclude(
         shortfall = marginal.distance_from_normal(sample, weighted)
     else:
         knowledge = Knowledge(bound.unpack(best))
-        moves, caveats = probe_moves(space, best, lambda point: density(point)[1])
+        if request.standard_errors:
+            moves, caveats = probe_moves(space, best, lambda point: density(point)[1])
         height, error = float(bound.evaluate(bound.unpack(best))[0].sum()), None
         shortfall = 0.0
 

@@ -168,7 +168,9 @@ def make_request(
         raise InputError(f"draws and chains go with --method nuts; {method} does not sample.")
     if scheduler is not None and not bootstrap:
         raise InputError("--scheduler runs the bootstrap, so it goes with --bootstrap.")
-    return Request(method, int(seed), draws, chains or 4, starts, bootstrap, schedule, False, scheduler)
+    return Request(
+        method, int(seed), draws, chains or 4, starts, bootstrap, schedule, False, scheduler
+    )
 
 
 def _run(bound: BoundModel, request: Request, identified: bool) -> Outcome:

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.special import fdtri, gammaln, logsumexp, softmax
 
 from raterlens.data.arrays import FloatArray
+from raterlens.inference.ascent import HELD, REAL
 from raterlens.inference.density import Density
 from raterlens.inference.optimise import Folding
-from raterlens.inference.ascent import HELD, REAL
 
 BATCH = 32  # draws; batches are independent, which gives the Monte-Carlo error
 _STEP = 1e-5

@@ -1,6 +1,7 @@
 """Maximise, and measure, a density with its random effects integrated out."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,9 +16,14 @@ from raterlens.inference.laplace import Laplace, Sample, Weighted
 FIRST_SIZE = 128
 MOST_SIZE = 8192
 _MOST_ROUNDS = 25
+_MOST_TRIALS = 12  # of the parameters, on one sample
 _SETTLED = 0.3  # standard errors moved in a round
 _WANTED_ERROR = 0.01  # of the log-likelihood
 _KEPT_DRAWS = 1000
+
+
+class _Spent(Exception):
+    """A step has used all its trials."""
 
 
 @dataclass(frozen=True)
@@ -54,6 +60,8 @@ def step(
 
     def weighted(move: FloatArray) -> Weighted:
         if move.tobytes() not in seen:
+            if len(seen) > _MOST_TRIALS:
+                raise _Spent
             seen[move.tobytes()] = sample.at(laplace.origin + basis @ move)
         return seen[move.tobytes()]
 
@@ -64,14 +72,16 @@ def step(
         return first.height - here.height, -here.gradient @ basis
 
     options = {"gtol": 0.005, "maxiter": 2 if em else 8}
-    best = minimize(loss, np.zeros(len(basis)), jac=True, method="BFGS", options=options)
-    last = weighted(best.x)
+    with suppress(_Spent):  # at a boundary, a line search can go on for nothing
+        minimize(loss, np.zeros(len(basis)), jac=True, method="BFGS", options=options)
+    best = min(map(np.frombuffer, seen), key=lambda move: loss(move)[0])
+    last = weighted(best)
     noise = np.linalg.norm(first.gradient_errors @ basis, axis=0)
     return Step(
         last.weights @ last.points,
         last.height,
-        -best.fun,
-        np.abs(best.x).max(),
+        -loss(best)[0],
+        np.abs(best).max(),
         noise,
         first.degenerate,
     )
@@ -123,7 +133,7 @@ def distance_from_normal(sample: Sample, weighted: Weighted) -> float:
     weights = weighted.weights
     log_posterior = weighted.log_weights + sample.log_densities - weighted.height
     covariance = np.atleast_2d(np.cov(sample.effects.T, aweights=weights, ddof=0))
-    entropy = np.linalg.slogdet(2 * np.pi * np.e * covariance)[1] / 2
+    entropy = np.linalg.slogdet(2 * np.pi * np.exp(1) * covariance)[1] / 2
     return max(float(weights @ log_posterior + entropy), 0.0)
 
 

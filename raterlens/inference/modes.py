@@ -17,7 +17,7 @@ PLAUSIBLE = 5.0
 
 _BATCH = 40
 _LEAST_STARTS, _MOST_STARTS = 4, 240
-_MOST_WORK = 2e7  # of one step from every start
+_MOST_WORK = 3e6  # of one step from every start
 _SAME_HEIGHT = 0.01
 _QUICK = 1e-10
 
@@ -36,7 +36,8 @@ def find_modes(
     """The distinct optima, best first.
 
     Without a number of `starts`, batches run until the best has been reached three times and few
-    starts still find something new; a large study gets fewer. `pinned` keeps the classes as the priors name them.
+    starts still find something new; a large study gets fewer. `pinned` keeps the classes as the
+    priors name them.
     """
     bound = surface.bound
     most = starts or int(np.clip(_MOST_WORK / bound.work_of_a_step, _LEAST_STARTS, _MOST_STARTS))
@@ -47,7 +48,9 @@ def find_modes(
     found: list[Mode] = []
     with progress_bar("Searching from many starts", starts, progress) as report:
         for first in range(0, most, _BATCH):
-            batch = [surface.point(bound.random_start(rng)) for _ in range(min(_BATCH, most - first))]
+            batch = [
+                surface.point(bound.random_start(rng)) for _ in range(min(_BATCH, most - first))
+            ]
             for done, mode in enumerate(on_threads(reached, batch), first + 1):
                 found = _absorb(bound, found, mode, _SAME_HEIGHT)
                 report(done)

@@ -26,6 +26,8 @@ class Request:
     scheduler: str | None = field(default=None, compare=False)
     # How many times the usual Monte-Carlo error will do. Simulation studies average it away.
     roughness: float = field(default=1.0, compare=False)
+    # Whether to find the curvature at an optimum, which with random raters is most of the work.
+    standard_errors: bool = field(default=True, compare=False)
 
     def options(self) -> dict[str, Any]:
         """Those that a saved fit keeps."""

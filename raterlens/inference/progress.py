@@ -2,14 +2,22 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from time import monotonic
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
+_LOG_SECONDS = 30
+
 
 @contextmanager
-def progress_bar(label: str, total: int | None, show: bool) -> Iterator[Callable[[int], None]]:
-    """Yield a function that takes the amount done. A log gets one line in place of the bar."""
+def progress_bar(
+    label: str, total: int | None, show: bool, lasting: bool = False
+) -> Iterator[Callable[[int], None]]:
+    """Yield a function that takes the amount done.
+
+    A log gets one line in place of the bar and, if the work is `lasting`, another now and then.
+    """
     console = Console(stderr=True)
     live = show and (console.is_terminal or console.is_jupyter)
     tell(f"{label} ...", show and not live)
@@ -18,7 +26,16 @@ def progress_bar(label: str, total: int | None, show: bool) -> Iterator[Callable
         *columns, console=console, disable=not live, transient=True, redirect_stdout=False
     ) as progress:
         task = progress.add_task(label, total=total)
-        yield lambda done: progress.update(task, completed=done)
+        last = monotonic()
+
+        def report(done: int) -> None:
+            nonlocal last
+            progress.update(task, completed=done)
+            if lasting and not live and monotonic() - last > _LOG_SECONDS:
+                tell(f"{label}: {done:,} of {total:,}", show)
+                last = monotonic()
+
+        yield report
 
 
 def tell(text: str, show: bool) -> None:

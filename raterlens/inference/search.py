@@ -37,10 +37,10 @@ def search(
     # A small class whose scale runs away is a spurious peak, and by far the slowest to refine.
     scales = np.flatnonzero(bound.space.coordinates == "log")
     rough = [mode for mode in rough if mode.point[scales].max() < np.log(_RUNAWAY)] or rough
-    modes = []
+    modes, precision = [], _ROUGH if len(rough) > 1 else np.inf  # one peak needs no ranking
     for mode in rough[:_MOST_REFINED]:
         if mode.log_density > rough[0].log_density - 2 * PLAUSIBLE:
-            last, _ = maximise_marginal(density, mode.point[: bound.space.size], _ROUGH, rng)
+            last, _ = maximise_marginal(density, mode.point[: bound.space.size], precision, rng)
             answers = bound.answers(bound.unpack(last.point))
             modes.append(replace(mode, point=last.point, log_density=last.height, answers=answers))
     return merged(bound, modes, same_height=0.5)

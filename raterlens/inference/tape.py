@@ -134,7 +134,7 @@ class Tape:
         if name == "Neg":
             return self._each(machine.SUB, 0.0, *values)
         if name == "Pow" and not isinstance(values[1], _Varying):
-            base, power = values
+            base, power = values[0], values[1]
             if np.size(power) == 1 and power == 2:
                 return self._each(machine.MUL, base, base)
             root = np.size(power) == 1 and power == 0.5
@@ -149,9 +149,10 @@ class Tape:
         formulas = [branch for branch in (yes, no) if isinstance(branch, _Varying)]
         if len(formulas) == 1 and not self._free.isdisjoint(ancestors([condition])):
             return formulas[0]
+        chosen = np.asarray(self._value(condition))
         if formulas:
-            return _Varying(np.where(self._value(condition), self._places(yes), self._places(no)))
-        return np.where(self._value(condition), yes, no)
+            return _Varying(np.where(chosen, self._places(yes), self._places(no)))
+        return np.where(chosen, np.asarray(yes), np.asarray(no))
 
 
 def _perform(node: Apply, inputs: list[Any]) -> list[Any]:

@@ -45,7 +45,9 @@ def on_workers[T, R](
         while left:
             run = Parallel(return_as="generator_unordered", batch_size=1, **options)
             try:
-                for position, result in run([delayed(_alone)(work, *pair) for pair in left.items()]):
+                for position, result in run(
+                    [delayed(_alone)(work, *pair) for pair in left.items()]
+                ):
                     del left[position]
                     losses = 0
                     yield position, result

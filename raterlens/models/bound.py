@@ -19,7 +19,7 @@ from raterlens.models.ops import Lift, Tensor
 from raterlens.models.parameters import MixedEffect, Space
 from raterlens.models.quadrature import make_rule
 from raterlens.models.quantities import Quantity
-from raterlens.models.simulation import noise_size, rate
+from raterlens.models.simulation import classes_and_effects, noise_size, rate
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -166,7 +166,7 @@ class BoundModel(ABC):
 
     @property
     def work_of_a_step(self) -> int:
-        """What a gradient costs. Counted and not timed, so that a seed gives one result anywhere."""
+        """What a gradient costs: counted, not timed, so that a seed gives one result anywhere."""
         patterns = self.patterns
         return len(self.design.extremes) * (20 * len(patterns.entries) + len(patterns.readings))
 
@@ -233,8 +233,15 @@ class BoundModel(ABC):
 
     def draw(self, values: Values, rng: np.random.Generator) -> IntArray:
         """New subjects' levels, laid out like `observed`, from one set of parameters."""
-        noise = rng.standard_normal(noise_size(self.design))
-        return rate(np, self.unverified, self.terms(values), noise)
+        return self.draw_study(values, rng)[0]
+
+    def draw_study(self, values: Values, rng: np.random.Generator) -> tuple[IntArray, IntArray]:
+        """The levels of `draw`, and each subject's class."""
+        design, terms = self.unverified, self.terms(values)
+        noise = rng.standard_normal(noise_size(design))
+        parts = classes_and_effects(np, design, terms[0], noise)[0]
+        parts_of_a_class = len(design.extremes) // len(self.coords.get("class", [0]))
+        return rate(np, design, terms, noise), parts // parts_of_a_class
 
     def ascending(self, values: Values) -> BoolArray:
         return (np.diff(self.mean_ratings(values)) >= 0).all(axis=-1)

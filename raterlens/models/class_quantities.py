@@ -79,15 +79,7 @@ def effect_densities(bound: "BoundClasses", points: FloatArray) -> dict[str, Qua
 
     def density(role: str) -> Quantity:
         def compute(values: Values) -> FloatArray:
-            weights, means, spread = (
-                x[..., None, :] for x in mixture.components(values.get(f"{role}_mixture"))
-            )
-            heights = (
-                weights
-                * np.exp(-(((points[:, None] - means) / spread) ** 2) / 2)
-                / spread
-                / np.sqrt(2 * np.pi)
-            ).sum(axis=-1)
+            heights = mixture.density(values.get(f"{role}_mixture"), points)
             batch = values[f"{role}_scale"].shape[: -len(bound.dims[f"{role}_scale"])]
             return np.broadcast_to(heights, (*batch, len(points)))
 

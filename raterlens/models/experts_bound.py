@@ -184,10 +184,10 @@ class BoundExperts(BoundClasses):
             | extra
         )
 
-    def draw(self, values: Values, rng: np.random.Generator) -> IntArray:
+    def draw_study(self, values: Values, rng: np.random.Generator) -> tuple[IntArray, IntArray]:
         """The experts' calls are drawn too, in place of being known."""
         if self.model.joint:
-            return super().draw(values, rng)
+            return super().draw_study(values, rng)
         design = self.unverified
         terms, noise = self.terms(values), rng.standard_normal(noise_size(design))
         part, score = classes_and_effects(np, design, terms[0], noise)
@@ -202,7 +202,9 @@ class BoundExperts(BoundClasses):
             for r in self.ratings.raters
         ]
         own = calls[design.subjects, np.array(seats)[raters]]
-        return np.where(self._is_expert[raters], own, rate(np, design, terms, noise))
+        return np.where(
+            self._is_expert[raters], own, rate(np, design, terms, noise)
+        ), self._class_of[part]
 
     def _draw_calls(
         self, values: Values, classes: IntArray, effects: FloatArray, rng: np.random.Generator

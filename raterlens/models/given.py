@@ -1,15 +1,17 @@
 """Check the design and the parameters that a user gives to simulate from."""
 
 from collections.abc import Mapping, Sequence
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from raterlens.data.arrays import FloatArray, Values
+from raterlens.data.arrays import FloatArray, IntArray, Values
 from raterlens.data.covariates import Covariate
 from raterlens.data.notices import InputError, listing, require_count
 from raterlens.data.ratings import Ratings
 from raterlens.data.table import as_text
+from raterlens.data.traits import Trait
 
 if TYPE_CHECKING:
     from raterlens.models.bound import BoundModel
@@ -57,7 +59,7 @@ def shaped_parameter(
     """A parameter in the model's shape. One number serves for a whole vector."""
     value, dims = given_parameter(parameters, name), dims or bound.dims[name]
     shape = tuple(len(bound.coords[dim]) for dim in dims)
-    if value.ndim == 0 and (len(shape) == 1 or name.endswith("_scale")):
+    if value.ndim == 0 and (len(shape) == 1 or name.endswith(("_scale", "_shift"))):
         return np.full(shape, value)
     if value.shape != shape:
         raise InputError(f"{name} has shape {value.shape}; it needs {shape}, by {listing(dims)}.")
@@ -75,6 +77,19 @@ def require_rules(values: Values) -> None:
     for name, (holds, rule) in _RULES.items():
         if name in values and not np.all(holds(values[name])):
             raise InputError(f"{name} is {values[name].tolist()}; it must {rule}.")
+
+
+def some_verified(
+    bound: "BoundModel", classes: IntArray, share: Any, rng: np.random.Generator
+) -> Trait | None:
+    if not isinstance(share, Real) or not 0 <= float(share) <= 1:
+        raise InputError(f"verified is {share!r}; give a share from 0 to 1, such as 0.2.")
+    if not share:
+        return None
+    if len(labels := bound.coords.get("class", ())) < 2:
+        raise InputError(f"{bound.model!r} has no classes, so no subject can be verified.")
+    known = rng.permutation(len(classes)) < max(round(float(share) * len(classes)), 1)
+    return Trait(labels, np.where(known, classes, -1), declared=True)
 
 
 def complete_design(

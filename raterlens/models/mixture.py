@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from raterlens.data.arrays import FloatArray
 from raterlens.models.ops import Tensor
 
 _FIRST = np.array([1.0, 0.0])
@@ -28,6 +29,13 @@ def components(mixture: Tensor | None) -> Components:
     distance = ((1 - spread**2) / (weight * (1 - weight))) ** 0.5
     weights = weight * _FIRST + (1 - weight) * (1 - _FIRST)
     return Components(weights, (weight - _FIRST) * distance, spread)
+
+
+def density(mixture: Tensor | None, points: FloatArray) -> FloatArray:
+    """By (..., point)."""
+    weights, means, spread = (x[..., None, :] for x in components(mixture))
+    scores = (points[:, None] - means) / spread
+    return (weights * np.exp(-(scores**2) / 2) / spread).sum(axis=-1) / np.sqrt(2 * np.pi)
 
 
 def draw(mixture: Tensor | None, size: int, rng: np.random.Generator) -> Tensor:

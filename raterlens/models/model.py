@@ -10,7 +10,7 @@ import numpy as np
 from raterlens.data.notices import InputError, require_count
 from raterlens.data.ratings import Ratings, require_ratings
 from raterlens.data.table import as_text
-from raterlens.models.given import complete_design, count_levels
+from raterlens.models.given import complete_design, count_levels, some_verified
 from raterlens.models.priors import Priors
 
 if TYPE_CHECKING:
@@ -53,6 +53,7 @@ class Model(ABC):
         subject_covariates: Mapping[str, Sequence[object]] | None = None,
         rater_covariates: Mapping[str, Sequence[object]] | None = None,
         like: Ratings | None = None,
+        verified: float = 0.0,
         seed: int | None = None,
     ) -> Ratings:
         """Draw ratings of new subjects, and of new raters if they are random, from parameters.
@@ -64,7 +65,8 @@ class Model(ABC):
             levels: labels for the scale; by default 1, 2, ...
             subject_covariates, rater_covariates: by name, a value for each subject, or rater.
             like: in place of the above, a study whose labels, covariates, populations, missing
-                ratings and repeated readings to keep. The new subjects have no known truth.
+                ratings and repeated readings to keep.
+            verified: the share of the subjects, chosen at random, whose true class is kept.
             seed: the same seed gives the same ratings.
         """
         covariates = subject_covariates, rater_covariates
@@ -77,9 +79,10 @@ class Model(ABC):
         elif any(option is not None for option in (subjects, raters, levels, *covariates)):
             raise InputError("Give either like, or the subjects, raters and levels; not both.")
         bound, rng = self._bind(require_ratings(like)), np.random.default_rng(seed)
-        drawn = bound.draw(bound.check_parameters(parameters, rng), rng)
+        drawn, classes = bound.draw_study(bound.check_parameters(parameters, rng), rng)
+        truth = some_verified(bound, classes, verified, rng)
         origin = (f"Simulated from {self!r}.",)
-        return replace(like._with_levels(drawn), warnings=(), _origin=origin, _truth=None)
+        return replace(like._with_levels(drawn), warnings=(), _origin=origin, _truth=truth)
 
     def _freeze_names(self, *options: str) -> None:
         for option in options:

@@ -1,7 +1,7 @@
 """Each kind of parameter's prior in NumPy: its density, draws from it, and its name.
 
-Fits use the PyMC variables of `distributions.py`. These serve the diagnostics, which would
-otherwise compile a graph for a few lines of arithmetic; a test holds the two together.
+Fits use the PyMC variables of `distributions.py`. These serve the diagnostics, which need
+each prior alone and at many draws; a test holds the two together.
 """
 
 from dataclasses import replace

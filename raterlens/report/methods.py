@@ -1,7 +1,5 @@
 """A methods paragraph for a paper, and the means to repeat the analysis."""
 
-from dataclasses import asdict
-
 from raterlens.data.describing import trait_sentences
 from raterlens.data.notices import counted, listing
 from raterlens.inference.outcome import Request
@@ -154,7 +152,9 @@ def _script(evidence: Evidence) -> str:
     ]
     for name, fit in evidence.fits.items():
         usual = Request(fit.method, seed=-1).options()
-        options = "".join(f", {k}={v!r}" for k, v in fit._request.options().items() if v != usual[k])
+        options = "".join(
+            f", {k}={v!r}" for k, v in fit._request.options().items() if v != usual[k]
+        )
         lines.append(f"    {name!r}: rl.fit(rl.{fit.model!r}, ratings, {fit.method!r}{options}),")
     refit = ", refit=True" * evidence.refit
     lines += ["}", f'rl.write_report(fits, "report.html", ci_prob={evidence.ci_prob}{refit})']

@@ -12,6 +12,7 @@ import numpy as np
 
 from raterlens import __version__
 from raterlens.data import packing
+from raterlens.data.destinations import make_folder
 from raterlens.data.notices import InputError, Notice, RaterlensWarning
 from raterlens.data.ratings import Ratings
 from raterlens.inference import fitting, storage
@@ -30,10 +31,7 @@ def fit_each(
     """`options` are those of `fit`. Each fit is kept in `folder`, and reused if it is there."""
     request = fitting.make_request(**options)
     if folder:
-        try:
-            folder.mkdir(exist_ok=True)
-        except OSError as error:
-            raise InputError(f"Cannot make the folder {folder}: {error.strerror}.") from None
+        make_folder(folder)
     fits, notices = {}, []
     for number, (name, model) in enumerate(models.items(), 1):
         path = folder and folder / f"{re.sub(r'\W+', '-', name)}.nc"

@@ -1,0 +1,1 @@
+"""Simulation studies, asymptotic bias, and planning a study."""

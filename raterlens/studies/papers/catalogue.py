@@ -1,0 +1,23 @@
+"""Each paper's tables and figures, by the names that `raterlens study` takes."""
+
+from collections.abc import Iterator, Sequence
+
+from raterlens.data.notices import require_choice
+from raterlens.studies.papers import albert, albert_slides, nelson, xie, zhang
+from raterlens.studies.papers.effort import Effort
+from raterlens.studies.papers.exhibit import Exhibit
+
+PAPERS = {
+    "albert": albert.PARTS | albert_slides.PARTS,
+    "xie": xie.PARTS,
+    "zhang": zhang.PARTS,
+    "nelson": nelson.PARTS,
+}
+
+
+def reproduce(paper: str, only: Sequence[str], effort: Effort) -> Iterator[tuple[str, Exhibit]]:
+    """Each part as it is finished."""
+    parts = PAPERS[paper]
+    for name in only:
+        require_choice("--only", name, list(parts))
+    return ((name, make(effort)) for name, make in parts.items() if name in only or not only)

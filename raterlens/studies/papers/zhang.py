@@ -1,0 +1,132 @@
+"""Zhang, Chen and Albert (2012), web appendix: raters judged against a panel of four experts."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import product
+from typing import Any
+
+import numpy as np
+from scipy.stats import poisson_binom
+
+from raterlens.data.arrays import BoolArray
+from raterlens.models import mixture
+from raterlens.models.experts import ExpertPanelModel
+from raterlens.models.reference import fit_reference
+from raterlens.studies.papers import zhang_printed as printed
+from raterlens.studies.papers.crossed_truth import EFFECTS, with_matrix
+from raterlens.studies.papers.effort import Effort, Parts
+from raterlens.studies.papers.exhibit import Entry, Exhibit, choice_entry, mean_entry, tabled
+from raterlens.studies.running import make_recipe
+from raterlens.studies.scenario import Scenario
+
+_REPLICATES = 50, 1000
+_SUBJECTS, _RATERS = 100, (5, 10)
+_MIXTURE = 0.5, 0.5
+_TRUE = ExpertPanelModel(
+    experts=["E1", "E2", "E3", "E4"], subject_effect="mixture", rater_effect="mixture"
+)
+_COLUMNS = {"sensitivity": "2", "specificity": "2", "prevalence": "1"}
+
+
+def table_s1(effort: Effort) -> Exhibit:
+    entries = _entries(effort, "S.1", "", replace(_TRUE, joint=True))
+    return tabled(
+        "Zhang's Table S.1: experts and others in one crossed model",
+        f"{effort.count(*_REPLICATES):,} simulated studies each, fitted by ml. The truth is "
+        "sensitivity 0.88, specificity 0.87 and prevalence 0.7, with mixed effects. The paper "
+        f"leaves out the rest: we take {_SUBJECTS} subjects, scales of 1 for subjects and 0.5 for "
+        "raters, mixtures with weight 0.5 and spread 0.5, and experts whose count follows the "
+        "default reference. The last columns are how often a criterion picks the mixture.",
+        entries,
+    )
+
+
+def table_s2(effort: Effort) -> Exhibit:
+    entries: list[Entry] = []
+    for percent in (80, 50, 20):
+        unseen = np.arange(_SUBJECTS)[:, None] >= _SUBJECTS * percent // 100
+        entries += _entries(effort, "S.2", f"{percent}% seen", _TRUE, absent=unseen.repeat(4, 1))
+    title = "Zhang's Table S.2: the experts see some of the subjects"
+    return tabled(title, "As for Table S.1, with the true reference.", entries)
+
+
+def table_s3(effort: Effort) -> Exhibit:
+    subject = np.arange(_SUBJECTS)[:, None]
+    absent = (subject < _SUBJECTS // 5) & (subject % 4 == np.arange(4))
+    wrong = replace(_TRUE, reference=(-4.5, 0.1, 0.1))
+    return tabled(
+        "Zhang's Table S.3: a fifth of the subjects lack one expert's call",
+        "The missing calls are summed out, where the paper imputes them. The wrong reference has "
+        "g2 = 0.1 for 0.2.",
+        [
+            *_entries(effort, "S.3", "right reference", _TRUE, absent=absent),
+            *_entries(effort, "S.3", "wrong reference", wrong, absent=absent),
+        ],
+    )
+
+
+def table_s4(effort: Effort) -> Exhibit:
+    accuracies = (0.98, 0.98, 0.93, 0.93)
+    counts = poisson_binom(accuracies).pmf(range(5))
+    pairs = [(right, right) for right in accuracies]
+    return tabled(
+        "Zhang's Table S.4: experts who are not exchangeable",
+        "Two experts are right 98% of the time and two 93%. The reference is the one that best "
+        "fits their count.",
+        _entries(effort, "S.4", "", _fitted_to(counts), expert_accuracy=pairs),
+    )
+
+
+def table_s5(effort: Effort) -> Exhibit:
+    pull, effects = 0.5, np.linspace(-6, 6, 241)
+    odds = np.tile(_TRUE._table()[1], (len(effects), 1))
+    odds[:, -1] *= np.exp(pull * effects)
+    counts = mixture.density(np.array(_MIXTURE), effects) @ (odds / odds.sum(axis=1)[:, None])
+    return tabled(
+        "Zhang's Table S.5: the experts share the subject effect",
+        "The effect moves the log odds of the experts' count by 0.5. The reference is the one that "
+        "best fits their count, averaged over it.",
+        _entries(effort, "S.5", "", _fitted_to(counts), reference_scale=pull),
+    )
+
+
+def _fitted_to(counts: Sequence[float]) -> ExpertPanelModel:
+    return replace(_TRUE, reference=np.round(fit_reference(counts), 4).tolist())
+
+
+def _entries(
+    effort: Effort,
+    table: str,
+    case: str,
+    working: ExpertPanelModel,
+    absent: BoolArray | None = None,
+    **departure: Any,
+) -> Iterator[Entry]:
+    """`absent` marks the experts' missing calls, by (subject, expert)."""
+    parameters = with_matrix([[0.87, 0.13], [0.12, 0.88]], 1, 0.5, _MIXTURE)
+    parameters |= {"prevalence": 0.7, **departure}
+    models = {kind: replace(working, subject_effect=kind, rater_effect=kind) for kind in EFFECTS}
+    for raters, kind in product(_RATERS, EFFECTS):
+        like = _TRUE.simulate(parameters, subjects=_SUBJECTS, raters=raters, seed=0)
+        if absent is not None:
+            missing = np.pad(absent, [(0, 0), (0, raters)])[like._subject, like._rater]
+            like = like._select(np.flatnonzero(~missing))
+        name = ", ".join(filter(None, [case, f"{raters} raters"]))
+        recipe = make_recipe(Scenario(_TRUE, parameters, like=like), models, options={"starts": 2})
+        study = effort.study(f"Zhang {table}, {name}", recipe, effort.count(*_REPLICATES))
+        row, figures = f"{name}, {kind}", printed.MEANS[table, case, raters][kind]
+        for (quantity, label), pair in zip(_COLUMNS.items(), figures, strict=True):
+            yield mean_entry(row, quantity, pair, study, kind, quantity, label)
+        if kind == "mixture":
+            share = printed.PICKED[table, case, raters]
+            yield choice_entry(row, "IC(H(0),Q)", share, study, "ic_hq", kind)
+            yield choice_entry(row, "AIC", np.nan, study, "aic", kind)
+
+
+PARTS: Parts = {
+    "table-s1": table_s1,
+    "table-s2": table_s2,
+    "table-s3": table_s3,
+    "table-s4": table_s4,
+    "table-s5": table_s5,
+}

@@ -1,0 +1,245 @@
+"""`plan`: how wide an interval to expect, by the numbers of subjects and raters."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import product
+from numbers import Real
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from raterlens.data.destinations import make_folder
+from raterlens.data.markup import notebook_html
+from raterlens.data.notices import InputError, Notice, announce, listing, require_choice
+from raterlens.data.table import as_text
+from raterlens.inference.result import Fit
+from raterlens.studies.result import Study
+from raterlens.studies.running import make_recipe, run
+from raterlens.studies.scenario import Scenario
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_DESIGN = ["verified", "raters", "subjects"]
+_USUAL = ("auc", "kappa_m", "sensitivity", "correct_classification", "prevalence")
+# A mean width needs far fewer draws than one published interval does.
+_QUICK = {
+    "nuts": {"chains": 2, "draws": 400, "starts": 1},
+    "ml": {"starts": 8},
+    "map": {"starts": 8},
+}
+_ENOUGH_INTERVALS = 0.9
+_POOR_COVERAGE = 0.85
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Plan:
+    """The result of `raterlens.plan`.
+
+    Attributes:
+        quantity, width: whose interval it is about, and the width wanted, if any.
+        table: by share verified, raters and subjects: the expected `width`, its Monte-Carlo
+            error, the width that four studies in five reach, and the intervals' coverage.
+        smallest: for each share verified at which the wanted width is reached, the design that
+            does so with the fewest ratings. Its subjects are interpolated between those tried.
+        warnings: what limits trust in it.
+    """
+
+    quantity: str
+    width: float | None
+    table: pd.DataFrame
+    smallest: pd.DataFrame
+    warnings: tuple[Notice, ...]
+    _basis: str
+
+    def plot(self) -> "Figure":
+        """The expected width against the number of subjects."""
+        from raterlens.studies.plots import plot_widths
+
+        return plot_widths(self)
+
+    def __repr__(self) -> str:
+        table = self.table.to_string(float_format="{:.3f}".format)
+        notices = (f"Warning: {notice.message}" for notice in self.warnings)
+        return "\n\n".join([self._title(), table, *self._sentences(), *notices])
+
+    def _repr_html_(self) -> str:
+        return notebook_html(self._title(), self.table, *self._sentences(), warnings=self.warnings)
+
+    def _title(self) -> str:
+        return self._basis
+
+    def _sentences(self) -> list[str]:
+        sentences = []
+        for share, part in self.table.groupby("verified") if self.width else ():
+            answer = (
+                "takes about {subjects:,.0f} subjects and {raters:.0f} raters".format(
+                    **self.smallest.loc[share]
+                )
+                if share in self.smallest.index
+                else "is beyond these designs"
+                + f", whose narrowest is {part['width'].min():.3f}" * bool(part["width"].count())
+            )
+            sentences.append(f"With {100 * share:g}% verified, a width of {self.width:g} {answer}.")
+        return sentences
+
+
+def plan(
+    expected: Scenario | Fit,
+    quantity: str | None = None,
+    *,
+    subjects: int | Sequence[int] = (50, 100, 200, 400),
+    raters: int | Sequence[int] = (4, 8),
+    verified: float | Sequence[float] = 0.0,
+    width: float | None = None,
+    threshold: object = None,
+    method: str = "nuts",
+    replicates: int = 30,
+    seed: int = 0,
+    ci_prob: float = 0.95,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: bool = True,
+) -> Plan:
+    """Find the expected width of an interval, by simulating and fitting studies of each size.
+
+    Args:
+        expected: a pilot's fit, or a `Scenario` such as `Scenario.from_accuracy` makes.
+        quantity: by default the AUC or kappa_m. Its widths are averaged over raters.
+        subjects, raters, verified: the sizes and shares to try, in every combination.
+        width: the width wanted, from one end of the interval to the other.
+        threshold: for sensitivity or specificity on an ordinal scale, the lowest positive level.
+        method: the one by which the real study will be fitted.
+        checkpoint: a folder that keeps finished replicates. The rest are as for `run_study`.
+    """
+    scenario = Scenario.from_fit(expected) if isinstance(expected, Fit) else expected
+    if not isinstance(scenario, Scenario):
+        raise InputError(f"Expected a Scenario or a Fit but got {type(expected).__name__}.")
+    if width is not None and not (isinstance(width, Real) and 0 < width < np.inf):
+        raise InputError(f"width is {width!r}; give a positive number, such as 0.1.")
+    grid = zip(_DESIGN, (verified, raters, subjects), strict=True)
+    designs = list(product(*(_values(name, given) for name, given in grid)))
+    scenarios = [scenario._resized(n, j, share) for share, j, n in designs]
+    quantity, ending = _target(scenarios[0], quantity, threshold)
+    recipes = [
+        make_recipe(one, None, method, seed, [quantity], ci_prob, _QUICK.get(method))
+        for one in scenarios
+    ]
+    folder = None if checkpoint is None else make_folder(Path(checkpoint))
+
+    rows, causes = [], []
+    for i, ((share, j, n), recipe) in enumerate(zip(designs, recipes, strict=True), 1):
+        label = f"Design {i} of {len(designs)}: {n:,} subjects, {j} raters" if progress else None
+        path = folder / f"{n}-subjects-{j}-raters-{share:g}-verified.jsonl" if folder else None
+        study = run(recipe, replicates, workers, scheduler, path, label)
+        rows.append(_widths(study, ending))
+        causes += list(study.failures["error"])
+    table = pd.DataFrame(rows, pd.MultiIndex.from_tuples(designs, names=_DESIGN))
+    usable = table["intervals"] >= _ENOUGH_INTERVALS * replicates
+    announce(notices := _notices(table, usable, causes, ci_prob))
+    return Plan(
+        quantity=quantity,
+        width=width,
+        table=table.drop(columns="unidentified"),
+        smallest=_smallest(table[usable & ~table["unidentified"]], width),
+        warnings=tuple(notices),
+        _basis=f"Expected width of the {100 * ci_prob:g}% interval for {quantity} by {method}, "
+        f"from {replicates} simulated studies of each size under {scenario.model!r}",
+    )
+
+
+def _values(name: str, given: Any) -> list[Any]:
+    values = list(given) if np.iterable(given) else [given]
+    if not values or not all(isinstance(value, Real) for value in values):
+        raise InputError(f"{name} is {given!r}; give one or more numbers.")
+    return sorted({float(value) if name == "verified" else value for value in values})
+
+
+def _target(scenario: Scenario, quantity: str | None, threshold: object) -> tuple[str, str]:
+    """The quantity, and how the labels of its values at the threshold end."""
+    known = scenario._truths()
+    quantity = quantity or next(name for name in (*_USUAL, *known) if name in known)
+    require_choice(
+        "quantity", quantity := "kappa_m" if quantity == "kappa" else quantity, list(known)
+    )
+    labels = scenario.model._bind(scenario.simulate(0)).quantities[quantity].labels
+    thresholds = labels.get("threshold", ())
+    if threshold is None and len(thresholds) > 1:
+        raise InputError(f"Give the --threshold for {quantity}: one of {listing(thresholds, 30)}.")
+    if threshold is None:
+        return quantity, ""
+    if not thresholds:
+        raise InputError(f"{quantity} has no threshold.")
+    require_choice("threshold", as_text(threshold), thresholds)
+    return quantity, ", " * (len(labels) > 1) + as_text(threshold)
+
+
+def _widths(study: Study, ending: str) -> dict[str, float]:
+    table = study.estimates.dropna(subset=["lower", "upper"])
+    table = table[[label.endswith(ending) for label in table["label"]]] if len(table) else table
+    covered = (table["lower"] <= table["truth"]) & (table["truth"] <= table["upper"])
+    widths = (table["upper"] - table["lower"]).astype(float).groupby(table["replicate"]).mean()
+    return {
+        "width": widths.mean(),
+        "width_error": widths.sem(),
+        "width_80": widths.quantile(0.8),
+        "coverage": covered.mean(),
+        "intervals": len(widths),
+        "failed": len(study.failures),
+        "unidentified": (study.fit_warnings["code"] == "not-identified").mean() > 0,
+    }
+
+
+def _smallest(table: pd.DataFrame, wanted: float | None) -> pd.DataFrame:
+    """Between two sizes, the log of the width is taken as linear in the log of the subjects."""
+    rows = []
+    for (share, raters), part in table.groupby(["verified", "raters"]) if wanted else ():
+        sizes, widths = part.index.get_level_values("subjects"), part["width"].to_numpy()
+        if widths[-1] > wanted:
+            continue
+        needed, width = sizes[0], widths[0]
+        if len(too_wide := np.flatnonzero(widths > wanted)):
+            pair = [too_wide[-1] + 1, too_wide[-1]]
+            logs = np.log([wanted or 0]), np.log(widths[pair]), np.log(sizes[pair])
+            needed, width = int(np.ceil(np.exp(np.interp(*logs)[0]) - 1e-9)), wanted
+        rows.append((share, needed, raters, needed * raters, width))
+    found = pd.DataFrame(rows, columns=["verified", "subjects", "raters", "ratings", "width"])
+    best = found.sort_values(["verified", "ratings", "raters"]).drop_duplicates("verified")
+    return best.set_index("verified")
+
+
+def _notices(
+    table: pd.DataFrame, usable: pd.Series, causes: list[str], ci_prob: float
+) -> list[Notice]:
+    def among(chosen: pd.Series) -> str:
+        designs = [f"{n:,} x {j} with {100 * v:g}% verified" for v, j, n in table.index[chosen]]
+        return f"At {listing(designs, 4)}"
+
+    notices = []
+    if causes:
+        message = f"{len(causes):,} fits failed. The commonest cause: {pd.Series(causes).mode()[0]}"
+        notices.append(Notice("failed-fits", message))
+    if not usable.all():
+        message = (
+            f"{among(~usable)}, over a tenth of the studies gave no interval, so no such design is "
+            "recommended. nuts and map give intervals where ml is on a boundary."
+        )
+        notices.append(Notice("few-intervals", message))
+    if table["unidentified"].any():
+        message = (
+            f"{among(table['unidentified'])}, the ratings cannot identify the model and the width "
+            "is the priors', so no such design is recommended. Add raters, "
+            "or verify some subjects."
+        )
+        notices.append(Notice("not-identified", message))
+    if (poor := table["coverage"] < _POOR_COVERAGE * ci_prob / 0.95).any():
+        message = (
+            f"{among(poor)}, as few as {table['coverage'].min():.0%} of the intervals held the "
+            "truth, so their width flatters the design."
+        )
+        notices.append(Notice("poor-coverage", message))
+    return notices

@@ -1,0 +1,171 @@
+"""`Study`: what a simulation study found, each figure with its Monte-Carlo error."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from raterlens.data.markup import notebook_html
+from raterlens.data.notices import Notice, counted
+from raterlens.data.ratings import Ratings
+from raterlens.models.model import Model
+from raterlens.studies.replicate import Recipe, Record
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_KEYS = ["model", "quantity", "label"]
+_COLUMNS = [
+    *("truth", "mean", "bias", "bias_error", "sd", "sd_error", "rmse", "rmse_error"),
+    *("coverage", "coverage_error", "width", "width_error", "fits", "failed", "intervals"),
+]
+_SHOWN = ["truth", "bias", "bias_error", "sd", "coverage", "coverage_error", "failed"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Study:
+    """The result of `raterlens.run_study`. `warnings` says what limits trust in it."""
+
+    _recipe: Recipe
+    _records: list[Record]
+    warnings: tuple[Notice, ...] = ()
+
+    def summary(self) -> pd.DataFrame:
+        """Bias, spread, coverage and mean width, by model, quantity and label.
+
+        Each `_error` is a Monte-Carlo standard error (Morris, White and Crowther 2019). `fits`
+        and `failed` count replicates, and `intervals` those from which coverage and width come.
+        """
+        return self._summary.copy()
+
+    @cached_property
+    def _summary(self) -> pd.DataFrame:
+        rows = {key: _performance(part) for key, part in self.estimates.groupby(_KEYS, sort=False)}
+        for name in self._recipe.working:
+            if all(key[0] != name for key in rows):
+                rows[name, "", ""] = {"fits": 0, "intervals": 0}
+        index = pd.MultiIndex.from_tuples(list(rows), names=_KEYS)
+        table = pd.DataFrame(list(rows.values()), index, _COLUMNS)
+        return table.assign(failed=len(self._records) - table["fits"])
+
+    def selection(self) -> pd.DataFrame:
+        """How often each criterion picks each model, in the `replicates` where none failed.
+
+        `true` marks the model that made the data. With one working model the table is empty.
+        """
+        names, rows = list(self._recipe.working), []
+        whole = [
+            r["fits"] for r in self._records if all("criteria" in f for f in r["fits"].values())
+        ]
+        for criterion in whole[0][names[0]]["criteria"] if whole else ():
+            values = np.array([[fits[n]["criteria"][criterion] for n in names] for fits in whole])
+            best = values == values.min(axis=1, keepdims=True)
+            for name, share in zip(names, (best / best.sum(axis=1)[:, None]).mean(0), strict=True):
+                true = _same_form(self._recipe.working[name], self._recipe.scenario.model)
+                rows.append(
+                    (criterion, name, true, share, share_error(share, len(whole)), len(whole))
+                )
+        columns = ["criterion", "model", "true", "share", "share_error", "replicates"]
+        return pd.DataFrame(rows, columns=columns).set_index(["criterion", "model"])
+
+    @cached_property
+    def estimates(self) -> pd.DataFrame:
+        """A row for each replicate, model, quantity and label, with the `truth` if it has one."""
+        truths = self._recipe.scenario._truths()
+        rows = [
+            (record["replicate"], name, *row, truths.get(row[0], {}).get(row[1], np.nan))
+            for name in self._recipe.working
+            for record in self._records
+            for row in record["fits"][name].get("estimates", ())
+        ]
+        columns = ["replicate", *_KEYS, "estimate", "sd", "lower", "upper", "truth"]
+        return pd.DataFrame(rows, columns=columns)
+
+    @property
+    def failures(self) -> pd.DataFrame:
+        """The `replicate`, `model` and `error` of each fit that failed."""
+        rows = [
+            (record["replicate"], name, fit["error"])
+            for record in self._records
+            for name, fit in record["fits"].items()
+            if "error" in fit
+        ]
+        return pd.DataFrame(rows, columns=["replicate", "model", "error"])
+
+    @property
+    def fit_warnings(self) -> pd.DataFrame:
+        """The `replicate`, `model` and `code` of each warning. Such fits stay in the figures."""
+        rows = [
+            (record["replicate"], name, code)
+            for record in self._records
+            for name, fit in record["fits"].items()
+            for code in fit.get("warnings", ())
+        ]
+        return pd.DataFrame(rows, columns=["replicate", "model", "code"])
+
+    def ratings(self, replicate: int) -> Ratings:
+        """A replicate's simulated ratings, to look into a fit that went wrong."""
+        return self._recipe.scenario.simulate(self._recipe.seeds(replicate)[0])
+
+    def plot(self, quantity: str | None = None) -> "Figure":
+        """Each model's estimates of a quantity, beside the truth. Its table is `estimates`."""
+        from raterlens.studies.plots import plot_estimates
+
+        return plot_estimates(self, quantity)
+
+    def __repr__(self) -> str:
+        tables = [t.to_string(float_format="{:.3f}".format, max_rows=60) for t in self._tables()]
+        return "\n\n".join(
+            [self._title(), *tables, *(f"Warning: {n.message}" for n in self.warnings)]
+        )
+
+    def _repr_html_(self) -> str:
+        return notebook_html(self._title(), *self._tables(), warnings=self.warnings)
+
+    def _title(self) -> str:
+        return (
+            f"{counted(len(self._records), 'replicate')} fitted by {self._recipe.request.method}, "
+            f"simulated from {self._recipe.scenario._description()}"
+        )
+
+    def _tables(self) -> list[pd.DataFrame]:
+        return [table for table in (self.summary()[_SHOWN], self.selection()) if len(table)]
+
+
+def share_error(share: float, count: int) -> float:
+    """With half a success and half a failure added, so that it is not 0 at either end."""
+    shrunk = (share * count + 0.5) / (count + 1)
+    return float(np.sqrt(shrunk * (1 - shrunk) / count)) if count else np.nan
+
+
+def _same_form(first: Model, second: Model) -> bool:
+    return (first._name, first._options()) == (second._name, second._options())
+
+
+def _performance(part: pd.DataFrame) -> dict[str, float]:
+    """Of one quantity's estimates. The errors of `sd` and `rmse` do not assume normality."""
+    estimate, truth = part["estimate"], part["truth"].iloc[0]
+    bounded = part.dropna(subset=["lower", "upper"])
+    width = bounded["upper"] - bounded["lower"]
+    covered = (bounded["lower"] <= truth) & (truth <= bounded["upper"])
+    coverage = covered.mean() if np.isfinite(truth) else np.nan
+    sd, squares = estimate.std(), (estimate - truth) ** 2
+    rmse = np.sqrt(squares.mean())
+    return {
+        "truth": truth,
+        "mean": estimate.mean(),
+        "bias": estimate.mean() - truth,
+        "bias_error": estimate.sem(),
+        "sd": sd,
+        "sd_error": ((estimate - estimate.mean()) ** 2).sem() / max(2 * sd, 1e-300),
+        "rmse": rmse,
+        "rmse_error": squares.sem() / max(2 * rmse, 1e-300),
+        "coverage": coverage,
+        "coverage_error": share_error(coverage, len(bounded)),
+        "width": width.mean(),
+        "width_error": width.sem(),
+        "fits": len(part),
+        "intervals": len(bounded),
+    }

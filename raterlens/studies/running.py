@@ -1,0 +1,159 @@
+"""`run_study`: many studies simulated from a scenario, each fitted by every working model."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from raterlens.data.notices import (
+    InputError,
+    Notice,
+    announce,
+    listing,
+    require_choice,
+    require_count,
+    require_probability,
+)
+from raterlens.inference.fitting import make_request
+from raterlens.inference.progress import progress_bar, tell
+from raterlens.inference.workers import on_workers
+from raterlens.models.model import Model, require_model
+from raterlens.studies.checkpoint import checkpointed
+from raterlens.studies.replicate import Recipe
+from raterlens.studies.result import Study
+from raterlens.studies.scenario import Scenario
+
+type Working = Model | Sequence[Model] | Mapping[str, Model] | None
+
+_FIT_OPTIONS = ("draws", "chains", "starts", "bootstrap", "schedule")
+_ROUGHNESS = 10.0  # 0.15 standard errors of noise in an estimate add 1% to its spread
+
+
+def run_study(
+    scenario: Scenario,
+    working: Working = None,
+    method: str = "ml",
+    *,
+    replicates: int = 100,
+    seed: int = 0,
+    quantities: Sequence[str] | None = None,
+    ci_prob: float = 0.95,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: bool = True,
+    **options: Any,
+) -> Study:
+    """Find the bias, spread and coverage of estimates by simulation.
+
+    Args:
+        working: the models to fit, by name or in a list. By default, the true one.
+        seed: it sets the result, whatever the workers.
+        quantities: the names of those to keep. By default, each model's headline ones.
+        workers: how many processes; by default, one for each core.
+        scheduler: the address of a Dask cluster to use in their place.
+        checkpoint: a file that keeps finished replicates. The same call goes on from it, and may
+            ask for more replicates.
+        options: `draws`, `chains`, `starts`, `bootstrap` or `schedule`, as for `fit`.
+    """
+    recipe = make_recipe(scenario, working, method, seed, quantities, ci_prob, options)
+    path = None if checkpoint is None else Path(checkpoint)
+    study = run(recipe, replicates, workers, scheduler, path, "Simulating" if progress else None)
+    announce(study.warnings)
+    return study
+
+
+def make_recipe(
+    scenario: Scenario,
+    working: Working = None,
+    method: str = "ml",
+    seed: int = 0,
+    quantities: Sequence[str] | None = None,
+    ci_prob: float = 0.95,
+    options: Mapping[str, Any] | None = None,
+) -> Recipe:
+    """The request, checked here so that a slip does not fail in every replicate."""
+    if not isinstance(scenario, Scenario):
+        raise InputError(f"Expected a Scenario but got {type(scenario).__name__}.")
+    for name in options or {}:
+        require_choice("An option", name, _FIT_OPTIONS)
+    require_probability("ci_prob", ci_prob)
+    request = replace(make_request(method, seed, **(options or {})), roughness=_ROUGHNESS)
+    named, ratings = _named(working or scenario.model), scenario.simulate(0)
+    known = dict.fromkeys(name for m in named.values() for name in m._bind(ratings).quantities)
+    quantities = [quantities] if isinstance(quantities, str) else quantities
+    for name in quantities or ():
+        require_choice("A quantity", name, list(known))
+    return Recipe(scenario, named, request, tuple(quantities) if quantities else None, ci_prob)
+
+
+def run(
+    recipe: Recipe,
+    replicates: int,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    checkpoint: Path | None = None,
+    label: str | None = None,
+) -> Study:
+    """`label` heads the progress bar, if there is to be one."""
+    require_count("replicates", replicates, 2)
+    if workers is not None:
+        require_count("workers", workers, 1)
+        if scheduler is not None:
+            raise InputError("Give --workers or --scheduler, not both.")
+    with checkpointed(checkpoint, recipe) as (done, keep):
+        left = [number for number in range(replicates) if number not in done]
+        if 0 < len(left) < replicates:
+            tell(f"{checkpoint} has {replicates - len(left):,} replicates already.", bool(label))
+        with progress_bar(label or "", replicates, bool(label and left), lasting=True) as report:
+            finished = on_workers(recipe, left, workers, scheduler)
+            for count, (_, record) in enumerate(finished, replicates - len(left) + 1):
+                keep(record)
+                done[record["replicate"]] = record
+                report(count)
+    study = Study(recipe, [done[number] for number in range(replicates)])
+    return replace(study, warnings=_notices(study))
+
+
+def _named(working: Working) -> dict[str, Model]:
+    if isinstance(working, Mapping):
+        return {str(name): require_model(model) for name, model in working.items()}
+    models = [*map(require_model, working if isinstance(working, Sequence) else [working])]
+    options = [model._options() for model in models]
+    differing = [k for o in options for k in o if any(p.get(k) != o[k] for p in options)]
+    alike = len({model._name for model in models}) == 1
+    names = [
+        " ".join(str(own[k]) for k in own if k in differing) if alike and differing else model._name
+        for model, own in zip(models, options, strict=True)
+    ]
+    if len(set(names)) < len(names):
+        raise InputError("Some working models would have the same name. Give them in a dict.")
+    return dict(zip(names, models, strict=True))
+
+
+def _notices(study: Study) -> tuple[Notice, ...]:
+    notices, scenario, total = [], study._recipe.scenario, len(study._records)
+    for name, errors in study.failures.groupby("model", sort=False)["error"]:
+        message = (
+            f"{len(errors):,} of {total:,} fits of {name} failed, and its figures come from the "
+            f"rest. The commonest cause: {errors.mode().iloc[0]}"
+        )
+        notices.append(Notice("failed-fits", message))
+    table = study.summary()
+    lacking = table[table["intervals"] < 0.9 * table["fits"]].index.unique("model")
+    if len(lacking):
+        message = (
+            f"Over a tenth of the fits of {listing(list(lacking))} gave no interval, and coverage "
+            "is among those that did. nuts and map give intervals where ml is on a boundary."
+        )
+        notices.append(Notice("few-intervals", message))
+    if not scenario.verified and (np.diff(scenario._mean_ratings()) < 0).any():
+        message = (
+            "The true classes are not in the order of their mean ratings, and the fitted ones "
+            "are. Their figures are compared as numbered, which can look like bias."
+        )
+        notices.append(Notice("classes-out-of-order", message))
+    return tuple(notices)

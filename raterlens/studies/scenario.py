@@ -1,0 +1,141 @@
+"""`Scenario`: a true model with its parameters, and the design of the studies drawn from it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from raterlens.data.arrays import FloatArray
+from raterlens.data.notices import InputError, require_count
+from raterlens.data.ratings import Ratings
+from raterlens.inference.result import Fit, require_fit
+from raterlens.models.model import Model, require_model
+from raterlens.studies import expectations
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Scenario:
+    """What is true, and how a study of it is run. The arguments are those of `model.simulate`."""
+
+    model: Model
+    parameters: Mapping[str, Any]
+    _: KW_ONLY
+    subjects: int | None = None
+    raters: int | Sequence[object] | None = None
+    levels: Sequence[object] | None = None
+    subject_covariates: Mapping[str, Sequence[object]] | None = None
+    rater_covariates: Mapping[str, Sequence[object]] | None = None
+    like: Ratings | None = None
+    verified: float = 0.0
+
+    def __post_init__(self) -> None:
+        require_model(self.model)
+        if not isinstance(self.parameters, Mapping):
+            raise InputError(f"parameters is {self.parameters!r}; give a dict by name.")
+
+    @classmethod
+    def from_fit(cls, fit: Fit) -> "Scenario":
+        """A fit's estimates as the truth, in its own design and with its share verified."""
+        truth = require_fit(fit).ratings._truth if require_fit(fit)._bound.uses_truth else None
+        verified = float((truth.codes >= 0).mean()) if truth else 0.0
+        return cls(fit.model, fit.parameters, like=fit.ratings, verified=verified)
+
+    @classmethod
+    def from_accuracy(
+        cls,
+        *,
+        prevalence: float,
+        auc: float | None = None,
+        sensitivity: float | None = None,
+        specificity: float | None = None,
+        levels: int | None = None,
+        subject_scale: float = 1.0,
+        subjects: int | None = None,
+        raters: int | None = None,
+    ) -> "Scenario":
+        """Like raters under the ROC model with shifts.
+
+        Give `sensitivity` and `specificity` of a binary test, or the `auc` on a scale of so many
+        `levels` (by default 5). A `subject_scale` of 0 makes the raters' errors independent.
+        """
+        model, parameters = expectations.of_accuracy(
+            prevalence, auc, sensitivity, specificity, levels, subject_scale
+        )
+        return cls(model, parameters, subjects=subjects, raters=raters)
+
+    @classmethod
+    def from_kappa(
+        cls,
+        kappa: float,
+        *,
+        prevalence: float | None = None,
+        levels: int = 2,
+        rater_variance: float = 0.25,
+        subjects: int | None = None,
+        raters: int | None = None,
+    ) -> "Scenario":
+        """The agreement model with this `kappa_m`.
+
+        The levels are equally common, unless on two of them `prevalence` is the share of positives.
+        """
+        model, parameters = expectations.of_kappa(kappa, prevalence, levels, rater_variance)
+        return cls(model, parameters, subjects=subjects, raters=raters)
+
+    def simulate(self, seed: int | None = None) -> Ratings:
+        """One study."""
+        design = {k: v for k, v in vars(self).items() if k not in ("model", "parameters")}
+        return self.model.simulate(self.parameters, **design, seed=seed)
+
+    def __repr__(self) -> str:
+        if self.like is None and None in (self.subjects, self.raters):
+            return f"<Scenario: {self.model!r}>"
+        return f"<Scenario: {self._description()}>"
+
+    def _description(self) -> str:
+        verified = f", with {100 * self.verified:g}% verified" if self.verified else ""
+        return f"{self.model!r}; {self.simulate(0)._size()}{verified}"
+
+    def _truths(self) -> dict[str, dict[str, float]]:
+        """Each quantity's true values by label. Those of one random rater or subject have none."""
+        bound = self.model._bind(self.simulate(0))
+        values = bound.check_parameters(self.parameters, np.random.default_rng(0))
+        return {
+            name: dict(zip(q.flat_labels(), np.ravel(q.compute(values)).tolist(), strict=True))
+            for name, q in bound.quantities.items()
+            if not (q.individual and bound.space.n_effects)
+        }
+
+    def _mean_ratings(self) -> FloatArray:
+        bound = self.model._bind(self.simulate(0))
+        return bound.mean_ratings(bound.check_parameters(self.parameters, np.random.default_rng(0)))
+
+    def _resized(self, subjects: int, raters: int, verified: float) -> "Scenario":
+        """Subjects and raters are taken in turn from its own, with all that is known of them."""
+        require_count("subjects", subjects, 2)
+        require_count("raters", raters, 2)
+        if self.like is None and None in (self.subjects, self.raters):
+            if self.subject_covariates or self.rater_covariates:
+                raise InputError("A scenario with covariates needs its own subjects and raters.")
+            return replace(self, subjects=subjects, raters=raters, verified=verified)
+
+        old = self.simulate(0)
+        panel = np.flatnonzero(np.isin(old.raters, self.model._simulated_raters(0)))
+        others = np.delete(np.arange(len(old.raters)), panel)
+        taken = np.sort(np.concatenate([panel, others[:raters]]))
+        taken = np.append(taken, np.resize(others, raters)[len(others) :])
+        rounds = [(taken[:i] == j).sum() for i, j in enumerate(taken)]
+        order = np.random.default_rng(0).permutation(len(old.subjects))  # files come sorted
+        like = replace(
+            old._take(np.resize(order, subjects))._take(taken, of="rater"),
+            raters=tuple(old.raters[j] + "'" * n for j, n in zip(taken, rounds, strict=True)),
+            _scales=tuple(old._scales[j] for j in taken) if old._scales else (),
+        )
+        bound, parameters = self.model._bind(old), dict(self.parameters)
+        place = {rater: i for i, rater in enumerate(bound.coords["rater"])}
+        kept = [place[old.raters[j]] for j in taken if old.raters[j] in place]
+        dims = bound.dims | {"misclassification": bound.dims["level_probabilities"]}
+        for name, value in parameters.items():
+            if "rater" in dims.get(name, ()) and np.ndim(value):
+                parameters[name] = np.take(value, kept, axis=dims[name].index("rater"))
+        return Scenario(self.model, parameters, like=like, verified=verified)
