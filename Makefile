@@ -8,8 +8,9 @@ LOCAL_DATA := $(wildcard ../shared/data/original)
 ifneq ($(LOCAL_DATA),)
 export RATERLENS_DATA ?= $(abspath $(LOCAL_DATA))
 endif
+VIPER ?= $(wildcard ../shared/data/viper.csv)
 
-.PHONY: install demo test lint validate bench data clean
+.PHONY: install demo test lint validate notebooks bench data clean
 
 install: $(READY)
 
@@ -31,6 +32,10 @@ lint: $(READY)
 
 validate: $(READY)
 	$(BIN)/pytest -m validation
+	$(BIN)/python -m validation $(SECTIONS) $(if $(VIPER),--viper $(VIPER))
+
+notebooks: $(READY)
+	$(BIN)/python scripts/run_notebooks.py $(if $(QUICK),--quick)
 
 bench: $(READY)
 	$(BIN)/python benchmarks/default_fit.py

@@ -27,11 +27,11 @@ JOSEPH = {  # Joseph, Gyorkos and Coupal (1995)
 }
 
 
-def van_dyke(every):
+def van_dyke(every, first=0):
     """With the truth of every so many subjects."""
     public("vandyke-1")
     table = rl.datasets.load("vandyke-1", truth=True).to_long()
-    hidden = pd.factorize(table["subject"])[0] % every > 0
+    hidden = pd.factorize(table["subject"])[0] % every != first
     return rl.read_ratings(table.assign(truth=table["truth"].mask(hidden)), truth="truth")
 
 
@@ -109,11 +109,14 @@ def test_with_all_truth_known_the_aucs_are_the_empirical_ones():
 
 
 def test_a_fifth_of_the_truth_narrows_the_intervals():
-    some, none = (
-        rl.fit(rl.RocModel(), ratings, draws=1000, starts=2).summary("auc")
-        for ratings in (van_dyke(5), public("vandyke-1"))
-    )
-    assert ((some["upper"] - some["lower"]) < (none["upper"] - none["lower"])).all()
+    """On average over the five fifths: one that holds no doubtful subject adds next to nothing."""
+
+    def widths(ratings):
+        table = rl.fit(rl.RocModel(), ratings, draws=1000, starts=2).summary()
+        return (table["upper"] - table["lower"]).groupby("quantity").mean()
+
+    some = sum(widths(van_dyke(5, first)) for first in range(5)) / 5
+    assert (some < widths(public("vandyke-1"))).all()
 
 
 def test_verification_may_depend_on_the_ratings():

@@ -70,6 +70,18 @@ def test_a_saved_pilot_gives_a_table_a_plot_and_a_design(cli, tmp_path):
     assert plot.stat().st_size > 10_000
 
 
+def test_a_pilot_keeps_its_groups_and_a_sparse_one_its_raters():
+    model, groups = rl.AgreementModel(covariates="unit"), {"unit": [*"aaaabbbb"]}
+    parameters = {"cutpoints": 0, "coefficient": 1, "subject_variance": 1, "rater_variance": 1}
+    full = rl.Scenario(model, parameters, subjects=20, raters=8, rater_covariates=groups)
+    units = full._resized(30, 4, 0).simulate(0).to_long()["unit"]
+    assert units.value_counts().tolist() == [60, 60]
+    sparse = rl.Scenario(model, parameters, like=full.simulate(0)._select(np.arange(0, 160, 3)))
+    assert len(sparse._resized(40, 8, 0).simulate(0)) == 2 * len(sparse.like)
+    with pytest.raises(rl.InputError, match="few of the 8 raters"):
+        rl.plan(sparse, raters=4)
+
+
 def test_a_design_that_identifies_nothing_is_called_so():
     options = {"subjects": 100, "raters": 2, "replicates": 2, "workers": 1, "width": 0.9}
     scenario = rl.Scenario.from_accuracy(**BINARY)

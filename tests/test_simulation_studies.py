@@ -163,6 +163,9 @@ def test_failed_fits_are_counted_and_shown():
         ("[design]", "[plan]", "has plan; it can have truth"),
         ("subjects = 200", "subjects = 0", "subjects is 0"),
         ("subjects = 200", "", "subjects is None"),
+        ("raters = 5", 'raters = "10"', "raters is '10'; give a list"),
+        ("raters = 5", "raters = 5\nlevels = 2", "levels is 2; give a list"),
+        ("raters = 5", "raters = 5\nrater_covariates = {age = 3}", 'Covariate "age" is 3'),
         ("prevalence = 0.4", "prevalence = 1.4", "prevalence is"),
         ("prevalence = 0.4", "prevalence = ", "line 8"),
         ('[truth]\nname = "roc"', "[truth]", '[truth] needs a line such as name = "roc"'),
@@ -195,6 +198,18 @@ def test_the_right_model_has_no_asymptotic_bias(path, cli, tmp_path):
     for model in found["models"]:
         assert model["log_likelihood"] == pytest.approx(found["true_log_likelihood"], abs=1e-7)
         assert_allclose([row["bias"] for row in model["limits"]], 0, atol=1e-4)
+
+
+def test_unlike_models_are_not_compared_as_if_alike():
+    matrix = [[0.8, 0.1, 0.1], [0.1, 0.8, 0.1], [0.1, 0.1, 0.8]]
+    three = rl.StagingModel(subject_effect="none", rater_effect="none")
+    parameters = {"prevalence": [0.3, 0.3, 0.4], "misclassification": matrix}
+    two = rl.RocModel(raters="common", dependence="independent")
+    limits = rl.asymptotic_bias(rl.Scenario(three, parameters, raters=4), two).table
+    assert limits["truth"].isna().all()
+    verified = rl.Scenario(three, parameters, subjects=50, raters=4, verified=0.5)
+    with pytest.raises(rl.InputError, match="ignores the verified subjects"):
+        rl.run_study(verified, [three, rl.AgreementModel()])
 
 
 def test_too_many_patterns_are_refused():

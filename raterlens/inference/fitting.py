@@ -3,6 +3,7 @@
 import secrets
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from importlib.metadata import version
 from typing import Any
 
@@ -185,10 +186,12 @@ def _run(bound: BoundModel, request: Request, identified: bool) -> Outcome:
 
 
 def _result_notices(bound: BoundModel, knowledge: Knowledge, method: str) -> list[Notice]:
-    def estimate(name: str) -> FloatArray:
-        return knowledge.summarise(bound.quantities[name], 0.95)["estimate"]
+    def column(which: str, name: str) -> FloatArray:
+        return knowledge.summarise(bound.quantities[name], 0.95)[which]
 
-    return bound.result_notices(estimate, with_prior=method in ("nuts", "map"))
+    notices = bound.result_notices(partial(column, "estimate"), method in ("nuts", "map"))
+    by_delta = knowledge.probes and knowledge.draws is None
+    return notices + (bound.delta_notices(partial(column, "sd")) if by_delta else [])
 
 
 def _integration_error(bound: BoundModel, knowledge: Knowledge) -> float:

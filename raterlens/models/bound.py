@@ -100,6 +100,10 @@ class BoundModel(ABC):
         """What is amiss in the result. `estimate` gives a quantity's flat values by name."""
         return []
 
+    def delta_notices(self, sd: Callable[[str], FloatArray]) -> list[Notice]:
+        """Why delta-method intervals may be too narrow here. `sd` is like `estimate` above."""
+        return []
+
     def agreement_between(
         self, first: Mapping[str, object], second: Mapping[str, object] | None
     ) -> dict[str, Quantity]:

@@ -1,5 +1,6 @@
 """Studies and answers of the latent class models that deserve a second look."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,6 +14,8 @@ if TYPE_CHECKING:
     from raterlens.models.classes import BoundClasses
 
 _FEW_RATERS = 5
+_FEW_FOR_DELTA = 10  # raters
+_FIRM_PREVALENCE = 0.02  # its standard error
 _FEW_SUBJECTS = 20
 _SMALL_CLASS = 10
 _UNLIKE_POPULATIONS = 0.2
@@ -47,6 +50,26 @@ def design_notices(bound: "BoundClasses", anchored: bool = False) -> list[Notice
         )
         notices.append(Notice("thin-design", message))
     return notices
+
+
+def delta_notices(bound: "BoundClasses", sd: Callable[[str], FloatArray]) -> list[Notice]:
+    """The cases in which docs/validation.md finds that the intervals fall short."""
+    form, raters = bound.form, len(bound.modelled)
+    competing = form.classes > 1 and form.subjects != "none" and not bound.anchored
+    if competing and sd("prevalence").max() > _FIRM_PREVALENCE:
+        reason = (
+            "the classes and the subject effect can stand in for each other. In simulations, 95% "
+            "intervals then held the truth 60% to 90% of the time"
+        )
+    elif form.random_raters and raters < _FEW_FOR_DELTA:
+        reason = (
+            f"they take the spread of only {raters} raters as known. In simulations, 95% intervals "
+            "then held the truth as little as 90% of the time"
+        )
+    else:
+        return []
+    message = f"These intervals are likely too narrow, since {reason}. Use --method nuts."
+    return [Notice("narrow-intervals", message)]
 
 
 def _thin_raters(bound: "BoundClasses") -> list[str]:

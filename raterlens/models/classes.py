@@ -3,16 +3,16 @@
 Albert's, Xie's and Zhang's models are each a `Form` of this, with quantities of their own.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, cast
 
 import numpy as np
 
 from raterlens.data.arrays import FloatArray, IntArray, Values
-from raterlens.data.notices import InputError
+from raterlens.data.notices import InputError, Notice
 from raterlens.data.ratings import Ratings
-from raterlens.models import accuracy, class_priors, mixture, ops, own_scales, truth
+from raterlens.models import accuracy, class_checks, class_priors, mixture, ops, own_scales, truth
 from raterlens.models.bound import BoundModel
 from raterlens.models.crossed import Structure
 from raterlens.models.design import Design
@@ -352,6 +352,9 @@ class BoundClasses(BoundModel):
                 values.get("rater_mixture"), len(self.modelled), rng
             )
         return values
+
+    def delta_notices(self, sd: Callable[[str], FloatArray]) -> list[Notice]:
+        return class_checks.delta_notices(self, sd)
 
     def coding_notes(self) -> list[str]:
         notes = self.structure.notes(list(self.structure.variables))

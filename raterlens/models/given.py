@@ -92,10 +92,17 @@ def some_verified(
     return Trait(labels, np.where(known, classes, -1), declared=True)
 
 
+def _require_list(name: str, given: Any, wanted: str) -> None:
+    if isinstance(given, str) or not np.iterable(given):
+        raise InputError(f"{name} is {given!r}; give {wanted}.")
+
+
 def complete_design(
     subjects: Any, raters: Any, levels: Sequence[object], by_subject: Any, by_rater: Any
 ) -> Ratings:
     require_count("subjects", subjects, 1)
+    for name, listed in (("raters", raters), ("levels", levels)):
+        _require_list(name, listed, "a list of labels")
     labels = {"raters": tuple(map(str, raters)), "levels": tuple(map(str, levels))}
     for name, given in labels.items():
         if len(set(given)) < max(len(given), 2):
@@ -103,7 +110,10 @@ def complete_design(
     subject, rater = np.divmod(np.arange(subjects * len(labels["raters"])), len(labels["raters"]))
     covariates = []
     for columns, codes in ((by_subject, subject), (by_rater, rater)):
+        if not isinstance(columns, Mapping | None):
+            raise InputError(f"The covariates are {columns!r}; give each one's values by name.")
         for name, values in (columns or {}).items():
+            _require_list(f'Covariate "{name}"', values, "a list of values")
             if len(values) != codes.max() + 1:
                 raise InputError(
                     f'Covariate "{name}" has {len(values)} values, not {codes.max() + 1}.'

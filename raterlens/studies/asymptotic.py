@@ -100,7 +100,8 @@ def asymptotic_bias(scenario: Scenario, working: Model, *, seed: int = 0) -> Asy
     constant = chances @ fitted.log_constants()
     peaks.insert(0, "log_density", [mode.log_density / _SUBJECTS + constant for mode in modes])
 
-    truths = replace(scenario, subjects=1)._truths()
+    truths = replace(scenario, subjects=1)._truths(working)
+    notices += replace(scenario, subjects=1)._order_notices()
     rows = [
         (name, label, truths.get(name, {}).get(label, np.nan), limit)
         for name, answer in modes[0].answers.items()

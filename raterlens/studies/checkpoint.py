@@ -74,6 +74,8 @@ def _read(path: Path, file: Any, header: bytes) -> tuple[dict[int, Record], int]
                     f"{path}, line {number} is damaged. Delete that line, and it is done again."
                 ) from None
             length += len(line)
+            if b"MemoryError: " in line:  # that was the machine's doing, so it is tried again
+                del done[record["replicate"]]
     return done, length
 
 

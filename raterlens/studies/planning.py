@@ -31,6 +31,7 @@ _QUICK = {
     "ml": {"starts": 8},
     "map": {"starts": 8},
 }
+_RATERS = 4, 8
 _ENOUGH_INTERVALS = 0.9
 _POOR_COVERAGE = 0.85
 
@@ -92,8 +93,8 @@ def plan(
     quantity: str | None = None,
     *,
     subjects: int | Sequence[int] = (50, 100, 200, 400),
-    raters: int | Sequence[int] = (4, 8),
-    verified: float | Sequence[float] = 0.0,
+    raters: int | Sequence[int] | None = None,
+    verified: float | Sequence[float] | None = None,
     width: float | None = None,
     threshold: object = None,
     method: str = "nuts",
@@ -110,7 +111,8 @@ def plan(
     Args:
         expected: a pilot's fit, or a `Scenario` such as `Scenario.from_accuracy` makes.
         quantity: by default the AUC or kappa_m. Its widths are averaged over raters.
-        subjects, raters, verified: the sizes and shares to try, in every combination.
+        subjects, raters, verified: the sizes and shares to try, in every combination. By
+            default the last two are the scenario's own, or else 4 and 8 raters.
         width: the width wanted, from one end of the interval to the other.
         threshold: for sensitivity or specificity on an ordinal scale, the lowest positive level.
         method: the one by which the real study will be fitted.
@@ -121,6 +123,14 @@ def plan(
         raise InputError(f"Expected a Scenario or a Fit but got {type(expected).__name__}.")
     if width is not None and not (isinstance(width, Real) and 0 < width < np.inf):
         raise InputError(f"width is {width!r}; give a positive number, such as 0.1.")
+    if raters is None and (scenario.like or (scenario.subjects and scenario.raters)):
+        raters = len(scenario._own_raters(scenario.simulate(0)))
+    raters = (
+        (scenario.raters if isinstance(scenario.raters, int) else _RATERS)
+        if raters is None
+        else raters
+    )
+    verified = scenario.verified if verified is None else verified
     grid = zip(_DESIGN, (verified, raters, subjects), strict=True)
     designs = list(product(*(_values(name, given) for name, given in grid)))
     scenarios = [scenario._resized(n, j, share) for share, j, n in designs]
@@ -140,11 +150,11 @@ def plan(
         causes += list(study.failures["error"])
     table = pd.DataFrame(rows, pd.MultiIndex.from_tuples(designs, names=_DESIGN))
     usable = table["intervals"] >= _ENOUGH_INTERVALS * replicates
-    announce(notices := _notices(table, usable, causes, ci_prob))
+    announce(notices := _notices(table, usable, causes, ci_prob) + scenarios[0]._order_notices())
     return Plan(
         quantity=quantity,
         width=width,
-        table=table.drop(columns="unidentified"),
+        table=table.drop(columns=["unidentified", "narrow"]),
         smallest=_smallest(table[usable & ~table["unidentified"]], width),
         warnings=tuple(notices),
         _basis=f"Expected width of the {100 * ci_prob:g}% interval for {quantity} by {method}, "
@@ -183,14 +193,17 @@ def _widths(study: Study, ending: str) -> dict[str, float]:
     table = table[[label.endswith(ending) for label in table["label"]]] if len(table) else table
     covered = (table["lower"] <= table["truth"]) & (table["truth"] <= table["upper"])
     widths = (table["upper"] - table["lower"]).astype(float).groupby(table["replicate"]).mean()
+    warned = study.fit_warnings["code"]
     return {
+        "ratings": len(study.ratings(0)),
         "width": widths.mean(),
         "width_error": widths.sem(),
         "width_80": widths.quantile(0.8),
         "coverage": covered.mean(),
         "intervals": len(widths),
         "failed": len(study.failures),
-        "unidentified": (study.fit_warnings["code"] == "not-identified").mean() > 0,
+        "unidentified": (warned == "not-identified").any(),
+        "narrow": (warned == "narrow-intervals").sum() > len(widths) / 2,
     }
 
 
@@ -206,7 +219,9 @@ def _smallest(table: pd.DataFrame, wanted: float | None) -> pd.DataFrame:
             pair = [too_wide[-1] + 1, too_wide[-1]]
             logs = np.log([wanted or 0]), np.log(widths[pair]), np.log(sizes[pair])
             needed, width = int(np.ceil(np.exp(np.interp(*logs)[0]) - 1e-9)), wanted
-        rows.append((share, needed, raters, needed * raters, width))
+        rows.append(
+            (share, needed, raters, round(needed * part["ratings"].iloc[-1] / sizes[-1]), width)
+        )
     found = pd.DataFrame(rows, columns=["verified", "subjects", "raters", "ratings", "width"])
     best = found.sort_values(["verified", "ratings", "raters"]).drop_duplicates("verified")
     return best.set_index("verified")
@@ -236,6 +251,12 @@ def _notices(
             "or verify some subjects."
         )
         notices.append(Notice("not-identified", message))
+    if table["narrow"].any():
+        message = (
+            f"{among(table['narrow'])}, the intervals of this method are likely too narrow, so "
+            "their width flatters the design. Plan with --method nuts."
+        )
+        notices.append(Notice("narrow-intervals", message))
     if (poor := table["coverage"] < _POOR_COVERAGE * ci_prob / 0.95).any():
         message = (
             f"{among(poor)}, as few as {table['coverage'].min():.0%} of the intervals held the "

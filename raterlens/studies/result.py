@@ -48,7 +48,8 @@ class Study:
                 rows[name, "", ""] = {"fits": 0, "intervals": 0}
         index = pd.MultiIndex.from_tuples(list(rows), names=_KEYS)
         table = pd.DataFrame(list(rows.values()), index, _COLUMNS)
-        return table.assign(failed=len(self._records) - table["fits"])
+        failed = self.failures["model"].value_counts()
+        return table.assign(failed=[int(failed.get(key[0], 0)) for key in rows])
 
     def selection(self) -> pd.DataFrame:
         """How often each criterion picks each model, in the `replicates` where none failed.
@@ -73,9 +74,9 @@ class Study:
     @cached_property
     def estimates(self) -> pd.DataFrame:
         """A row for each replicate, model, quantity and label, with the `truth` if it has one."""
-        truths = self._recipe.scenario._truths()
+        truths = {k: self._recipe.scenario._truths(m) for k, m in self._recipe.working.items()}
         rows = [
-            (record["replicate"], name, *row, truths.get(row[0], {}).get(row[1], np.nan))
+            (record["replicate"], name, *row, truths[name].get(row[0], {}).get(row[1], np.nan))
             for name in self._recipe.working
             for record in self._records
             for row in record["fits"][name].get("estimates", ())

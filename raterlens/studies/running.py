@@ -6,8 +6,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from raterlens.data.notices import (
     InputError,
     Notice,
@@ -83,7 +81,13 @@ def make_recipe(
     require_probability("ci_prob", ci_prob)
     request = replace(make_request(method, seed, **(options or {})), roughness=_ROUGHNESS)
     named, ratings = _named(working or scenario.model), scenario.simulate(0)
-    known = dict.fromkeys(name for m in named.values() for name in m._bind(ratings).quantities)
+    bounds = [model._bind(ratings) for model in named.values()]
+    if len({bound.uses_truth for bound in bounds}) > 1:
+        raise InputError(
+            "A working model without classes ignores the verified subjects, so it cannot be "
+            "compared with the others. Give it a study of its own."
+        )
+    known = dict.fromkeys(name for bound in bounds for name in bound.quantities)
     quantities = [quantities] if isinstance(quantities, str) else quantities
     for name in quantities or ():
         require_choice("A quantity", name, list(known))
@@ -150,10 +154,4 @@ def _notices(study: Study) -> tuple[Notice, ...]:
             "is among those that did. nuts and map give intervals where ml is on a boundary."
         )
         notices.append(Notice("few-intervals", message))
-    if not scenario.verified and (np.diff(scenario._mean_ratings()) < 0).any():
-        message = (
-            "The true classes are not in the order of their mean ratings, and the fitted ones "
-            "are. Their figures are compared as numbered, which can look like bias."
-        )
-        notices.append(Notice("classes-out-of-order", message))
-    return tuple(notices)
+    return (*notices, *scenario._order_notices())

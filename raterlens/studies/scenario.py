@@ -5,11 +5,13 @@ from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from raterlens.data.arrays import FloatArray
-from raterlens.data.notices import InputError, require_count
+from raterlens.data.arrays import IntArray
+from raterlens.data.notices import InputError, Notice, require_count
 from raterlens.data.ratings import Ratings
 from raterlens.inference.result import Fit, require_fit
+from raterlens.models.coding import constant_within
 from raterlens.models.model import Model, require_model
 from raterlens.studies import expectations
 
@@ -96,19 +98,42 @@ class Scenario:
         verified = f", with {100 * self.verified:g}% verified" if self.verified else ""
         return f"{self.model!r}; {self.simulate(0)._size()}{verified}"
 
-    def _truths(self) -> dict[str, dict[str, float]]:
-        """Each quantity's true values by label. Those of one random rater or subject have none."""
+    def _truths(self, working: Model | None = None) -> dict[str, dict[str, float]]:
+        """Each quantity's true values by label.
+
+        Those of one random rater or subject have none, nor do the classes of a `working` model
+        that has another number of them.
+        """
         bound = self.model._bind(self.simulate(0))
+        fitted = working._bind(bound.ratings) if working else bound
+        unlike = fitted.coords.get("class") != bound.coords.get("class")
         values = bound.check_parameters(self.parameters, np.random.default_rng(0))
         return {
             name: dict(zip(q.flat_labels(), np.ravel(q.compute(values)).tolist(), strict=True))
             for name, q in bound.quantities.items()
-            if not (q.individual and bound.space.n_effects)
+            if not (q.individual and bound.space.n_effects) and not (unlike and "class" in q.labels)
         }
 
-    def _mean_ratings(self) -> FloatArray:
+    def _order_notices(self) -> list[Notice]:
         bound = self.model._bind(self.simulate(0))
-        return bound.mean_ratings(bound.check_parameters(self.parameters, np.random.default_rng(0)))
+        values = bound.check_parameters(self.parameters, np.random.default_rng(0))
+        if self.verified or bound.ascending(values):
+            return []
+        message = (
+            "The true classes are not in the order of their mean ratings, and the fitted ones "
+            "are. Their figures are compared as numbered, which can look like bias."
+        )
+        return [Notice("classes-out-of-order", message)]
+
+    def _own_raters(self, ratings: Ratings) -> IntArray:
+        """Those not on a panel of experts, taken in turn from each group that covariates make."""
+        traits = pd.DataFrame({"": 0}, range(len(ratings.raters)))
+        for covariate in ratings._covariates:
+            if constant_within(codes := pd.factorize(covariate.texts)[0], ratings._rater):
+                traits[covariate.name] = pd.Series(codes).groupby(ratings._rater).first()
+        traits = traits[~np.isin(ratings.raters, self.model._simulated_raters(0))]
+        turns = traits.groupby(list(traits), dropna=False).cumcount()
+        return turns.sort_values(kind="stable").index.to_numpy()
 
     def _resized(self, subjects: int, raters: int, verified: float) -> "Scenario":
         """Subjects and raters are taken in turn from its own, with all that is known of them."""
@@ -120,8 +145,14 @@ class Scenario:
             return replace(self, subjects=subjects, raters=raters, verified=verified)
 
         old = self.simulate(0)
-        panel = np.flatnonzero(np.isin(old.raters, self.model._simulated_raters(0)))
-        others = np.delete(np.arange(len(old.raters)), panel)
+        others = self._own_raters(old)
+        given = np.isin(old._rater, others).sum()
+        if raters != len(others) and given < len(others) * len(old.subjects) / 2:
+            raise InputError(
+                f"Each subject here has few of the {len(others)} raters, and that pattern cannot "
+                f"be kept with {raters}. Leave out --raters, or plan from an expected accuracy."
+            )
+        panel = np.delete(np.arange(len(old.raters)), others)
         taken = np.sort(np.concatenate([panel, others[:raters]]))
         taken = np.append(taken, np.resize(others, raters)[len(others) :])
         rounds = [(taken[:i] == j).sum() for i, j in enumerate(taken)]

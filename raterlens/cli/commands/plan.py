@@ -37,8 +37,10 @@ def plan(
         float | None, _expected("With --kappa: how raters differ. By default 0.25.", "V")
     ] = None,
     subjects: Annotated[str, _designs("Numbers of subjects.", "N,M")] = "50,100,200,400",
-    raters: Annotated[str, _designs("Numbers of raters.", "N,M")] = "4,8",
-    verified: Annotated[str, _designs("Shares of subjects whose truth is known.", "P,Q")] = "0",
+    raters: Annotated[
+        str, _designs("Numbers of raters. By default 4,8, or the pilot's.", "N,M")
+    ] = "",
+    verified: Annotated[str, _designs("Shares of subjects whose truth is known.", "P,Q")] = "",
     quantity: Annotated[
         str | None, _designs("Whose interval. By default the accuracy you gave.", "NAME")
     ] = None,
@@ -80,8 +82,8 @@ def plan(
         _scenario(pilot, {name: value for name, value in expected.items() if value is not None}),
         quantity or (None if sensitivity is None else "sensitivity"),
         subjects=parsing.counts(subjects, "--subjects"),
-        raters=parsing.counts(raters, "--raters"),
-        verified=parsing.numbers(verified, "--verified"),
+        raters=parsing.counts(raters, "--raters") or None,
+        verified=parsing.numbers(verified, "--verified") or None,
         width=width,
         threshold=threshold,
         method=method,

@@ -42,7 +42,8 @@ def table_4(effort: Effort) -> Exhibit:
     return tabled(
         "Albert's Table 4: each pathologist's AUC on the Holmquist slides",
         f"By ml, with accurate integration. Standard errors are from {count:,} bootstrap "
-        f"replicates, so each is uncertain by about {(2 * count) ** -0.5:.0%} of itself.",
+        f"replicates, so each is uncertain by about {(2 * count) ** -0.5:.0%} of itself. "
+        "The gaussian fits have several peaks that disagree, and these are the best found.",
         entries,
     )
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from zlib import crc32
 
-from raterlens.data.notices import Notice
+from raterlens.data.notices import InputError, Notice, require_count
 from raterlens.studies.papers.exhibit import Exhibit
 from raterlens.studies.replicate import Recipe
 from raterlens.studies.result import Study
@@ -15,7 +15,7 @@ from raterlens.studies.running import run
 
 @dataclass(frozen=True)
 class Effort:
-    """`replicates` overrides both the usual number and, if `full`, the paper's."""
+    """The replicates are the usual number, or if `full` the paper's, or else as given."""
 
     replicates: int | None = None
     full: bool = False
@@ -25,6 +25,13 @@ class Effort:
     folder: Path | None = None
     progress: bool = True
     studies: dict[str, Study] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        require_count("seed", self.seed, 0)
+        if self.replicates is not None:
+            require_count("replicates", self.replicates, 2)
+            if self.full:
+                raise InputError("Give --replicates or --full, not both.")
 
     def count(self, usual: int, papers: int) -> int:
         if self.replicates is not None:

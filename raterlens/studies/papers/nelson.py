@@ -17,7 +17,7 @@ from raterlens.studies.result import Study
 from raterlens.studies.running import make_recipe
 from raterlens.studies.scenario import Scenario
 
-_REPLICATES = 100, 100
+_REPLICATES = 50, 100
 _SIZE, _SLOPE, _CORRELATION = 50, 0.5, 0.25
 _MODELS = {
     "a": AgreementModel(),

@@ -48,7 +48,8 @@ def table_3(effort: Effort) -> Exhibit:
         f"fitted by ml from {_STARTS} starts. The paper leaves out the scales and the mixture's "
         f"spread: we take {_SCALE} and {_SPREAD}. The true prevalences are 0.3, 0.25, 0.2, 0.15 "
         "and 0.1, and the chance of a correct stage is 0.454. The last column is how often AIC "
-        "picks the true model.",
+        "picks the true model. True classes 1 and 2 have mean ratings of 1.12 and 1.09, and fitted "
+        "classes are in order of that, so their labels are a toss-up.",
         entries,
     )
 
@@ -59,7 +60,11 @@ def table_4(effort: Effort) -> Exhibit:
         row, figures = f"lambda {weight}, {kind}, level {k}", printed.MATRICES[weight, kind][k][d]
         key = kind, "misclassification", f"{d}, {k}"
         entries.append(mean_entry(row, f"class {d}", figures, _study(effort, weight), *key))
-    return tabled("Xie's Table 4: misclassification matrices", "The studies of Table 3.", entries)
+    return tabled(
+        "Xie's Table 4: misclassification matrices",
+        "The studies of Table 3, with the same doubt about classes 1 and 2.",
+        entries,
+    )
 
 
 def figure_1(effort: Effort) -> Exhibit:

@@ -19,7 +19,7 @@ from raterlens.studies.papers.exhibit import Entry, Exhibit, choice_entry, mean_
 from raterlens.studies.running import make_recipe
 from raterlens.studies.scenario import Scenario
 
-_REPLICATES = 50, 1000
+_REPLICATES = 50, 200  # the appendix gives no number
 _SUBJECTS, _RATERS = 100, (5, 10)
 _MIXTURE = 0.5, 0.5
 _TRUE = ExpertPanelModel(

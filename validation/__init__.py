@@ -1,0 +1,1 @@
+"""The long studies behind docs/validation.md. `make validate` runs them."""

@@ -1,0 +1,48 @@
+"""Run the long studies, and write their tables into the manual."""
+
+import argparse
+import sys
+import warnings
+from collections.abc import Callable
+from functools import partial
+from hashlib import sha256
+from pathlib import Path
+
+import raterlens as rl
+from raterlens.data.destinations import make_folder
+from raterlens.studies.papers.catalogue import PAPERS
+from validation import calibration, coverage, manual, papers, real_truth
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser("python -m validation", description=__doc__)
+    parser.add_argument("sections", nargs="*", help="by default, all")
+    parser.add_argument("--viper", type=Path, help="the VIPER study, as a long CSV file")
+    parser.add_argument("--folder", type=Path, help="where finished replicates are kept")
+    given = parser.parse_args()
+    sections: dict[str, Callable[[Path], manual.Section]] = {
+        **{name: partial(papers.section, name) for name in PAPERS},
+        "calibration": calibration.section,
+        "coverage": coverage.section,
+        "real-truth": partial(real_truth.section, given.viper),
+    }
+    if unknown := set(given.sections) - set(sections):
+        parser.error(f"no section {', '.join(unknown)}; they are {', '.join(sections)}")
+
+    warnings.simplefilter("ignore", rl.RaterlensWarning)
+    folder, faults = given.folder or manual.ROOT / "build/validation" / _source_hash(), []
+    for name in given.sections or sections:
+        found = sections[name](make_folder(folder / name))
+        manual.rewrite(found.blocks)
+        faults += found.faults
+    sys.exit("\n".join(faults) or None)
+
+
+def _source_hash() -> str:
+    """So that a run goes on only from replicates that the same code made."""
+    paths = [*Path(rl.__file__).parent.rglob("*.py"), *Path(__file__).parent.glob("*.py")]
+    return sha256(b"".join(path.read_bytes() for path in sorted(paths))).hexdigest()[:12]
+
+
+if __name__ == "__main__":
+    main()
