@@ -15,8 +15,12 @@ def section(paper: str, folder: Path) -> manual.Section:
         name = f"{paper}-{part}"
         if exhibit.draw:
             write_picture(exhibit.draw, manual.PICTURES / f"{name}.png")
-            blocks[name] = fill(f"[{exhibit.title}](validation/{name}.png). {exhibit.method}", 100)
+            blocks[name] = _lines(f"[{exhibit.title}](validation/{name}.png). {exhibit.method}")
         else:
-            heading = fill(f"**{exhibit.title}.** {exhibit.method}", 100)
+            heading = _lines(f"**{exhibit.title}.** {exhibit.method}")
             blocks[name] = f"{heading}\n\n{manual.table(exhibit.rows())}"
     return manual.Section(blocks)
+
+
+def _lines(text: str) -> str:
+    return fill(text, 100, break_on_hyphens=False)

@@ -15,6 +15,7 @@ from raterlens.inference.laplace import Laplace, Sample, Weighted
 
 FIRST_SIZE = 128
 MOST_SIZE = 8192
+_ROUGH_SIZE = 1024
 _MOST_ROUNDS = 25
 _MOST_TRIALS = 12  # of the parameters, on one sample
 _SETTLED = 0.3  # standard errors moved in a round
@@ -88,18 +89,23 @@ def step(
 
 
 def maximise_marginal(
-    density: Density, start: FloatArray, precision: float, rng: np.random.Generator
+    density: Density,
+    start: FloatArray,
+    precision: float,
+    rng: np.random.Generator,
+    rough: bool = False,
 ) -> tuple[Step, bool]:
     """The last step, and whether it settled. Draws grow until its noise is under `precision`."""
     point, size, last_tries = start, FIRST_SIZE, 3
+    most = _ROUGH_SIZE if rough else MOST_SIZE
     for _ in range(_MOST_ROUNDS):
         last = step(density, point, size, rng, em=False)
         point, noise = last.point, last.noise.max()
-        last_tries -= size == MOST_SIZE or last.degenerate
+        last_tries -= size == most or last.degenerate
         if last.distance < max(_SETTLED, 4 * noise) and not last.degenerate:
-            if noise <= precision or size == MOST_SIZE:
+            if noise <= precision or size == most:
                 return last, True
-            size = _enough(size, noise, precision)
+            size = min(_enough(size, noise, precision), most)
         if not last_tries:
             break
     return last, False

@@ -34,7 +34,7 @@ def by_optimising(density: Density, request: Request) -> Outcome:
         # It bounds the noisiest of all axes, so many parameters would otherwise ask for far more.
         precision = request.roughness * _PRECISION * max(1, np.sqrt(bound.space.n_parameters / 6))
         with progress_bar("Integrating over the raters", None, request.progress):
-            last, settled = maximise_marginal(density, best, precision, rng)
+            last, settled = maximise_marginal(density, best, precision, rng, request.roughness > 1)
         best, notices = last.point, [] if settled else [_not_converged("The optimiser")]
     elif bound.quadrature != "auto":
         best = climb_in_order(density, best, pinned)

@@ -40,7 +40,8 @@ def search(
     modes, precision = [], _ROUGH if len(rough) > 1 else np.inf  # one peak needs no ranking
     for mode in rough[:_MOST_REFINED]:
         if mode.log_density > rough[0].log_density - 2 * PLAUSIBLE:
-            last, _ = maximise_marginal(density, mode.point[: bound.space.size], precision, rng)
+            start = mode.point[: bound.space.size]
+            last, _ = maximise_marginal(density, start, precision, rng, rough=True)
             answers = bound.answers(bound.unpack(last.point))
             modes.append(replace(mode, point=last.point, log_density=last.height, answers=answers))
     return merged(bound, modes, same_height=0.5)

@@ -21,6 +21,7 @@ from raterlens.studies.scenario import Scenario
 
 _REPLICATES = 50, 200  # the appendix gives no number
 _SUBJECTS, _RATERS = 100, (5, 10)
+_MATRIX, _EXPERTS_MATRIX = [[0.87, 0.13], [0.12, 0.88]], [[0.95, 0.05], [0.05, 0.95]]
 _MIXTURE = 0.5, 0.5
 _TRUE = ExpertPanelModel(
     experts=["E1", "E2", "E3", "E4"], subject_effect="mixture", rater_effect="mixture"
@@ -29,14 +30,16 @@ _COLUMNS = {"sensitivity": "2", "specificity": "2", "prevalence": "1"}
 
 
 def table_s1(effort: Effort) -> Exhibit:
-    entries = _entries(effort, "S.1", "", replace(_TRUE, joint=True))
+    others, experts = (_parameters(matrix)["cutpoints"] for matrix in (_MATRIX, _EXPERTS_MATRIX))
+    cutpoints = np.stack([others, experts], axis=1)
+    entries = _entries(effort, "S.1", "", replace(_TRUE, joint=True), cutpoints=cutpoints)
     return tabled(
         "Zhang's Table S.1: experts and others in one crossed model",
         f"{effort.count(*_REPLICATES):,} simulated studies each, fitted by ml. The truth is "
         "sensitivity 0.88, specificity 0.87 and prevalence 0.7, with mixed effects. The paper "
         f"leaves out the rest: we take {_SUBJECTS} subjects, scales of 1 for subjects and 0.5 for "
-        "raters, mixtures with weight 0.5 and spread 0.5, and experts whose count follows the "
-        "default reference. The last columns are how often a criterion picks the mixture.",
+        "raters, mixtures with weight 0.5 and spread 0.5, and experts who are right 95% of the "
+        "time. The last columns are how often a criterion picks the mixture.",
         entries,
     )
 
@@ -47,7 +50,9 @@ def table_s2(effort: Effort) -> Exhibit:
         unseen = np.arange(_SUBJECTS)[:, None] >= _SUBJECTS * percent // 100
         entries += _entries(effort, "S.2", f"{percent}% seen", _TRUE, absent=unseen.repeat(4, 1))
     title = "Zhang's Table S.2: the experts see some of the subjects"
-    return tabled(title, "As for Table S.1, with the true reference.", entries)
+    return tabled(
+        title, "As for Table S.1, but the experts' count follows the default reference.", entries
+    )
 
 
 def table_s3(effort: Effort) -> Exhibit:
@@ -90,6 +95,10 @@ def table_s5(effort: Effort) -> Exhibit:
     )
 
 
+def _parameters(matrix: list[list[float]]) -> dict[str, Any]:
+    return with_matrix(matrix, 1, 0.5, _MIXTURE) | {"prevalence": 0.7}
+
+
 def _fitted_to(counts: Sequence[float]) -> ExpertPanelModel:
     return replace(_TRUE, reference=np.round(fit_reference(counts), 4).tolist())
 
@@ -103,16 +112,16 @@ def _entries(
     **departure: Any,
 ) -> Iterator[Entry]:
     """`absent` marks the experts' missing calls, by (subject, expert)."""
-    parameters = with_matrix([[0.87, 0.13], [0.12, 0.88]], 1, 0.5, _MIXTURE)
-    parameters |= {"prevalence": 0.7, **departure}
+    parameters = _parameters(_MATRIX) | departure
+    true = replace(_TRUE, joint=working.joint)
     models = {kind: replace(working, subject_effect=kind, rater_effect=kind) for kind in EFFECTS}
     for raters, kind in product(_RATERS, EFFECTS):
-        like = _TRUE.simulate(parameters, subjects=_SUBJECTS, raters=raters, seed=0)
+        like = true.simulate(parameters, subjects=_SUBJECTS, raters=raters, seed=0)
         if absent is not None:
             missing = np.pad(absent, [(0, 0), (0, raters)])[like._subject, like._rater]
             like = like._select(np.flatnonzero(~missing))
         name = ", ".join(filter(None, [case, f"{raters} raters"]))
-        recipe = make_recipe(Scenario(_TRUE, parameters, like=like), models, options={"starts": 2})
+        recipe = make_recipe(Scenario(true, parameters, like=like), models, options={"starts": 2})
         study = effort.study(f"Zhang {table}, {name}", recipe, effort.count(*_REPLICATES))
         row, figures = f"{name}, {kind}", printed.MEANS[table, case, raters][kind]
         for (quantity, label), pair in zip(_COLUMNS.items(), figures, strict=True):
