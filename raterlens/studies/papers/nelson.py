@@ -60,7 +60,7 @@ def _table(numeral: str, intercept: int, effort: Effort) -> Exhibit:
         f"{effort.count(*_REPLICATES):,} simulated studies each, fitted by ml. Model b adds a "
         "coefficient of 0.5 on a trait x of the raters, and c a random slope on a trait z. Each "
         "trait halves the raters, where the paper draws it. kappa is Fleiss'. The added variance "
-        "is that of raters with z less that of the others, whose truth is 1.5 times the variance.",
+        "is that of raters with z less that of the others. Its truth is 1.5 times the variance.",
         entries,
     )
 
