@@ -75,7 +75,7 @@ def test_loo_is_that_of_exact_refits(tiny):
 
 def test_a_high_pareto_k_is_named_and_refitted_on_request():
     table = wide(three_levels()).head(40).map(lambda level: "low" if level == "low" else "mid")
-    table = table.join(table, rsuffix=" again")
+    table = table.join(table.add_suffix(" again"))
     table.iloc[0] = "high"
     ratings = rl.read_ratings(table, levels=["low", "mid", "high"])
     fit = rl.fit(COMMON, ratings, draws=500, starts=2)

@@ -255,10 +255,12 @@ def test_the_plot_draws_the_table_and_its_area_is_the_auc(ml):
 
 def test_delta_intervals_are_called_narrow_where_a_subject_effect_competes_with_the_classes():
     model = rl.RocModel(raters="common")
-    parameters = {"prevalence": 0.4, "cutpoints": [[1.5, 2.5], [-2.5, -1.5]], "subject_scale": 1}
+    parameters = {"prevalence": 0.4, "cutpoints": [[0.8, 2], [-1.8, -0.6]], "subject_scale": 0.8}
 
     def warned(subjects, verified=0):
         ratings = model.simulate(parameters, subjects=subjects, raters=6, verified=verified, seed=0)
-        return "narrow-intervals" in codes(rl.fit(model, ratings, "ml", starts=4))
+        fit = rl.fit(model, ratings, "ml", starts=4)
+        assert fit.summary()["sd"].notna().all()
+        return "narrow-intervals" in codes(fit)
 
-    assert (warned(300), warned(300, 0.3), warned(5000)) == (True, False, False)
+    assert (warned(1000), warned(1000, 0.3), warned(30_000)) == (True, False, False)
