@@ -36,7 +36,7 @@ def test_with_all_verified_the_width_is_a_binomials():
     [
         (rl.Scenario.from_accuracy(**BINARY), "sensitivity", "ml", 0.22),
         pytest.param(
-            rl.Scenario.from_accuracy(prevalence=0.3, auc=0.85),
+            replace(rl.Scenario.from_accuracy(prevalence=0.3, auc=0.85), verified=0.3),
             "auc",
             "nuts",
             0.2,

@@ -1,6 +1,7 @@
 """Saved fits."""
 
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -17,6 +18,7 @@ from studies import METHODS, SMALL_MODELS, small_fit, two_groups
 import raterlens as rl
 from raterlens.models import class_priors
 
+FLOAT = re.compile(r"(-?\d+\.\d+(?:e[-+]\d+)?|-?\d+e[-+]\d+)")
 HERE = Path(__file__).parent
 
 
@@ -38,8 +40,11 @@ def test_every_model_and_method_is_the_same_in_a_new_process(tmp_path):
     assert done.returncode == 0, done.stderr
     loaded = json.loads(done.stdout)
     assert loaded.keys() == expected.keys()
+    # A kernel just compiled and one read from the cache can differ in the last bit.
     for name, parts in expected.items():
-        assert loaded[name] == parts, name
+        here, there = (FLOAT.split(json.dumps(each)) for each in (parts, loaded[name]))
+        assert here[::2] == there[::2], name
+        assert_allclose(*([*map(float, x[1::2])] for x in (here, there)), 1e-9, 1e-11, err_msg=name)
 
 
 @pytest.mark.parametrize("path", sorted((HERE / "saved").glob("*.nc")), ids=lambda path: path.stem)
