@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 import raterlens as rl
+from raterlens.studies.result import holds_truth
 from validation import manual
 
 _REPLICATES = 200
@@ -67,7 +68,7 @@ def section(folder: Path) -> manual.Section:
 def _coverages(study: rl.Study) -> dict[str, pd.Series]:
     """By quantity and replicate, the share of its intervals that hold the truth."""
     found = study.estimates.dropna(subset=["lower", "upper"])
-    held = (found["lower"] <= found["truth"]) & (found["truth"] <= found["upper"])
+    held = holds_truth(found)
     return {
         quantity: part.groupby(found["replicate"]).mean()
         for quantity, part in held.groupby(found["quantity"], sort=False)

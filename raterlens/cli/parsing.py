@@ -1,8 +1,10 @@
 """From the text of flags to what the library takes."""
 
 import csv
+from typing import Any
 
 import raterlens as rl
+from raterlens.data.notices import listing
 
 
 def names(text: str) -> list[str]:
@@ -35,6 +37,12 @@ def numbers(text: str, flag: str) -> list[float]:
         return [float(part) for part in names(text)]
     except ValueError:
         raise rl.InputError(f'{flag} is "{text}"; give numbers with commas between.') from None
+
+
+def refuse(flags: dict[str, Any], context: str) -> None:
+    """Those of these flags that were given, and so are not None."""
+    if given := [f"--{name.replace('_', '-')}" for name, v in flags.items() if v is not None]:
+        raise rl.InputError(f"{listing(given)} cannot go with {context}.")
 
 
 def counts(text: str, flag: str) -> list[int]:

@@ -72,7 +72,8 @@ def asymptotic_bias(scenario: Scenario, working: Model, *, seed: int = 0) -> Asy
         raise InputError(
             "Asymptotic bias needs plain raters: no like, covariates or verified share."
         )
-    one = replace(scenario, subjects=1).simulate(0)
+    scenario = replace(scenario, subjects=1)
+    one = scenario.simulate(0)
     levels, raters = len(one.levels), len(one.raters)
     if levels**raters > _MOST_PATTERNS:
         raise InputError(
@@ -100,8 +101,8 @@ def asymptotic_bias(scenario: Scenario, working: Model, *, seed: int = 0) -> Asy
     constant = chances @ fitted.log_constants()
     peaks.insert(0, "log_density", [mode.log_density / _SUBJECTS + constant for mode in modes])
 
-    truths = replace(scenario, subjects=1)._truths(working)
-    notices += replace(scenario, subjects=1)._order_notices()
+    truths = scenario._truths(working)
+    notices += scenario._order_notices()
     rows = [
         (name, label, truths.get(name, {}).get(label, np.nan), limit)
         for name, answer in modes[0].answers.items()

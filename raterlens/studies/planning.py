@@ -16,7 +16,7 @@ from raterlens.data.markup import notebook_html
 from raterlens.data.notices import InputError, Notice, announce, listing, require_choice
 from raterlens.data.table import as_text
 from raterlens.inference.result import Fit
-from raterlens.studies.result import Study
+from raterlens.studies.result import Study, holds_truth
 from raterlens.studies.running import make_recipe, run
 from raterlens.studies.scenario import Scenario
 
@@ -191,7 +191,6 @@ def _target(scenario: Scenario, quantity: str | None, threshold: object) -> tupl
 def _widths(study: Study, ending: str) -> dict[str, float]:
     table = study.estimates.dropna(subset=["lower", "upper"])
     table = table[[label.endswith(ending) for label in table["label"]]] if len(table) else table
-    covered = (table["lower"] <= table["truth"]) & (table["truth"] <= table["upper"])
     widths = (table["upper"] - table["lower"]).astype(float).groupby(table["replicate"]).mean()
     warned = study.fit_warnings["code"]
     return {
@@ -199,7 +198,7 @@ def _widths(study: Study, ending: str) -> dict[str, float]:
         "width": widths.mean(),
         "width_error": widths.sem(),
         "width_80": widths.quantile(0.8),
-        "coverage": covered.mean(),
+        "coverage": holds_truth(table).mean(),
         "intervals": len(widths),
         "failed": len(study.failures),
         "unidentified": (warned == "not-identified").any(),

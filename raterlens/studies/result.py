@@ -135,6 +135,11 @@ class Study:
         return [table for table in (self.summary()[_SHOWN], self.selection()) if len(table)]
 
 
+def holds_truth(estimates: pd.DataFrame) -> pd.Series:
+    """Of rows of `Study.estimates` that have an interval."""
+    return estimates["truth"].between(estimates["lower"], estimates["upper"])
+
+
 def share_error(share: float, count: int) -> float:
     """With half a success and half a failure added, so that it is not 0 at either end."""
     shrunk = (share * count + 0.5) / (count + 1)
@@ -150,8 +155,7 @@ def _performance(part: pd.DataFrame) -> dict[str, float]:
     estimate, truth = part["estimate"], part["truth"].iloc[0]
     bounded = part.dropna(subset=["lower", "upper"])
     width = bounded["upper"] - bounded["lower"]
-    covered = (bounded["lower"] <= truth) & (truth <= bounded["upper"])
-    coverage = covered.mean() if np.isfinite(truth) else np.nan
+    coverage = holds_truth(bounded).mean() if np.isfinite(truth) else np.nan
     sd, squares = estimate.std(), (estimate - truth) ** 2
     rmse = np.sqrt(squares.mean())
     return {

@@ -8,7 +8,6 @@ import typer
 import raterlens as rl
 from raterlens.cli import files, options, parsing
 from raterlens.cli.output import show
-from raterlens.data.notices import listing
 
 
 def _expected(text: str, metavar: str = "P") -> Any:
@@ -113,8 +112,7 @@ def _scenario(pilot: Path | None, given: dict[str, Any]) -> "rl.Scenario | rl.Fi
             "Say what you expect: --prevalence with --auc, or with --sensitivity and "
             "--specificity; or --kappa. Or give a pilot's fit, kept with --save."
         )
-    if flags := [f"--{name.replace('_', '-')}" for name in unused if name in given]:
-        raise rl.InputError(f"{listing(flags)} cannot go with {context}.")
+    parsing.refuse({name: given.get(name) for name in unused}, context)
     if pilot:
         return rl.load(pilot)
     return (rl.Scenario.from_kappa if "kappa" in given else rl.Scenario.from_accuracy)(**given)

@@ -76,12 +76,16 @@ def study(
     folder = output or Path(f"{Path(what).stem}-study")
     effort = Effort(replicates, full, seed, workers, scheduler, folder)
     if what in _PAPERS:
-        _refuse(fitting | {"asymptotic": asymptotic or None}, "a paper, which has its own settings")
+        parsing.refuse(
+            fitting | {"asymptotic": asymptotic or None}, "a paper, which has its own settings"
+        )
     elif not Path(what).exists():
         raise rl.InputError(f"There is no file {what}, and the papers are {listing(_PAPERS)}.")
     else:
-        _refuse({"only": only or None, "full": full or None}, "a file")
-        _refuse(fitting | running if asymptotic else {}, "--asymptotic, which simulates nothing")
+        parsing.refuse({"only": only or None, "full": full or None}, "a file")
+        parsing.refuse(
+            fitting | running if asymptotic else {}, "--asymptotic, which simulates nothing"
+        )
     try:
         if what in _PAPERS:
             _of_paper(what, parsing.names(only), effort, folder, json)
@@ -93,11 +97,6 @@ def study(
     except KeyboardInterrupt:
         complain(f"\nStopped. The same command goes on from what is finished, in {folder}.")
         raise
-
-
-def _refuse(flags: dict[str, Any], context: str) -> None:
-    if given := [f"--{name.replace('_', '-')}" for name, v in flags.items() if v is not None]:
-        raise rl.InputError(f"{listing(given)} cannot go with {context}.")
 
 
 def _of_file(

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -115,7 +114,7 @@ def _entries(
     parameters = _parameters(_MATRIX) | departure
     true = replace(_TRUE, joint=working.joint)
     models = {kind: replace(working, subject_effect=kind, rater_effect=kind) for kind in EFFECTS}
-    for raters, kind in product(_RATERS, EFFECTS):
+    for raters in _RATERS:
         like = true.simulate(parameters, subjects=_SUBJECTS, raters=raters, seed=0)
         if absent is not None:
             missing = np.pad(absent, [(0, 0), (0, raters)])[like._subject, like._rater]
@@ -123,13 +122,12 @@ def _entries(
         name = ", ".join(filter(None, [case, f"{raters} raters"]))
         recipe = make_recipe(Scenario(true, parameters, like=like), models, options={"starts": 2})
         study = effort.study(f"Zhang {table}, {name}", recipe, effort.count(*_REPLICATES))
-        row, figures = f"{name}, {kind}", printed.MEANS[table, case, raters][kind]
-        for (quantity, label), pair in zip(_COLUMNS.items(), figures, strict=True):
-            yield mean_entry(row, quantity, pair, study, kind, quantity, label)
-        if kind == "mixture":
-            share = printed.PICKED[table, case, raters]
-            yield choice_entry(row, "IC(H(0),Q)", share, study, "ic_hq", kind)
-            yield choice_entry(row, "AIC", np.nan, study, "aic", kind)
+        for kind, figures in printed.MEANS[table, case, raters].items():
+            for (quantity, label), pair in zip(_COLUMNS.items(), figures, strict=True):
+                yield mean_entry(f"{name}, {kind}", quantity, pair, study, kind, quantity, label)
+        row, share = f"{name}, mixture", printed.PICKED[table, case, raters]
+        yield choice_entry(row, "IC(H(0),Q)", share, study, "ic_hq", "mixture")
+        yield choice_entry(row, "AIC", np.nan, study, "aic", "mixture")
 
 
 PARTS: Parts = {
