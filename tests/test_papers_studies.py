@@ -33,7 +33,7 @@ def test_alberts_scenario_a_with_500_subjects(count):
 
 @pytest.mark.parametrize("weight", [0, 0.25, 0.5])
 def test_xies_truth_is_table_2_under_every_mixture(weight):
-    truths = xie._scenario(weight)._truths()
+    truths = xie.scenario(weight)._truths()
     assert_allclose([*truths["misclassification"].values()], np.ravel(xie_printed.TABLE_2), 1e-6)
     assert truths["correct_classification"][""] == pytest.approx(0.454, abs=5e-4)
 

@@ -18,7 +18,6 @@ from studies import METHODS, SMALL_MODELS, small_fit, two_groups
 import raterlens as rl
 from raterlens.models import class_priors
 
-FLOAT = re.compile(r"(-?\d+\.\d+(?:e[-+]\d+)?|-?\d+e[-+]\d+)")
 HERE = Path(__file__).parent
 
 
@@ -39,12 +38,7 @@ def test_every_model_and_method_is_the_same_in_a_new_process(tmp_path):
     )
     assert done.returncode == 0, done.stderr
     loaded = json.loads(done.stdout)
-    assert loaded.keys() == expected.keys()
-    # A kernel just compiled and one read from the cache can differ in the last bit.
-    for name, parts in expected.items():
-        here, there = (FLOAT.split(json.dumps(each)) for each in (parts, loaded[name]))
-        assert here[::2] == there[::2], name
-        assert_allclose(*([*map(float, x[1::2])] for x in (here, there)), 1e-9, 1e-11, err_msg=name)
+    assert loaded == json.loads(json.dumps(expected))
 
 
 @pytest.mark.parametrize("path", sorted((HERE / "saved").glob("*.nc")), ids=lambda path: path.stem)

@@ -17,7 +17,7 @@ def replicates(work: Callable[[int], Any], count: int, folder: Path, name: str) 
     path = folder / f"{name}.json"
     done = json.loads(path.read_text()) if path.exists() else {}
     left = [number for number in range(count) if str(number) not in done]
-    with progress_bar(name, count, bool(left), lasting=True) as report:
+    with progress_bar(name, count, bool(left)) as report:
         for position, result in on_workers(partial(_quietly, work), left, None, None):
             done[str(left[position])] = result
             with replacing(path) as draft:

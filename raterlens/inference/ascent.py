@@ -118,6 +118,7 @@ def ascend(
     noise: FloatArray,
     point: FloatArray,
     tolerance: float,
+    stop: IntArray,
 ) -> float:
     """Move `point` uphill until a step gains less than `tolerance` of the height; return that.
 
@@ -135,7 +136,7 @@ def ascend(
         for i in range(n):
             steepest, direction[i] = max(steepest, abs(gradient[i])), gradient[i]
             diagonal[i] = diagonal[i] if stored else first_step
-        if steepest < _FLAT:
+        if steepest < _FLAT or stop[0]:
             break
         oldest = max(stored - _MEMORY, 0)
         for age in range(stored - 1, oldest - 1, -1):

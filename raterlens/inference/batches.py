@@ -1,6 +1,5 @@
 """Call a compiled density on many points, without the interpreter lock."""
 
-from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
 from typing import Any
 
@@ -10,28 +9,25 @@ from numba import types
 from numba.extending import intrinsic
 
 from raterlens.data.arrays import FloatArray, IntArray
+from raterlens.inference.workers import NEVER_STOP, on_threads, stoppable
 from raterlens.models.jit import entry_point
 
 
 def evaluate_rows(
     address: int, table: IntArray, points: FloatArray, threads: int
 ) -> tuple[FloatArray, FloatArray]:
+    """With no `threads`, the work is done here and cannot be stopped."""
     points = np.array(points, dtype=np.float64, order="C")
     heights, gradients = np.empty(len(points)), np.empty_like(points)
 
-    if threads == 1:
-        _evaluate(address, table, points, heights, gradients)
-        return heights, gradients
-
     def work(part: tuple[int, int]) -> None:
         rows = slice(*part)
-        _evaluate(address, table, points[rows], heights[rows], gradients[rows])
+        stoppable(_evaluate, address, table, points[rows], heights[rows], gradients[rows])
 
-    first, *others = pairwise(np.linspace(0, len(points), threads + 1).astype(int))
-    with ThreadPoolExecutor(len(others)) as pool:
-        pending = pool.map(work, others)
-        work(first)
-        list(pending)
+    if threads:
+        list(on_threads(work, [*pairwise(np.linspace(0, len(points), threads + 1).astype(int))]))
+    else:
+        _evaluate(address, table, points, heights, gradients, NEVER_STOP)
     return heights, gradients
 
 
@@ -50,10 +46,17 @@ def call_density(
 
 @entry_point
 def _evaluate(
-    address: int, table: IntArray, points: FloatArray, heights: FloatArray, gradients: FloatArray
+    address: int,
+    table: IntArray,
+    points: FloatArray,
+    heights: FloatArray,
+    gradients: FloatArray,
+    stop: IntArray,
 ) -> None:
     size = points.shape[1]
     for row in range(len(points)):
+        if stop[0]:
+            return
         point, gradient = points[row].ctypes.data, gradients[row].ctypes.data
         if call_density(
             address, size, point, gradient, heights[row:].ctypes.data, table.ctypes.data

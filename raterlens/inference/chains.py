@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from functools import cache, partial
 from typing import Any
 
-import numba
 import numpy as np
 import nutpie
 import pyarrow
@@ -17,7 +16,7 @@ from raterlens.data.arrays import FloatArray
 from raterlens.inference.density import Density
 from raterlens.inference.machine import compiled_density
 from raterlens.inference.workers import cores
-from raterlens.models.jit import source_keyed
+from raterlens.models.jit import c_function
 
 # nutpie's names for what it records of each step, and ArviZ's.
 _STATISTICS = {
@@ -142,7 +141,7 @@ def _copier() -> Any:
     """nutpie records what this function makes of a point. We keep the point itself."""
     doubles = types.CPointer(types.float64)
     signature = types.int64(types.uint64, types.uint64, doubles, doubles, types.voidptr)
-    return numba.cfunc(signature, cache=True)(source_keyed(_copy))
+    return c_function(_copy, signature)
 
 
 def _copy(size: int, recorded_size: int, point: Any, recorded: Any, table: Any) -> int:

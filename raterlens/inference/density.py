@@ -25,7 +25,7 @@ class Density(Surface):
     """Log density and gradient over `bound.space`."""
 
     def __init__(self, bound: BoundModel) -> None:
-        self.bound, self._seconds_each = bound, 0.0
+        self.bound, self._seconds_each = bound, np.inf
         space, patterns = bound.space, bound.patterns
         shapes = [parameter.free_shape for parameter in space.parameters]
         with _BUILDING:
@@ -79,15 +79,15 @@ class Density(Surface):
         return other
 
     def __call__(self, point: FloatArray) -> tuple[float, FloatArray]:
-        heights, gradients = evaluate_rows(self.address, self.table, point[None], 1)
+        heights, gradients = evaluate_rows(self.address, self.table, point[None], 0)
         return float(heights[0]), gradients[0]
 
     def many(self, points: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Heights and gradients of the rows. The number of threads changes no result."""
-        threads = cores() if self._seconds_each * len(points) > _THREADED_SECONDS else 1
+        threads = cores() if self._seconds_each * len(points) > _THREADED_SECONDS else 0
         start = perf_counter()
         results = evaluate_rows(self.address, self.table, points, threads)
-        self._seconds_each = (perf_counter() - start) * threads / len(points)
+        self._seconds_each = (perf_counter() - start) * max(threads, 1) / len(points)
         return results
 
 

@@ -16,8 +16,6 @@ from raterlens.inference.optimise import at_limit, on_boundary
 from raterlens.inference.outcome import Outcome, Request
 from raterlens.inference.uncertainty import Knowledge
 
-_INFORMATION_DRAWS = 512
-
 
 def conclude(
     density: Density,
@@ -35,8 +33,7 @@ def conclude(
         effects = bound.unpack(marginal.resample(weighted, rng)[None])
         knowledge = Knowledge(bound.unpack(best), effects=effects)
         if request.standard_errors:
-            gradient = marginal.free_gradient(sample.head(_INFORMATION_DRAWS))
-            moves, caveats = probe_moves(space, best, gradient)
+            moves, caveats = probe_moves(space, best, marginal.free_gradient(sample, weighted))
         if moves is not None:
             laplace = sample.laplace
             slope = laplace.folding.unfold(laplace.origin)[1]

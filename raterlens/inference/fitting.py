@@ -15,8 +15,8 @@ from raterlens.data.arrays import FloatArray, Values
 from raterlens.data.notices import InputError, Notice, announce, require_choice, require_count
 from raterlens.data.ratings import Ratings, require_ratings
 from raterlens.inference.identifiability import few_verified_notices, identifiability_notice
-from raterlens.inference.outcome import Outcome, Request
-from raterlens.inference.progress import progress_bar
+from raterlens.inference.outcome import Request
+from raterlens.inference.progress import progress_bar, tell
 from raterlens.inference.result import Fit
 from raterlens.inference.uncertainty import Knowledge
 from raterlens.inference.workers import check_scheduler
@@ -30,6 +30,7 @@ _INTEGRATION_TOLERANCE = 0.01  # in the log-likelihood of the whole study
 _MOST_REFINEMENTS = 2
 _CHECKED_DRAWS = 20
 _PACKAGES = ("pymc", "nutpie", "arviz", "numpy", "scipy")
+_PREPARING = "Preparing the model (the first fit compiles for half a minute)"
 
 
 def fit(
@@ -86,24 +87,29 @@ def fit_quietly(model: Model, ratings: Ratings, request: Request) -> Fit:
     if request.schedule != "adaptive" and not (method == "mcem" and bound.space.n_effects):
         raise InputError("A schedule goes with --method mcem, on a model with random raters.")
 
+    from raterlens.inference import methods
+    from raterlens.inference.density import Density
+    from raterlens.inference.forecast import long_wait
+
     notices = bound.design_notices(method)
     with threadpool_limits(1):  # the matrices are small, and idle BLAS threads slow the chains
-        if unidentified := identifiability_notice(bound):
-            if method in ("ml", "mcem"):
-                advice = "With informative priors, --method nuts can still give an answer."
-                raise InputError(f"{unidentified.message} {advice}")
-            opening = (
-                "The priors carry this result: the ratings alone cannot give it."
-                if bound.prior_pins_classes
-                else "The default priors carry this result, so give your own with --priors."
-            )
-            notices.append(replace(unidentified, message=f"{opening} {unidentified.message}"))
-        else:
-            notices += few_verified_notices(bound)
+        with progress_bar(_PREPARING, None, request.progress):
+            unidentified = _unidentified(bound, method)
+            notices += [unidentified] if unidentified else few_verified_notices(bound)
+            density = Density(bound)
+        if request.progress and (wait := long_wait(density, request)):
+            tell(wait, True)
 
         for refinement in range(_MOST_REFINEMENTS + 1):
-            bound = bound.rebind(bound.ratings, refinement)
-            outcome = _run(bound, request, not unidentified)
+            if refinement:
+                tell("Fitting again, on a finer grid", request.progress)
+                density = Density(bound := bound.rebind(bound.ratings, refinement))
+            if method == "nuts":
+                outcome = methods.by_sampling(density, request, not unidentified)
+            else:
+                outcome = (methods.by_em if method == "mcem" else methods.by_optimising)(
+                    density, request
+                )
             error = _integration_error(bound, outcome.knowledge)
             if error <= _INTEGRATION_TOLERANCE or bound.quadrature != "auto":
                 break
@@ -174,15 +180,19 @@ def make_request(
     )
 
 
-def _run(bound: BoundModel, request: Request, identified: bool) -> Outcome:
-    from raterlens.inference.density import Density
-    from raterlens.inference.methods import by_em, by_optimising, by_sampling
-
-    with progress_bar("Preparing the model (slow only the first time)", None, request.progress):
-        density = Density(bound)
-    if request.method == "nuts":
-        return by_sampling(density, request, identified)
-    return (by_em if request.method == "mcem" else by_optimising)(density, request)
+def _unidentified(bound: BoundModel, method: str) -> Notice | None:
+    """A method without priors is refused."""
+    if not (notice := identifiability_notice(bound)):
+        return None
+    if method in ("ml", "mcem"):
+        advice = "With informative priors, --method nuts can still give an answer."
+        raise InputError(f"{notice.message} {advice}")
+    opening = (
+        "The priors carry this result: the ratings alone cannot give it."
+        if bound.prior_pins_classes
+        else "The default priors carry this result, so give your own with --priors."
+    )
+    return replace(notice, message=f"{opening} {notice.message}")
 
 
 def _result_notices(bound: BoundModel, knowledge: Knowledge, method: str) -> list[Notice]:

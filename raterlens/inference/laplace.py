@@ -99,6 +99,12 @@ class Weighted:
         return self.weights @ self.scores
 
     @property
+    def spread(self) -> FloatArray:
+        """The covariance of the scores."""
+        centred = self.scores - self.gradient
+        return (self.weights[:, None] * centred).T @ centred
+
+    @property
     def effective_size(self) -> float:
         return float(1 / (self.weights**2).sum())
 

@@ -17,17 +17,14 @@ from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
-import numba
 import numpy as np
-from filelock import FileLock
 from numba import carray, types
 from numba.core import cgutils
 from numba.extending import intrinsic
-from pytensor.link.numba.cache import NUMBA_CACHE_PATH
 
 from raterlens.data.arrays import FloatArray, IntArray
 from raterlens.models import maps
-from raterlens.models.jit import helper, source_keyed
+from raterlens.models.jit import c_function, helper
 from raterlens.models.linking import call_kernel, link_kernel
 from raterlens.models.tables import zeros
 
@@ -43,10 +40,8 @@ _ROW = 4  # numbers in the table for each array
 @cache
 def compiled_density() -> Any:
     """The entry, as a Numba `cfunc`."""
-    # Numba's cache index is not safe from two writers, and the second need not compile at all.
-    with FileLock(NUMBA_CACHE_PATH / "raterlens.lock"):
-        link_kernel()
-        return numba.cfunc(_SIGNATURE, cache=True, error_model="numpy")(source_keyed(_density))
+    link_kernel()
+    return c_function(_density, _SIGNATURE)
 
 
 def make_table(arrays: Sequence[np.ndarray]) -> IntArray:

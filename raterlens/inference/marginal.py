@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize
+from scipy.special import softmax
 
 from raterlens.data.arrays import FloatArray
 from raterlens.data.notices import Notice
@@ -21,6 +22,8 @@ _MOST_TRIALS = 12  # of the parameters, on one sample
 _SETTLED = 0.3  # standard errors moved in a round
 _WANTED_ERROR = 0.01  # of the log-likelihood
 _KEPT_DRAWS = 1000
+_EVEN = 0.9  # effective draws, as a share of all
+_FEW_CURVATURES, _MOST_CURVATURES = 64, 256
 
 
 class _Spent(Exception):
@@ -50,10 +53,10 @@ def step(
     laplace = Laplace(density, point)
     sample = laplace.sample(size, rng)
     first = sample.at(laplace.origin)
-    weights, information = first.weights, laplace.curvature
-    if not em:  # Louis's identity
-        centred = first.scores - first.gradient
-        information = information - (weights[:, None] * centred).T @ centred
+    weights = first.weights
+    # Louis's identity takes off the whole spread from the mean curvature. For a scale, where the
+    # spread arises, that mean exceeds the curvature at the mode by half of it.
+    information = laplace.curvature if em else laplace.curvature - first.spread / 2
     sizes, axes = np.linalg.eigh(information)
     basis = axes / np.sqrt(np.maximum(np.abs(sizes), 1.0))
 
@@ -143,14 +146,23 @@ def distance_from_normal(sample: Sample, weighted: Weighted) -> float:
     return max(float(weights @ log_posterior + entropy), 0.0)
 
 
-def free_gradient(sample: Sample) -> Callable[[FloatArray], FloatArray]:
-    """The marginal gradient by the parameters' free coordinates, for the observed information."""
-    folding = sample.laplace.folding
+def free_gradient(sample: Sample, weighted: Weighted) -> Callable[[FloatArray], FloatArray]:
+    """The marginal gradient near the sample's origin, by the parameters' free coordinates.
+
+    Its slope is the information of Louis's identity. The scores' spread is the noisy part of that,
+    and all the draws give it for nothing. Only the mean curvature needs evaluating anew, and where
+    the weights are even, a few draws do for it.
+    """
+    laplace, even = sample.laplace, weighted.effective_size > _EVEN * len(weighted.log_weights)
+    size = _FEW_CURVATURES if even else _MOST_CURVATURES
+    few, weights, spread = sample.head(size), softmax(weighted.log_weights[:size]), weighted.spread
 
     def gradient(free: FloatArray) -> FloatArray:
-        folded = folding.fold(free)
-        slope = folding.unfold(folded)[1]  # zero for a scale at its limit
-        return sample.at(folded).gradient / np.where(slope == 0, np.inf, slope)
+        folded = laplace.folding.fold(free)
+        change = weights @ (few.at(folded).scores - weighted.scores[:size])
+        slope = laplace.folding.unfold(folded)[1]  # zero for a scale at its limit
+        total = weighted.gradient + change + spread @ (folded - laplace.origin)
+        return total / np.where(slope == 0, np.inf, slope)
 
     return gradient
 

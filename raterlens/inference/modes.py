@@ -40,7 +40,7 @@ def find_modes(
     priors name them.
     """
     bound = surface.bound
-    most = starts or int(np.clip(_MOST_WORK / bound.work_of_a_step, _LEAST_STARTS, _MOST_STARTS))
+    most = starts or most_starts(bound)
 
     def reached(start: FloatArray) -> Mode:
         return _mode_at(surface, climb_in_order(surface, start, pinned, _QUICK), 1)
@@ -64,6 +64,10 @@ def find_modes(
         return max(mode, better, key=_height)
 
     return merged(bound, list(on_threads(polished, found)), _SAME_HEIGHT)
+
+
+def most_starts(bound: BoundModel) -> int:
+    return int(np.clip(_MOST_WORK / bound.work_of_a_step, _LEAST_STARTS, _MOST_STARTS))
 
 
 def merged(bound: BoundModel, modes: list[Mode], same_height: float) -> list[Mode]:

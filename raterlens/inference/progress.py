@@ -11,12 +11,10 @@ _LOG_SECONDS = 30
 
 
 @contextmanager
-def progress_bar(
-    label: str, total: int | None, show: bool, lasting: bool = False
-) -> Iterator[Callable[[int], None]]:
+def progress_bar(label: str, total: int | None, show: bool) -> Iterator[Callable[[int], None]]:
     """Yield a function that takes the amount done.
 
-    A log gets one line in place of the bar and, if the work is `lasting`, another now and then.
+    A log gets one line in place of the bar and another now and then.
     """
     console = Console(stderr=True)
     live = show and (console.is_terminal or console.is_jupyter)
@@ -31,7 +29,7 @@ def progress_bar(
         def report(done: int) -> None:
             nonlocal last
             progress.update(task, completed=done)
-            if lasting and not live and monotonic() - last > _LOG_SECONDS:
+            if total and not live and monotonic() - last > _LOG_SECONDS:
                 tell(f"{label}: {done:,} of {total:,}", show)
                 last = monotonic()
 

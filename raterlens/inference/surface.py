@@ -4,6 +4,7 @@ import numpy as np
 
 from raterlens.data.arrays import FloatArray, IntArray, Values
 from raterlens.inference.ascent import ascend
+from raterlens.inference.workers import NEVER_STOP, stoppable
 from raterlens.models.bound import BoundModel
 
 
@@ -20,10 +21,12 @@ class Surface:
     def height(self, point: FloatArray) -> float:
         """Minus infinity at an impossible point."""
         unfolded = np.zeros(self.bound.space.size, dtype=np.int64)
-        return self.ascend(point.copy(), unfolded, -1.0)
+        return ascend(
+            self.address, self.table, unfolded, self.noise, point.copy(), -1.0, NEVER_STOP
+        )
 
     def ascend(self, point: FloatArray, kinds: IntArray, tolerance: float) -> float:
-        return ascend(self.address, self.table, kinds, self.noise, point, tolerance)
+        return stoppable(ascend, self.address, self.table, kinds, self.noise, point, tolerance)
 
     def point(self, values: Values) -> FloatArray:
         return self.bound.space.release(values)

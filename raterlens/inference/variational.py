@@ -6,7 +6,7 @@ from raterlens.data.arrays import FloatArray, Values
 from raterlens.inference.density import Density
 from raterlens.inference.surface import Surface
 
-_PAIRS = 4
+_PAIRS = 4  # of draws, where peaks must be ranked; a lone peak needs only to be neared
 
 
 class LowerBound(Surface):
@@ -21,7 +21,9 @@ class LowerBound(Surface):
     def __init__(self, density: Density, rng: np.random.Generator) -> None:
         self.bound, self.address, self.table = density.bound, density.address, density.table
         self._density = density  # it owns what the table points to
-        signs = rng.choice([-1.0, 1.0], (_PAIRS, self.bound.space.n_effects))
+        signs = rng.choice(
+            [-1.0, 1.0], (_PAIRS if self.bound.multimodal else 1, self.bound.space.n_effects)
+        )
         self.noise = np.vstack([signs, -signs])
 
     def point(self, values: Values) -> FloatArray:

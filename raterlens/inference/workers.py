@@ -2,35 +2,56 @@
 
 import os
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
 
+import numpy as np
+
+from raterlens.data.arrays import IntArray
 from raterlens.data.notices import InputError
 
-_IN_WORKER = ContextVar("in_worker", default=False)
+NEVER_STOP = np.zeros(1, dtype=np.int64)
+
+_WORKER_STOP: ContextVar[IntArray | None] = ContextVar("worker_stop", default=None)
 _MOST_LOSSES = 3  # of a process, with nothing finished in between
 _CONNECT_SECONDS = 10
 
 
 def cores() -> int:
     """How many threads to use. Within a worker it is one, since the others are taken."""
-    if _IN_WORKER.get():
+    if _WORKER_STOP.get() is not None:
         return 1
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def on_threads[T, R](work: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
-    """Results in order, of work that spends its time in compiled code."""
-    if min(cores(), len(items)) <= 1:
+    """Results in order, of work that spends its time in compiled code.
+
+    Compiled code does not hear Ctrl-C, so the caller only waits, and then tells it to stop.
+    """
+    if _WORKER_STOP.get() is not None:
         yield from map(work, items)
         return
-    pool = ThreadPoolExecutor(cores(), initializer=_IN_WORKER.set, initargs=(True,))
+    stop = np.zeros(1, dtype=np.int64)
+    pool = ThreadPoolExecutor(cores(), initializer=_WORKER_STOP.set, initargs=(stop,))
     try:
         yield from pool.map(work, items)
     finally:
+        stop[0] = 1
         pool.shutdown(cancel_futures=True)
+
+
+def stoppable[R](compiled: Callable[..., R], *arguments: Any) -> R:
+    """Call a compiled function that returns early once its last argument, a flag, is set."""
+    if (stop := _WORKER_STOP.get()) is None:
+        (result,) = on_threads(lambda given: stoppable(compiled, *given), [arguments])
+        return result
+    result = compiled(*arguments, stop)
+    if stop[0]:
+        raise CancelledError
+    return result
 
 
 def on_workers[T, R](
@@ -66,11 +87,11 @@ def check_scheduler(scheduler: str | None) -> None:
 
 
 def _alone[T, R](work: Callable[[T], R], position: int, item: T) -> tuple[int, R]:
-    token = _IN_WORKER.set(True)
+    token = _WORKER_STOP.set(NEVER_STOP)
     try:
         return position, work(item)
     finally:
-        _IN_WORKER.reset(token)
+        _WORKER_STOP.reset(token)
 
 
 @contextmanager

@@ -1,16 +1,20 @@
 """Compile functions with Numba, and cache them on disk under a hash of their source."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
 import numba
-from pytensor.link.numba.cache import CACHED_SRC_FUNCTIONS
+from filelock import FileLock
+from numba.core.compiler_lock import global_compiler_lock
+from pytensor.link.numba.cache import CACHED_SRC_FUNCTIONS, NUMBA_CACHE_PATH
 
 # Sums may be reordered, which lets them vectorise. Infinities keep their meaning.
 _REORDER = frozenset({"contract", "reassoc", "nsz"})
+_CACHE_LOCK = FileLock(NUMBA_CACHE_PATH / "raterlens.lock")
 
 _COMPILED_FILES = (
     "jit.py",
@@ -26,6 +30,7 @@ _COMPILED_FILES = (
     "ops.py",
     "../inference/ascent.py",
     "../inference/batches.py",
+    "../inference/chains.py",
     "../inference/machine.py",
 )
 
@@ -43,26 +48,41 @@ def source_version() -> str:
 
 def helper(function: Callable[..., Any]) -> Any:
     """Compile a function that only other compiled functions call."""
-    return _internal(function, set(_REORDER))
+    return _inlined(function, set(_REORDER))
 
 
 def exact_helper(function: Callable[..., Any]) -> Any:
     """A helper whose arithmetic must keep the order in which it is written."""
-    return _internal(function, {"contract"}, forceinline=True)
+    return _inlined(function, {"contract"})
 
 
-def _internal(function: Callable[..., Any], fastmath: set[str], **options: bool) -> Any:
+def _inlined(function: Callable[..., Any], fastmath: set[str]) -> Any:
+    """Otherwise the process that compiles a helper runs another copy of it than later ones do.
+
+    The copies round differently, and so the same seed would not give the same draws.
+    """
     return numba.njit(
         function,
         fastmath=fastmath,
+        forceinline=True,
         error_model="numpy",
         no_cpython_wrapper=True,
         no_cfunc_wrapper=True,
-        **options,
     )
 
 
-def source_keyed(function: Callable[..., Any]) -> Callable[..., Any]:
+@contextmanager
+def _alone() -> Iterator[None]:
+    """Keep other processes from compiling: the cache is not safe from two writers.
+
+    Whoever waits then finds the code in the cache. Numba's own lock comes first, because it is
+    already held whenever one function's compilation calls for another's.
+    """
+    with global_compiler_lock, _CACHE_LOCK:
+        yield
+
+
+def _source_keyed(function: Callable[..., Any]) -> Callable[..., Any]:
     """Have Numba cache a function in PyTensor's folder, under `source_version`."""
     CACHED_SRC_FUNCTIONS[function] = source_version()
     return function
@@ -71,4 +91,12 @@ def source_keyed(function: Callable[..., Any]) -> Callable[..., Any]:
 def entry_point(function: Callable[..., Any]) -> Any:
     """Compile and cache a function that Python calls too."""
     options = {"nogil": True, "fastmath": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-    return numba.njit(source_keyed(function), cache=True, **options)
+    dispatcher = numba.njit(_source_keyed(function), cache=True, **options)
+    dispatcher.compile = _alone()(dispatcher.compile)
+    return dispatcher
+
+
+def c_function(function: Callable[..., Any], signature: Any) -> Any:
+    """Compile and cache a function that is called by its address."""
+    with _alone():
+        return numba.cfunc(signature, cache=True, error_model="numpy")(_source_keyed(function))

@@ -1,7 +1,7 @@
 """Maps from free coordinates to parameters, each with its vector-Jacobian product.
 
-Each works on rows laid end to end in a flat array, so one compilation serves every shape. Written
-as PyTensor expressions they would be most of the graph, and so most of the wait for it to compile.
+Each works on rows laid end to end in a flat array, so one compilation serves every shape: in
+the tape's interpreter, in NumPy code, and in the graph of a user who samples the PyMC model.
 """
 
 import math

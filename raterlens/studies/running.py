@@ -112,7 +112,7 @@ def run(
         left = [number for number in range(replicates) if number not in done]
         if 0 < len(left) < replicates:
             tell(f"{checkpoint} has {replicates - len(left):,} replicates already.", bool(label))
-        with progress_bar(label or "", replicates, bool(label and left), lasting=True) as report:
+        with progress_bar(label or "", replicates, bool(label and left)) as report:
             finished = on_workers(recipe, left, workers, scheduler)
             for count, (_, record) in enumerate(finished, replicates - len(left) + 1):
                 keep(record)

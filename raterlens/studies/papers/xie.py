@@ -70,7 +70,7 @@ def table_4(effort: Effort) -> Exhibit:
 def figure_1(effort: Effort) -> Exhibit:
     schedule, traces = "xie" if effort.full else "adaptive", {}
     for kind, weight in zip(EFFECTS, (0, 0.5), strict=True):
-        ratings = _scenario(weight).simulate(effort.seed)
+        ratings = scenario(weight).simulate(effort.seed)
         for seed in (1, 2):
             request = Request(
                 "mcem", seed, starts=_STARTS, schedule=schedule, progress=effort.progress
@@ -89,7 +89,7 @@ def figure_2(effort: Effort) -> Exhibit:
     return Exhibit("Xie's Figure 2: the true effects", method, draw=partial(_densities, method))
 
 
-def _scenario(weight: float) -> Scenario:
+def scenario(weight: float) -> Scenario:
     parameters = with_matrix(printed.TABLE_2, _SCALE, _SCALE, (weight, _SPREAD) if weight else None)
     parameters["prevalence"] = printed.TRUE_PREVALENCE
     model = _MODELS["mixture" if weight else "normal"]
@@ -99,7 +99,7 @@ def _scenario(weight: float) -> Scenario:
 def _study(effort: Effort, weight: float) -> Study:
     quantities = ["prevalence", "misclassification", "correct_classification"]
     options = {"starts": _STARTS}
-    recipe = make_recipe(_scenario(weight), _MODELS, quantities=quantities, options=options)
+    recipe = make_recipe(scenario(weight), _MODELS, quantities=quantities, options=options)
     return effort.study(f"Xie, lambda {weight}", recipe, effort.count(*_REPLICATES))
 
 

@@ -1,0 +1,52 @@
+"""Fits by maximum likelihood, in a warm process."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import raterlens as rl
+from benchmarks import studies
+from benchmarks.timing import CONTENDERS, RUNS, Row, require_r, run, timed
+
+_SAME_RHO = 0.01
+_SAME_HEIGHT = 0.5
+
+
+def beside_lme4(folder: Path) -> Iterator[Row]:
+    yield _beside("lme4", "binary agreement, 148 x 104, `ml`", studies.mammograms(), folder)
+
+
+def beside_clmm(folder: Path) -> Iterator[Row]:
+    yield _beside("ordinal", "Holmquist agreement, `ml`", rl.datasets.load("holmquist"), folder)
+
+
+def bootstrap(folder: Path) -> Iterator[Row]:
+    seconds, fit = _warm(rl.RocModel(), rl.datasets.load("holmquist"), "ml", 1, bootstrap=800)
+    answer = f"log-likelihood {fit.log_likelihood:.2f}"
+    yield Row("Holmquist, `ml` with 800 bootstrap refits", seconds, 60, answer=answer)
+
+
+def monte_carlo_em(folder: Path) -> Iterator[Row]:
+    seconds, fit = _warm(rl.StagingModel(), ratings := studies.stages(), "mcem", RUNS)
+    direct = rl.fit(fit.model, ratings, "ml", seed=fit.seed, progress=False)
+    gap = abs((fit.log_likelihood or 0) - (direct.log_likelihood or 0))
+    answer = f"log-likelihood within {gap:.2f} of `ml`'s"
+    work = "five stages, 100 x 10, `mcem`"
+    yield Row(work, seconds, 30, answer=answer, agrees=gap < _SAME_HEIGHT)
+
+
+def _beside(package: str, work: str, ratings: rl.Ratings, folder: Path) -> Row:
+    require_r(package)
+    study = studies.long_file(ratings, folder / "study.csv")
+    theirs = run("Rscript", CONTENDERS / "laplace.R", package, study, RUNS).json()
+    seconds, fit = _warm(rl.AgreementModel(), ratings, "ml", RUNS)
+    gap = abs(fit.summary("rho")["estimate"].item() - theirs["rho"])
+    answer = f"rho within {gap:.3f}"
+    return Row(work, seconds, 0.5, "s", package, theirs["seconds"], answer, gap < _SAME_RHO)
+
+
+def _warm(model: Any, ratings: rl.Ratings, method: str, runs: int, **options: Any) -> Any:
+    rl.fit(rl.AgreementModel(), rl.datasets.load("simulated-slides"), "ml", progress=False)
+    return timed(
+        lambda seed: rl.fit(model, ratings, method, seed=seed, progress=False, **options), runs
+    )

@@ -1,0 +1,97 @@
+"""The default fit to the Holmquist slides, beside Stan and plain PyMC."""
+
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from time import process_time
+from typing import Any
+from unittest.mock import patch
+
+import numpy as np
+from arviz_stats.base import array_stats
+from scipy.special import ndtr
+
+import raterlens as rl
+from benchmarks.studies import wide_file
+from benchmarks.timing import CONTENDERS, RATERLENS, RUNS, Row, Run, middle, require_r, run
+from raterlens.data.arrays import FloatArray
+from raterlens.inference import chains, nuts
+
+_SAME_AUC = 0.03
+
+
+def beside_stan(folder: Path) -> Iterator[Row]:
+    require_r("rstan")
+    study = wide_file(ratings := rl.datasets.load("holmquist"), folder / "holmquist.csv")
+    first = _command(study, 0, folder / "cache")
+    stan = ["Rscript", CONTENDERS / "stan.R", CONTENDERS / "holmquist.stan", study]
+    theirs = [run(*stan, seed, folder / "stan.rds") for seed in range(RUNS)]
+    draws = [_answers(one.json()) for one in theirs]
+
+    ours, seconds = zip(*(_sampled(ratings, seed) for seed in range(RUNS)), strict=True)
+    yield Row(
+        "Holmquist, `nuts`: effective draws a CPU second",
+        sum(map(_effective, ours)) / sum(seconds),
+        15,
+        "",
+        "Stan",
+        sum(map(_effective, draws)) / sum(one.json()["cpu"] for one in theirs),
+        *_agreement(np.concatenate(ours).mean(axis=(0, 1))[1:], draws),
+        more_is_better=True,
+    )
+    work, agreement = "the same, first command after installing", _agreement(_aucs(first), draws)
+    yield Row(work, first.seconds, 1 / 3, "s", "Stan", theirs[0].seconds, *agreement)
+
+
+def beside_pymc(folder: Path) -> Iterator[Row]:
+    study = wide_file(rl.datasets.load("holmquist"), folder / "holmquist.csv")
+    ours, theirs = [], []
+    for seed in range(RUNS + 1):  # the first fills the caches
+        ours.append(_command(study, seed, None))
+        theirs.append(run(sys.executable, CONTENDERS / "plain_pymc.py", study, seed))
+    agreement = _agreement(_aucs(middle(ours[1:])), [_answers(one.json()) for one in theirs])
+    work, seconds = "the same, whole command, warm", middle(theirs[1:]).seconds
+    yield Row(work, middle(ours[1:]).seconds, 1 / 3, "s", "plain PyMC", seconds, *agreement)
+
+
+def _command(study: Path, seed: int, cache: Path | None) -> Run:
+    return run(RATERLENS, "roc", study, "--seed", seed, "--json", cache=cache)
+
+
+def _aucs(command: Run) -> list[float]:
+    return [row["estimate"] for row in command.json()["estimates"] if row["quantity"] == "auc"]
+
+
+def _sampled(ratings: rl.Ratings, seed: int) -> tuple[FloatArray, float]:
+    """Draws as `_answers` gives them, and the CPU seconds of all tuning and sampling."""
+    seconds = []
+
+    def run_chains(*arguments: Any) -> Any:
+        start, result = process_time(), chains.run_chains(*arguments)
+        seconds.append(process_time() - start)
+        return result
+
+    with patch.object(nuts, "run_chains", run_chains):
+        posterior = rl.fit(rl.RocModel(), ratings, seed=seed, draws=2000, progress=False).datatree
+    prevalence, auc = (posterior["posterior"][name].to_numpy() for name in ("prevalence", "auc"))
+    return np.concatenate([prevalence[..., 1:], auc], axis=-1), sum(seconds)
+
+
+def _answers(draws: dict[str, Any]) -> FloatArray:
+    """A peer's prevalence and AUCs by (chain, draw, quantity), with the classes put in order."""
+    spread = np.hypot(1, draws["scale"])[..., None, None]
+    shares = np.diff(ndtr(np.array(draws["cutpoints"]) / spread), prepend=0, append=1)
+    low, high = shares[:, :, 0], shares[:, :, 1]
+    auc = (low * (1 - high.cumsum(axis=-1) + high / 2)).sum(axis=-1)
+    answers = np.concatenate([np.array(draws["prevalence"])[..., None], auc], axis=-1)
+    mirrored = ((high - low) @ np.arange(shares.shape[-1])).mean(axis=-1, keepdims=True) < 0
+    return np.where(mirrored, 1 - answers, answers)
+
+
+def _effective(answers: FloatArray) -> float:
+    return float(np.min(array_stats.ess(np.moveaxis(answers, -1, 0), method="bulk")))
+
+
+def _agreement(aucs: Any, theirs: list[FloatArray]) -> tuple[str, bool]:
+    gap = np.abs(np.concatenate(theirs).mean(axis=(0, 1))[1:] - aucs).max()
+    return f"AUCs within {gap:.3f}", bool(gap < _SAME_AUC)
