@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from raterlens.data import datasets
+    from raterlens import datasets
     from raterlens.data.notices import InputError, RaterlensWarning
     from raterlens.data.ratings import Ratings
     from raterlens.data.reading import read_ratings
@@ -158,7 +158,7 @@ if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> Any:
         if name == "datasets":
-            return import_module("raterlens.data.datasets")
+            return import_module("raterlens.datasets")
         if name in _HOMES:
             return getattr(import_module(f"raterlens.{_HOMES[name]}"), name)
         raise AttributeError(f"module 'raterlens' has no attribute {name!r}")

@@ -311,7 +311,7 @@ def test_the_command(cli, model_ii, tmp_path):
         "young",
         "--rater-slopes",
         "experience",
-        "--baseline",
+        "--baselines",
         "experience=low",
     ]
     flags += [

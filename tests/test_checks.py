@@ -21,7 +21,7 @@ from studies import (
 )
 
 import raterlens as rl
-from raterlens.diagnostics.statistics import Study
+from raterlens.diagnostics.statistics import Arrangement
 from raterlens.diagnostics.surprise import against_replicates
 from raterlens.models import prior_families
 
@@ -31,7 +31,7 @@ INDEPENDENT = rl.RocModel(dependence="independent")
 def test_the_statistics_of_a_ragged_study_are_those_of_pandas():
     ratings = ragged(subjects=60)
     long = ratings.to_long().assign(y=lambda t: t["rating"].cat.codes.astype(int)).reset_index()
-    study = Study(ratings)
+    study = Arrangement(ratings)
     levels = ratings._by_subject(ratings._level)
     ours = {k: pd.Series(s.compute(levels), s.index) for k, s in study.statistics().items()}
 

@@ -1,7 +1,6 @@
 """Saved fits."""
 
 import json
-import re
 import shutil
 import subprocess
 import sys

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 import raterlens as rl
+from raterlens.cli import cache
 from raterlens.cli.commands import agreement, experts, plan, report, roc, score, staging, study
 from raterlens.cli.job import Reading, with_shared_flags
 from raterlens.cli.output import show
@@ -23,11 +24,14 @@ def _print_version(asked: bool) -> None:
 
 @app.callback()
 def _start(
+    context: typer.Context,
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, help="Show the version.")
     ] = False,
 ) -> None:
     """Accuracy of raters and diagnostic tests when nobody knows the truth."""
+    if context.invoked_subcommand != "describe":
+        cache.ensure_writable()
 
 
 def describe(reading: Reading) -> None:

@@ -80,7 +80,7 @@ RaterCovariates = Annotated[Path | None, flag("Design", "A table by rater.", "FI
 SubjectEffect = Annotated[str, model("none, normal or mixture.")]
 RaterEffect = Annotated[str, model("none, shift, free, normal or mixture.")]
 Covariates = Annotated[str, model("Columns with fixed effects.", "A,B")]
-Baseline = Annotated[str, model("Reference categories.", "A=X,B=Y")]
+Baselines = Annotated[str, model("Reference categories.", "A=X,B=Y")]
 
 Method = Annotated[
     str,

@@ -1,4 +1,4 @@
-"""The covariate values of `--at` and `--baseline`."""
+"""The covariate values of `--at` and `--baselines`."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass

@@ -13,7 +13,7 @@ from raterlens.data.notices import listing, require_count, require_probability
 from raterlens.data.ratings import Ratings, require_ratings
 from raterlens.diagnostics import check_plots, check_sentences
 from raterlens.diagnostics.power_scaling import prior_sensitivity
-from raterlens.diagnostics.statistics import Study
+from raterlens.diagnostics.statistics import Arrangement
 from raterlens.diagnostics.surprise import against_replicates
 from raterlens.inference.progress import progress_bar
 from raterlens.inference.result import Fit, require_fit
@@ -162,7 +162,10 @@ def _run(
         affordable = _RATINGS_TO_DRAW / len(bound.ratings)
         replicates = int(np.clip(affordable, _LEAST_REPLICATES, _MOST_REPLICATES))
     require_count("replicates", replicates, 40)
-    statistics, rated = Study(bound.ratings).statistics(), bound.ratings._ratings_per_subject() > 0
+    statistics, rated = (
+        Arrangement(bound.ratings).statistics(),
+        bound.ratings._ratings_per_subject() > 0,
+    )
     # Replicates have no truth, so the real subjects are judged without theirs.
     blind = bound.rebind(replace(bound.ratings, _truth=None), bound.refinement)
     drawn: dict[str, list[np.ndarray]] = {name: [] for name in statistics}

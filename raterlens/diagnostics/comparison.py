@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from raterlens.data.markup import notebook_html
+from raterlens.data.markup import Shown
 from raterlens.data.notices import InputError, Notice, announce, counted, listing, require_choice
 from raterlens.diagnostics import comparison_plot, criteria
 from raterlens.diagnostics.named import Fits, of_one_study
@@ -25,7 +25,7 @@ _MOST_REFITS = 20
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Comparison:
+class Comparison(Shown):
     """Fits of one study, ranked.
 
     Attributes:
@@ -59,24 +59,18 @@ class Comparison:
         """The ranking, and below it the answers under each model."""
         return comparison_plot.plot(self.table, self.answers, self.criterion)
 
-    def __repr__(self) -> str:
-        ranking, answers = (t.to_string(float_format="{:.1f}".format) for t in self._shown())
-        parts = [self.sentence, ranking, answers, *(f"Warning: {n.message}" for n in self.warnings)]
-        return "\n\n".join(parts)
+    def _title(self) -> str:
+        return self.sentence
 
-    def _repr_html_(self) -> str:
-        ranking, answers = self._shown()
-        ranking = ranking.map(lambda x: f"{x:.1f}" if isinstance(x, float) else x)
-        return notebook_html(self.sentence, ranking, answers, warnings=self.warnings)
-
-    def _shown(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+    def _parts(self) -> list[str | pd.DataFrame]:
         def cell(row: pd.Series) -> str:
             ends = "" if np.isnan(row["lower"]) else f" ({row['lower']:.2f}, {row['upper']:.2f})"
             return f"{row['estimate']:.2f}{ends}"
 
         wide = self.answers.apply(cell, axis=1).unstack("model", fill_value="")
         wide = wide.loc[self.answers.index.droplevel("model").unique(), self.table.index]
-        return self.table.iloc[:, :7].dropna(axis=1, how="all"), wide
+        ranking = self.table.iloc[:, :7].dropna(axis=1, how="all")
+        return [ranking.map(lambda x: f"{x:.1f}" if isinstance(x, float) else x), wide]
 
     def _verdict(self, names: list[str], among: str = "") -> str:
         """Among these models, which are in the table's order."""

@@ -1,11 +1,11 @@
 """Several fits of one study, each with a name."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 
 from raterlens.data.notices import InputError, listing
 from raterlens.data.ratings import Ratings
 from raterlens.inference.result import Fit, require_fit
+from raterlens.models.names import told_apart
 
 type Fits = Mapping[str, Fit] | Sequence[Fit] | Fit
 
@@ -18,7 +18,13 @@ def of_one_study(fits: Fits) -> dict[str, Fit]:
             raise InputError(f"The names {listing([repr(n) for n in fits])} are not all different.")
     else:
         listed = [require_fit(fit) for fit in (fits if isinstance(fits, Sequence) else [fits])]
-        named = dict(zip(_names(listed), listed, strict=True))
+        named = dict(
+            zip(
+                told_apart([f.model for f in listed], [f.method for f in listed]),
+                listed,
+                strict=True,
+            )
+        )
     if not named:
         raise InputError("There are no fits. Give a dict of them by name, or a list.")
     (first, reference), *others = named.items()
@@ -32,19 +38,6 @@ def of_one_study(fits: Fits) -> dict[str, Fit]:
                 f"{_difference(reference.ratings, fit.ratings)}. Fit each model to the same ones."
             )
     return named
-
-
-def _names(fits: list[Fit]) -> list[str]:
-    options = [{"model": f.model._name, **f.model._options(), "method": f.method} for f in fits]
-    names = []
-    for own in options:
-        kin = [other for other in options if other["model"] == own["model"]]
-        apart = [k for k in own if any(other.get(k) != own[k] for other in kin)]
-        words = [own["model"]] if len(kin) < len(options) or not apart else []
-        words += [own[k] if isinstance(own[k], str) else f"{k}={own[k]}" for k in apart]
-        names.append(" ".join(words))
-    counts = Counter(names)
-    return [f"{n} {names[: i + 1].count(n)}" if counts[n] > 1 else n for i, n in enumerate(names)]
 
 
 def _difference(first: Ratings, second: Ratings) -> str:

@@ -28,7 +28,7 @@ class Statistic:
     note: str = ""
 
 
-class Study:
+class Arrangement:
     """Who rated whom, arranged for the statistics."""
 
     def __init__(self, ratings: Ratings) -> None:

@@ -12,7 +12,7 @@ import pandas as pd
 
 from raterlens.data.arrays import FloatArray, Values
 from raterlens.data.choices import Source
-from raterlens.data.markup import notebook_html
+from raterlens.data.markup import Shown
 from raterlens.data.notices import InputError, Notice, require_choice, require_probability
 from raterlens.data.ratings import Ratings
 from raterlens.inference.outcome import Request
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Fit:
+class Fit(Shown):
     """A fitted model. Make one with `raterlens.fit`.
 
     Attributes:
@@ -151,14 +151,8 @@ class Fit:
 
         save(self, path)
 
-    def __repr__(self) -> str:
-        lines = [self._title(), ""]
-        lines.append(self.summary().to_string(float_format="{:.3f}".format, max_rows=40))
-        lines += self._notes()
-        return "\n".join(lines + [f"\nWarning: {notice.message}" for notice in self.warnings])
-
-    def _repr_html_(self) -> str:
-        return notebook_html(self._title(), self.summary(), *self._notes(), warnings=self.warnings)
+    def _parts(self) -> list[str | pd.DataFrame]:
+        return [self.summary(), *self._notes()]
 
     def _notes(self) -> list[str]:
         """Sentences on what the fit takes as given."""

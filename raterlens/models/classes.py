@@ -12,7 +12,16 @@ import numpy as np
 from raterlens.data.arrays import FloatArray, IntArray, Values
 from raterlens.data.notices import InputError, Notice
 from raterlens.data.ratings import Ratings
-from raterlens.models import accuracy, class_checks, class_priors, mixture, ops, own_scales, truth
+from raterlens.models import (
+    accuracy,
+    class_checks,
+    class_priors,
+    mixture,
+    ops,
+    own_scales,
+    starts,
+    truth,
+)
 from raterlens.models.bound import BoundModel
 from raterlens.models.crossed import Structure
 from raterlens.models.design import Design
@@ -22,11 +31,9 @@ from raterlens.models.model import Model
 from raterlens.models.ops import Lift, Tensor
 from raterlens.models.parameters import (
     PooledSimplex,
-    Share,
     Space,
 )
 from raterlens.models.priors import ACCURACIES, Priors
-from raterlens.models.starts import class_counts, random_split, with_verified
 
 # Below this, the raters' effects are two spikes that neither NUTS nor Laplace's method can cross.
 _LEAST_RATER_SPREAD = np.array([0.0, 0.1])
@@ -274,55 +281,10 @@ class BoundClasses(BoundModel):
         return self.population_matrix(uncertain, centre) @ np.arange(self.design.n_levels)
 
     def random_start(self, rng: np.random.Generator) -> Values:
-        memberships = random_split(self.ratings, self.form.classes, rng)
-        memberships = with_verified(memberships, self.verified)
-        counts = class_counts(self.ratings, memberships)[:, self.modelled]
-        widest = 3 if self.form.classes <= 2 else 1.2
-        scale = rng.uniform(0.3, widest, self.form.classes)
-        return self._point(memberships.sum(axis=0) + 1, counts + 0.5, scale, rng)
+        return starts.random_start(self, rng)
 
     def generic_point(self, rng: np.random.Generator) -> Values:
-        classes, levels = self.form.classes, self.design.n_levels
-        apart = np.abs(np.linspace(0, 1, classes)[:, None, None] - np.linspace(0, 1, levels))
-        counts = 5.0 ** (-apart * max(classes - 1, 1)).clip(-2) * rng.uniform(
-            1, 3, (classes, len(self.modelled), levels)
-        )
-        point = self._point(rng.uniform(1, 2, classes), counts, rng.uniform(0.8, 1.6, classes), rng)
-        if "population" in self.coords:  # only prevalences that differ identify anything
-            shares = rng.uniform(0.2, 1, point["prevalence"].shape)
-            point["prevalence"] = shares / shares.sum(axis=-1, keepdims=True)
-        return point
-
-    def _point(
-        self, sizes: FloatArray, counts: FloatArray, scale: FloatArray, rng: np.random.Generator
-    ) -> Values:
-        """Parameters that roughly reproduce class sizes and counts by (class, rater, level)."""
-        own = counts / counts.sum(axis=-1, keepdims=True)
-        spread = np.hypot(1, scale)[:, None] if "subject_scale" in self.dims else 1
-        shift = -ops.probits.apply(own).mean(axis=-1) * spread
-        shift -= shift.mean(axis=-1, keepdims=True)
-        leniency = sizes @ shift / sizes.sum()
-        pooled = own.mean(axis=1)
-        known = {
-            "prevalence": sizes / sizes.sum(),
-            "level_probabilities": own
-            if self.form.raters == "free"
-            else pooled[:, None]
-            if self.form.groups
-            else pooled,
-            "rater_shift": shift,
-            "subject_scale": scale[:, None] if self.form.groups else scale,
-            "rater_scale": leniency.std() + 0.1,
-            "rater_score": leniency / (leniency.std() + 0.1),
-            "certain_share": rng.uniform(0.02, 0.3, 2),
-        }
-        values = {}
-        for p in self.space.parameters:
-            if p.name not in known:
-                low, high = (0.3, 0.8) if isinstance(p, Share) else (-0.2, 0.2)
-                known[p.name] = rng.uniform(low, high, p.shape)
-            values[p.name] = np.array(np.broadcast_to(known[p.name], p.shape))
-        return self.reorder(values | self.derive(values))
+        return starts.generic_point(self, rng)
 
     def check_parameters(self, parameters: Mapping[str, Any], rng: np.random.Generator) -> Values:
         require_known(self, parameters, ["misclassification"])

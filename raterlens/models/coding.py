@@ -69,7 +69,7 @@ def find_variable(ratings: Ratings, name: str, baseline: str | None) -> Variable
 
     is_text = [isinstance(key, str) for key in keys]
     if not declared and baseline is None and np.array(is_text)[codes].mean() < 0.5:
-        refuse(is_text, "is not a number", "Correct it, or give --baseline to take categories.")
+        refuse(is_text, "is not a number", "Correct it, or give --baselines to take categories.")
         values = np.array(keys)[codes]
         return Variable(name, None, 0.0 if set(keys) == {0, 1} else float(np.sort(values).mean()))
 

@@ -16,6 +16,7 @@ from raterlens.models.forms import Form
 from raterlens.models.model import Model
 from raterlens.models.quantities import Quantity
 from raterlens.models.staging import StagingModel
+from raterlens.models.starts import point_from
 
 _MOST_CLASSES = 30
 _ALIKE = 0.65  # the chance that the higher of two classes gets the higher rating
@@ -86,8 +87,8 @@ class BoundStaging(BoundClasses):
                 correct * np.eye(classes) + (1 - correct) * errors / errors.sum(axis=1)[:, None]
             )
             counts = np.repeat(matrix[:, None], len(self.modelled), axis=1)
-            starts[f"correct {correct}"] = self._point(
-                np.ones(classes), counts, np.full(classes, 0.5), rng
+            starts[f"correct {correct}"] = point_from(
+                self, np.ones(classes), counts, np.full(classes, 0.5), rng
             )
         return starts
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from raterlens.data.markup import notebook_html
+from raterlens.data.markup import Shown
 from raterlens.data.notices import InputError, Notice, announce, require_count
 from raterlens.inference.density import Density
 from raterlens.inference.identifiability import identifiability_notice
@@ -21,7 +21,7 @@ _STARTS = 120
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class AsymptoticBias:
+class AsymptoticBias(Shown):
     """The result of `raterlens.asymptotic_bias`.
 
     Attributes:
@@ -38,14 +38,8 @@ class AsymptoticBias:
     modes: pd.DataFrame
     warnings: tuple[Notice, ...]
 
-    def __repr__(self) -> str:
-        table = self.table.to_string(float_format="{:.3f}".format)
-        return "\n\n".join(
-            [self._title(), table, *(f"Warning: {n.message}" for n in self.warnings)]
-        )
-
-    def _repr_html_(self) -> str:
-        return notebook_html(self._title(), self.table, warnings=self.warnings)
+    def _parts(self) -> list[str | pd.DataFrame]:
+        return [self.table]
 
     def _title(self) -> str:
         return (

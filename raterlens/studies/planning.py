@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from raterlens.data.destinations import make_folder
-from raterlens.data.markup import notebook_html
+from raterlens.data.markup import Shown
 from raterlens.data.notices import InputError, Notice, announce, listing, require_choice
 from raterlens.data.table import as_text
 from raterlens.inference.result import Fit
@@ -37,7 +37,7 @@ _POOR_COVERAGE = 0.85
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Plan:
+class Plan(Shown):
     """The result of `raterlens.plan`.
 
     Attributes:
@@ -62,13 +62,8 @@ class Plan:
 
         return plot_widths(self)
 
-    def __repr__(self) -> str:
-        table = self.table.to_string(float_format="{:.3f}".format)
-        notices = (f"Warning: {notice.message}" for notice in self.warnings)
-        return "\n\n".join([self._title(), table, *self._sentences(), *notices])
-
-    def _repr_html_(self) -> str:
-        return notebook_html(self._title(), self.table, *self._sentences(), warnings=self.warnings)
+    def _parts(self) -> list[str | pd.DataFrame]:
+        return [self.table, *self._sentences()]
 
     def _title(self) -> str:
         return self._basis

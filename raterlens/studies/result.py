@@ -1,14 +1,14 @@
 """`Study`: what a simulation study found, each figure with its Monte-Carlo error."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from raterlens.data.markup import notebook_html
-from raterlens.data.notices import Notice, counted
+from raterlens.data.markup import Shown
+from raterlens.data.notices import Notice, counted, listing
 from raterlens.data.ratings import Ratings
 from raterlens.models.model import Model
 from raterlens.studies.replicate import Recipe, Record
@@ -25,12 +25,15 @@ _SHOWN = ["truth", "bias", "bias_error", "sd", "coverage", "coverage_error", "fa
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Study:
+class Study(Shown):
     """The result of `raterlens.run_study`. `warnings` says what limits trust in it."""
 
     _recipe: Recipe
     _records: list[Record]
-    warnings: tuple[Notice, ...] = ()
+    warnings: tuple[Notice, ...] = field(init=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "warnings", _notices(self))
 
     def summary(self) -> pd.DataFrame:
         """Bias, spread, coverage and mean width, by model, quantity and label.
@@ -116,22 +119,13 @@ class Study:
 
         return plot_estimates(self, quantity)
 
-    def __repr__(self) -> str:
-        tables = [t.to_string(float_format="{:.3f}".format, max_rows=60) for t in self._tables()]
-        return "\n\n".join(
-            [self._title(), *tables, *(f"Warning: {n.message}" for n in self.warnings)]
-        )
-
-    def _repr_html_(self) -> str:
-        return notebook_html(self._title(), *self._tables(), warnings=self.warnings)
-
     def _title(self) -> str:
         return (
             f"{counted(len(self._records), 'replicate')} fitted by {self._recipe.request.method}, "
             f"simulated from {self._recipe.scenario._description()}"
         )
 
-    def _tables(self) -> list[pd.DataFrame]:
+    def _parts(self) -> list[str | pd.DataFrame]:
         return [table for table in (self.summary()[_SHOWN], self.selection()) if len(table)]
 
 
@@ -174,3 +168,22 @@ def _performance(part: pd.DataFrame) -> dict[str, float]:
         "fits": len(part),
         "intervals": len(bounded),
     }
+
+
+def _notices(study: Study) -> tuple[Notice, ...]:
+    notices, scenario, total = [], study._recipe.scenario, len(study._records)
+    for name, errors in study.failures.groupby("model", sort=False)["error"]:
+        message = (
+            f"{len(errors):,} of {total:,} fits of {name} failed, and its figures come from the "
+            f"rest. The commonest cause: {errors.mode().iloc[0]}"
+        )
+        notices.append(Notice("failed-fits", message))
+    table = study.summary()
+    lacking = table[table["intervals"] < 0.9 * table["fits"]].index.unique("model")
+    if len(lacking):
+        message = (
+            f"Over a tenth of the fits of {listing(list(lacking))} gave no interval, and coverage "
+            "is among those that did. nuts and map give intervals where ml is on a boundary."
+        )
+        notices.append(Notice("few-intervals", message))
+    return (*notices, *scenario._order_notices())

@@ -8,9 +8,7 @@ from typing import Any
 
 from raterlens.data.notices import (
     InputError,
-    Notice,
     announce,
-    listing,
     require_choice,
     require_count,
     require_probability,
@@ -19,6 +17,7 @@ from raterlens.inference.fitting import make_request
 from raterlens.inference.progress import progress_bar, tell
 from raterlens.inference.workers import on_workers
 from raterlens.models.model import Model, require_model
+from raterlens.models.names import told_apart
 from raterlens.studies.checkpoint import checkpointed
 from raterlens.studies.replicate import Recipe
 from raterlens.studies.result import Study
@@ -118,40 +117,11 @@ def run(
                 keep(record)
                 done[record["replicate"]] = record
                 report(count)
-    study = Study(recipe, [done[number] for number in range(replicates)])
-    return replace(study, warnings=_notices(study))
+    return Study(recipe, [done[number] for number in range(replicates)])
 
 
 def _named(working: Working) -> dict[str, Model]:
     if isinstance(working, Mapping):
         return {str(name): require_model(model) for name, model in working.items()}
     models = [*map(require_model, working if isinstance(working, Sequence) else [working])]
-    options = [model._options() for model in models]
-    differing = [k for o in options for k in o if any(p.get(k) != o[k] for p in options)]
-    alike = len({model._name for model in models}) == 1
-    names = [
-        " ".join(str(own[k]) for k in own if k in differing) if alike and differing else model._name
-        for model, own in zip(models, options, strict=True)
-    ]
-    if len(set(names)) < len(names):
-        raise InputError("Some working models would have the same name. Give them in a dict.")
-    return dict(zip(names, models, strict=True))
-
-
-def _notices(study: Study) -> tuple[Notice, ...]:
-    notices, scenario, total = [], study._recipe.scenario, len(study._records)
-    for name, errors in study.failures.groupby("model", sort=False)["error"]:
-        message = (
-            f"{len(errors):,} of {total:,} fits of {name} failed, and its figures come from the "
-            f"rest. The commonest cause: {errors.mode().iloc[0]}"
-        )
-        notices.append(Notice("failed-fits", message))
-    table = study.summary()
-    lacking = table[table["intervals"] < 0.9 * table["fits"]].index.unique("model")
-    if len(lacking):
-        message = (
-            f"Over a tenth of the fits of {listing(list(lacking))} gave no interval, and coverage "
-            "is among those that did. nuts and map give intervals where ml is on a boundary."
-        )
-        notices.append(Notice("few-intervals", message))
-    return (*notices, *scenario._order_notices())
+    return dict(zip(told_apart(models), models, strict=True))

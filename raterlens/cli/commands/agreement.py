@@ -17,7 +17,7 @@ def agreement(
     subject_slopes: Annotated[
         str, options.model("Columns whose effect differs by subject.", "A,B")
     ] = "",
-    baseline: options.Baseline = "",
+    baselines: options.Baselines = "",
     within_rater: Annotated[
         bool | None,
         options.model("Whether repeated readings share an effect. By default, yes.", ""),
@@ -36,7 +36,7 @@ def agreement(
         covariates=parsing.names(covariates),
         rater_slopes=parsing.names(rater_slopes),
         subject_slopes=parsing.names(subject_slopes),
-        baselines=subgroups.assignments(baseline, "--baseline"),
+        baselines=subgroups.assignments(baselines, "--baselines"),
         within_rater=within_rater,
     )
     for request in at or ():  # refuse a slip now, not after the fit

@@ -14,7 +14,7 @@ def staging(
     subject_effect: options.SubjectEffect = "normal",
     rater_effect: options.RaterEffect = "normal",
     covariates: options.Covariates = "",
-    baseline: options.Baseline = "",
+    baselines: options.Baselines = "",
     at: Annotated[
         list[str] | None,
         options.output('The matrix at these values, as "A=1,B=2". Repeat to compare.', "VALUES"),
@@ -28,7 +28,7 @@ def staging(
         subject_effect=subject_effect,
         rater_effect=rater_effect,
         covariates=parsing.names(covariates),
-        baselines=subgroups.assignments(baseline, "--baseline"),
+        baselines=subgroups.assignments(baselines, "--baselines"),
     )
     values = {request: subgroups.assignments(request, "--at") for request in at or ()}
     for given in values.values():  # refuse a slip now, not after the fit

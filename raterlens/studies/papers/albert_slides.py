@@ -4,7 +4,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from raterlens.data import datasets
+from raterlens.data import examples
 from raterlens.diagnostics.checks import check
 from raterlens.diagnostics.roc_plot import plot_roc
 from raterlens.inference.fitting import fit_quietly
@@ -68,7 +68,7 @@ def _correlations(number: int, dependence: str, effort: Effort) -> Exhibit:
 @cache
 def _fit(raters: str, dependence: str, request: Request) -> Fit:
     model = RocModel(raters=raters, dependence=dependence)
-    return fit_quietly(model, datasets.load("holmquist"), request)
+    return fit_quietly(model, examples.load("holmquist"), request)
 
 
 PARTS: Parts = {

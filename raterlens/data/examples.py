@@ -1,4 +1,4 @@
-"""Example studies: `names()` lists them, and `load(name)` gives one as `Ratings`."""
+"""The example studies of `raterlens.datasets`."""
 
 import warnings
 from collections.abc import Callable
@@ -11,8 +11,6 @@ from raterlens.data.describing import trait_sentences
 from raterlens.data.notices import InputError, RaterlensWarning, require_choice
 from raterlens.data.ratings import Ratings
 from raterlens.data.reading import read_ratings
-
-__all__ = ["load", "names"]
 
 
 def _two_tests(names: tuple[str, str], *counts: tuple[int, ...]) -> Ratings:
