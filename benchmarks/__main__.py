@@ -1,4 +1,4 @@
-"""Time each pair side by side on an idle machine. A run of every part rewrites the manual."""
+"""Time each pair side by side on an idle machine, and write the figures into the manual."""
 
 import argparse
 import sys
@@ -9,8 +9,8 @@ from functools import partial
 from pathlib import Path
 
 import raterlens as rl
-from benchmarks import likelihood, sampling, size
-from benchmarks.timing import Row
+from benchmarks import costs, likelihood, page, sampling, size
+from benchmarks.timing import Row, Skipped
 
 
 def main() -> None:
@@ -30,11 +30,28 @@ def main() -> None:
         "million": size.million,
         "start-up": size.start_up,
     }
+    if unknown := set(given.parts) - {*parts, "costs"}:
+        parser.error(f"no part {', '.join(unknown)}; they are {', '.join(parts)} and costs")
+
     warnings.simplefilter("ignore", rl.RaterlensWarning)
-    for name in given.parts or parts:
-        with tempfile.TemporaryDirectory() as folder:
-            for row in parts[name](Path(folder)):
-                print(row, row.figure, row.reached, flush=True)
+    chosen, rows, skipped = given.parts or [*parts, "costs"], list[Row](), []
+    for name in filter(parts.__contains__, chosen):
+        print(f"Timing {name} ...", file=sys.stderr)
+        try:
+            with tempfile.TemporaryDirectory() as folder:
+                rows += parts[name](Path(folder))
+        except Skipped as reason:
+            skipped.append(f"Skipped {name}: {reason}.")
+    if rows or skipped:
+        print(page.comparisons(rows, skipped))
+    if differing := [row.work for row in rows if not row.agrees]:
+        sys.exit(f"The answers differ, so the times mean nothing: {'; '.join(differing)}")
+    if parts.keys() <= set(chosen):
+        page.write_comparisons(rows, skipped)
+    if "costs" in chosen:
+        print(block := costs.table())
+        page.write_costs(block)
 
 
-main()
+if __name__ == "__main__":
+    main()

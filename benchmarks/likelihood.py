@@ -6,14 +6,15 @@ from typing import Any
 
 import raterlens as rl
 from benchmarks import studies
-from benchmarks.timing import CONTENDERS, RUNS, Row, require_r, run, timed
+from benchmarks.timing import CONTENDERS, RUNS, Row, require_r, run, timed, warm_up
 
-_SAME_RHO = 0.01
+_SAME_RHO = 0.5  # standard errors: Laplace's method shrinks the subject variance a little
 _SAME_HEIGHT = 0.5
+_ALBERT = -711.37
 
 
 def beside_lme4(folder: Path) -> Iterator[Row]:
-    yield _beside("lme4", "binary agreement, 148 x 104, `ml`", studies.mammograms(), folder)
+    yield _beside("lme4", "Binary agreement, 148 x 104, `ml`", studies.mammograms(), folder)
 
 
 def beside_clmm(folder: Path) -> Iterator[Row]:
@@ -22,8 +23,11 @@ def beside_clmm(folder: Path) -> Iterator[Row]:
 
 def bootstrap(folder: Path) -> Iterator[Row]:
     seconds, fit = _warm(rl.RocModel(), rl.datasets.load("holmquist"), "ml", 1, bootstrap=800)
-    answer = f"log-likelihood {fit.log_likelihood:.2f}"
-    yield Row("Holmquist, `ml` with 800 bootstrap refits", seconds, 60, answer=answer)
+    answer = f"log-likelihood {fit.log_likelihood:.2f}; the paper has {_ALBERT}"
+    work = "Holmquist, `ml` with 800 bootstrap refits"
+    yield Row(
+        work, seconds, 60, answer=answer, agrees=abs(fit.log_likelihood - _ALBERT) < _SAME_HEIGHT
+    )
 
 
 def monte_carlo_em(folder: Path) -> Iterator[Row]:
@@ -31,7 +35,7 @@ def monte_carlo_em(folder: Path) -> Iterator[Row]:
     direct = rl.fit(fit.model, ratings, "ml", seed=fit.seed, progress=False)
     gap = abs((fit.log_likelihood or 0) - (direct.log_likelihood or 0))
     answer = f"log-likelihood within {gap:.2f} of `ml`'s"
-    work = "five stages, 100 x 10, `mcem`"
+    work = "Five stages, 100 x 10, `mcem`"
     yield Row(work, seconds, 30, answer=answer, agrees=gap < _SAME_HEIGHT)
 
 
@@ -40,13 +44,14 @@ def _beside(package: str, work: str, ratings: rl.Ratings, folder: Path) -> Row:
     study = studies.long_file(ratings, folder / "study.csv")
     theirs = run("Rscript", CONTENDERS / "laplace.R", package, study, RUNS).json()
     seconds, fit = _warm(rl.AgreementModel(), ratings, "ml", RUNS)
-    gap = abs(fit.summary("rho")["estimate"].item() - theirs["rho"])
-    answer = f"rho within {gap:.3f}"
-    return Row(work, seconds, 0.5, "s", package, theirs["seconds"], answer, gap < _SAME_RHO)
+    rho, sd = fit.summary("rho").iloc[0][["estimate", "sd"]]
+    answer = f"rho {rho:.3f} (sd {sd:.3f}), against {theirs['rho']:.3f}"
+    agrees = abs(rho - theirs["rho"]) < _SAME_RHO * sd
+    return Row(work, seconds, 0.5, "s", package, theirs["seconds"], answer, agrees)
 
 
 def _warm(model: Any, ratings: rl.Ratings, method: str, runs: int, **options: Any) -> Any:
-    rl.fit(rl.AgreementModel(), rl.datasets.load("simulated-slides"), "ml", progress=False)
+    warm_up()
     return timed(
         lambda seed: rl.fit(model, ratings, method, seed=seed, progress=False, **options), runs
     )

@@ -13,7 +13,7 @@ from scipy.special import ndtr
 
 import raterlens as rl
 from benchmarks.studies import wide_file
-from benchmarks.timing import CONTENDERS, RATERLENS, RUNS, Row, Run, middle, require_r, run
+from benchmarks.timing import CONTENDERS, RATERLENS, RUNS, Row, Run, middle, require_r, run, warm_up
 from raterlens.data.arrays import FloatArray
 from raterlens.inference import chains, nuts
 
@@ -28,6 +28,7 @@ def beside_stan(folder: Path) -> Iterator[Row]:
     theirs = [run(*stan, seed, folder / "stan.rds") for seed in range(RUNS)]
     draws = [_answers(one.json()) for one in theirs]
 
+    warm_up()
     ours, seconds = zip(*(_sampled(ratings, seed) for seed in range(RUNS)), strict=True)
     yield Row(
         "Holmquist, `nuts`: effective draws a CPU second",
@@ -39,7 +40,10 @@ def beside_stan(folder: Path) -> Iterator[Row]:
         *_agreement(np.concatenate(ours).mean(axis=(0, 1))[1:], draws),
         more_is_better=True,
     )
-    work, agreement = "the same, first command after installing", _agreement(_aucs(first), draws)
+    work, agreement = (
+        "Holmquist, `nuts`: first command, with its compile",
+        _agreement(_aucs(first), draws),
+    )
     yield Row(work, first.seconds, 1 / 3, "s", "Stan", theirs[0].seconds, *agreement)
 
 
@@ -50,7 +54,7 @@ def beside_pymc(folder: Path) -> Iterator[Row]:
         ours.append(_command(study, seed, None))
         theirs.append(run(sys.executable, CONTENDERS / "plain_pymc.py", study, seed))
     agreement = _agreement(_aucs(middle(ours[1:])), [_answers(one.json()) for one in theirs])
-    work, seconds = "the same, whole command, warm", middle(theirs[1:]).seconds
+    work, seconds = "Holmquist, `nuts`: whole command, warm", middle(theirs[1:]).seconds
     yield Row(work, middle(ours[1:]).seconds, 1 / 3, "s", "plain PyMC", seconds, *agreement)
 
 

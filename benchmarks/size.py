@@ -8,7 +8,7 @@ import pandas as pd
 
 import raterlens as rl
 from benchmarks import studies
-from benchmarks.timing import CONTENDERS, RATERLENS, Row, Skipped, repeated, run
+from benchmarks.timing import CONTENDERS, RATERLENS, Row, Skipped, repeated, warm_up
 
 _SAME_ERROR = 0.01
 _SAME_PREVALENCE = 0.02
@@ -28,25 +28,28 @@ def crowd(study: Path | None, python: str, folder: Path) -> Iterator[Row]:
     theirs = repeated(python, CONTENDERS / "crowd_kit.py", study, paths[1])
     truth = pd.read_csv(study).groupby("item")["truth"].first().dropna()
     errors = [(pd.read_csv(p, index_col=0)["class"][truth.index] != truth).mean() for p in paths]
-    answer = f"{errors[0]:.1%} wrong; crowd-kit {errors[1]:.1%}, in {theirs.seconds:.1f} s"
-    work = "a crowd of 825, `map`, whole command"
-    yield Row(work, ours.seconds, 20, answer=answer, agrees=errors[0] < errors[1] + _SAME_ERROR)
+    answer = f"{errors[0]:.1%} of {len(truth)} wrong, against {errors[1]:.1%}"
+    work = "A crowd of 825, `map`, whole command"
+    agrees = errors[0] < errors[1] + _SAME_ERROR
+    yield Row(work, ours.seconds, None, "s", "crowd-kit", theirs.seconds, answer, agrees)
+    yield Row("The same", ours.seconds, 20)
 
 
 def million(folder: Path) -> Iterator[Row]:
     files = [studies.long_file(studies.slides(n), folder / f"{n}.csv") for n in (10**4, 10**5)]
-    tenth, whole = (run(RATERLENS, "roc", file, "--method", "ml", "--json") for file in files)
+    warm_up()
+    tenth, whole = (repeated(RATERLENS, "roc", file, "--method", "ml", "--json") for file in files)
     share = next(
         row["estimate"]
         for row in whole.json()["estimates"]
         if (row["quantity"], row.get("class")) == ("prevalence", "1")
     )
     answer, right = f"prevalence {share:.3f} for 0.3", abs(share - 0.3) < _SAME_PREVALENCE
-    work = "a million ratings, `ml`, whole command"
+    work = "A million ratings, `ml`, whole command"
     yield Row(work, whole.seconds, 120, answer=answer, agrees=right)
-    yield Row("its time", whole.seconds, 12, "s", "a tenth of them", tenth.seconds)
-    yield Row("its memory", whole.gigabytes, 2, "GB")
-    yield Row("its memory", whole.gigabytes, 12, "GB", "a tenth of them", tenth.gigabytes)
+    yield Row("The same", whole.seconds, 12, "s", "a tenth of them", tenth.seconds)
+    yield Row("Its peak memory", whole.gigabytes, 2, "GB")
+    yield Row("The same", whole.gigabytes, 12, "GB", "a tenth of them", tenth.gigabytes)
 
 
 def start_up(folder: Path) -> Iterator[Row]:

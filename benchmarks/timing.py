@@ -5,13 +5,14 @@ import os
 import shutil
 import subprocess
 import sys
-import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from statistics import median
 from time import perf_counter
 from typing import Any
+
+import raterlens as rl
 
 CONTENDERS = Path(__file__).with_name("contenders")
 RATERLENS = Path(sys.executable).with_name("raterlens")
@@ -60,19 +61,12 @@ class Run:
 def run(*command: object, cache: Path | None = None) -> Run:
     """A fresh process. `cache` is where PyTensor, and so raterlens, keeps compiled code."""
     flags = {"PYTENSOR_FLAGS": f"base_compiledir={cache}"} if cache else {}
-    with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
-        start = perf_counter()
-        process = subprocess.Popen(
-            [*map(str, command)], env=os.environ | flags, stdout=output, stderr=errors
-        )
-        _, status, usage = os.wait4(process.pid, 0)
-        seconds, process.returncode = perf_counter() - start, status
-        output.seek(0)
-        errors.seek(0)
-        if status:
-            raise RuntimeError(f"{command} failed:\n{errors.read()}")
-        unit = 1 if sys.platform == "darwin" else 1024
-        return Run(seconds, usage.ru_maxrss * unit / 1e9, output.read())
+    watched = [sys.executable, str(Path(__file__).with_name("watch.py")), *map(str, command)]
+    process = subprocess.run(watched, env=os.environ | flags, capture_output=True, text=True)
+    if process.returncode:
+        raise RuntimeError(f"{command} failed:\n{process.stderr}")
+    seconds, peak = map(float, process.stderr.split()[-2:])
+    return Run(seconds, peak / 1e9, process.stdout)
 
 
 def middle(runs: list[Run]) -> Run:
@@ -90,6 +84,11 @@ def timed[T](call: Callable[[int], T], runs: int = RUNS) -> tuple[float, T]:
         start, result = perf_counter(), call(seed)
         seconds.append(perf_counter() - start)
     return median(seconds), result
+
+
+def warm_up() -> None:
+    """Import and compile all that a fit needs."""
+    rl.fit(rl.AgreementModel(), rl.datasets.load("simulated-slides"), draws=10, progress=False)
 
 
 def require_r(package: str) -> None:

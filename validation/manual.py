@@ -1,4 +1,4 @@
-"""The generated blocks of docs/validation.md, each between two comments that name it."""
+"""The generated blocks of the manual's pages, each between two comments that name it."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -24,11 +24,11 @@ def table(rows: Sequence[Sequence[object]]) -> str:
     return "\n".join([header, "|---" * len(rows[0]) + "|", *body])
 
 
-def rewrite(blocks: Mapping[str, str]) -> None:
-    text = PAGE.read_text(encoding="utf-8")
+def rewrite(blocks: Mapping[str, str], page: Path = PAGE) -> None:
+    text = page.read_text(encoding="utf-8")
     for name, block in blocks.items():
         place = re.search(rf"<!-- {re.escape(name)} -->\n(.*?)<!-- end -->", text, re.DOTALL)
         if place is None:
-            raise LookupError(f"{PAGE} has no block called {name}.")
+            raise LookupError(f"{page} has no block called {name}.")
         text = f"{text[: place.start(1)]}\n{block}\n\n{text[place.end(1) :]}"
-    PAGE.write_text(text, encoding="utf-8")
+    page.write_text(text, encoding="utf-8")

@@ -1,0 +1,54 @@
+"""What each method costs as a study grows, and how well that is foretold."""
+
+import sys
+from itertools import product
+from textwrap import fill
+from typing import Any
+
+import raterlens as rl
+from benchmarks import studies
+from benchmarks.timing import timed, warm_up
+from raterlens.inference.density import Density
+from raterlens.inference.fitting import make_request
+from raterlens.inference.forecast import duration, expected_seconds
+from validation import manual
+
+_SUBJECTS = (100, 1_000, 10_000, 100_000)
+_MODELS: dict[str, Any] = {
+    "ROC": rl.RocModel(),
+    "agreement": rl.AgreementModel(),
+    "staging, 2 classes": rl.StagingModel(classes=2),
+}
+_METHODS: dict[str, dict[str, Any]] = {
+    "`ml`": {"method": "ml"},
+    "`mcem`": {"method": "mcem"},
+    "`ml`, 200 refits": {"method": "ml", "bootstrap": 200},
+    "`nuts`": {"method": "nuts"},
+}
+_LONGEST, _SHORTEST_JUDGED = 40, 5  # seconds
+
+
+def table() -> str:
+    warm_up()
+    rows, ratios = [["model", "subjects", *_METHODS]], []
+    for (name, model), subjects in product(_MODELS.items(), _SUBJECTS):
+        print(f"Timing {name} on {subjects:,} subjects ...", file=sys.stderr)
+        ratings, row = studies.slides(subjects), [name, f"{subjects:,}"]
+        density = Density(model._bind(ratings))
+        for options in _METHODS.values():
+            if (guess := expected_seconds(density, make_request(**options))) > _LONGEST:
+                row.append(f"({duration(guess)})")
+                continue
+            seconds = _seconds(model, ratings, options)
+            ratios += [seconds / guess] * (seconds > _SHORTEST_JUDGED)
+            row.append(f"{seconds:.1f} s" if seconds < 10 else f"{seconds:.0f} s")
+        rows.append(row)
+    note = (
+        f"A time in brackets is the forecast, and was not run. The {len(ratios)} fits that ran for "
+        f"over {_SHORTEST_JUDGED} s took from {min(ratios):.1f} to {max(ratios):.1f} times theirs."
+    )
+    return f"{manual.table(rows)}\n\n{fill(note, 100)}"
+
+
+def _seconds(model: Any, ratings: rl.Ratings, options: dict[str, Any]) -> float:
+    return timed(lambda _: rl.fit(model, ratings, **options, progress=False), runs=1)[0]
