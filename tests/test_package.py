@@ -6,8 +6,10 @@ import sys
 from pathlib import Path
 
 import pytest
+from typer.main import get_command
 
 import raterlens as rl
+from raterlens.cli.app import app
 
 PACKAGE = Path(rl.__file__).parent
 LAYERS = ["data", "models", "inference", "diagnostics", "studies", "report", "cli"]
@@ -64,6 +66,15 @@ app({arguments}, standalone_mode=False)
 print(sorted({{"pymc", "pytensor", "numba"}} & set(sys.modules)))
 """
     assert python(code) == "[]"
+
+
+def test_help_has_every_flag_in_its_section(cli):
+    text = cli("roc", "--help").out
+    headings = [line for line in text.splitlines() if line.endswith(":") and line[0] != " "]
+    assert headings[:3] == ["Arguments:", "Model:", "Reading:"]
+    assert text.index("Scale:") < text.index("--levels") < text.index("Design:")
+    flags = get_command(app).commands["roc"].params
+    assert all(f" {name}" in text for flag in flags for name in flag.opts if name[0] == "-")
 
 
 def test_a_second_process_and_data_set_compile_nothing():

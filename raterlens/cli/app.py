@@ -2,6 +2,7 @@
 
 import sys
 import warnings
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -9,11 +10,17 @@ import typer
 import raterlens as rl
 from raterlens.cli import cache
 from raterlens.cli.commands import agreement, experts, plan, report, roc, score, staging, study
+from raterlens.cli.help import Command
 from raterlens.cli.job import Reading, with_shared_flags
 from raterlens.cli.output import show
 from raterlens.cli.terminal import complain, say
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
 
 
 def _print_version(asked: bool) -> None:
@@ -45,19 +52,21 @@ def describe(reading: Reading) -> None:
         show(text.of_ratings(ratings), ratings.warnings)
 
 
-app.command()(report.demo)
-for command in (
-    describe,
-    report.report,
-    roc.roc,
-    agreement.agreement,
-    staging.staging,
-    experts.experts,
-    score.score,
-):
-    app.command()(with_shared_flags(command))
-app.command()(plan.plan)
-app.command()(study.study)
+_COMMANDS: list[Callable[..., None]] = [
+    report.demo,
+    with_shared_flags(describe),
+    with_shared_flags(report.report),
+    with_shared_flags(roc.roc),
+    with_shared_flags(agreement.agreement),
+    with_shared_flags(staging.staging),
+    with_shared_flags(experts.experts),
+    with_shared_flags(score.score),
+    plan.plan,
+    study.study,
+]
+for command in _COMMANDS:
+    # Given whole, since the list of commands would cut it to one line.
+    app.command(cls=Command, short_help=command.__doc__)(command)
 
 
 def main() -> None:

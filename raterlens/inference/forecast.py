@@ -18,6 +18,7 @@ from raterlens.inference.workers import cores
 from raterlens.models.bound import BoundModel
 
 _LONG = 60  # seconds
+_REBINDING = 0.15  # seconds that a replicate with random raters spends outside the gradients
 
 
 def long_wait(density: Density, request: Request) -> str | None:
@@ -40,7 +41,8 @@ def expected_seconds(density: Density, request: Request) -> float:
         start, _ = perf_counter(), density(point)
         seconds.append(perf_counter() - start)
     busy = min(cores(), request.chains) if request.method == "nuts" else cores()
-    return median(seconds) * _gradients(bound, request) / busy
+    rebinding = _REBINDING * _replicates(request) * bool(bound.space.n_effects)
+    return (median(seconds) * _gradients(bound, request) + rebinding) / busy
 
 
 def duration(seconds: float) -> str:
@@ -64,4 +66,9 @@ def _gradients(bound: BoundModel, request: Request) -> float:
         steps = 230 if len(bound.coords.get("class", ())) > 2 else 20  # of many, reruns included
         return search + request.chains * (500 + (request.draws or bound.first_draws)) * steps
     em = 0 if request.method != "mcem" else 1e6 if request.schedule == "xie" else 20_000
-    return search + em + replicate * request.bootstrap * (request.scheduler is None)
+    return search + em + replicate * _replicates(request)
+
+
+def _replicates(request: Request) -> int:
+    """Those that run on this machine."""
+    return request.bootstrap * (request.scheduler is None)
