@@ -2,6 +2,7 @@
 VENV := .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.installed
+PARALLEL := --numprocesses 2 --dist worksteal
 
 # A folder of the public studies' files, used in place of a download where it exists.
 LOCAL_DATA := $(wildcard ../shared/data/original)
@@ -9,8 +10,9 @@ ifneq ($(LOCAL_DATA),)
 export RATERLENS_DATA ?= $(abspath $(LOCAL_DATA))
 endif
 VIPER ?= $(wildcard ../shared/data/viper.csv)
+CROWD ?= $(wildcard ../shared/data/crowd_adult.csv)
 
-.PHONY: install demo test lint validate notebooks bench data clean
+.PHONY: install demo test lint validate notebooks bench docs lowest data clean
 
 install: $(READY)
 
@@ -23,7 +25,7 @@ demo: $(READY)
 	$(BIN)/raterlens demo
 
 test: $(READY)
-	$(BIN)/pytest --numprocesses 2 --dist worksteal
+	$(BIN)/pytest $(PARALLEL)
 
 lint: $(READY)
 	$(BIN)/ruff check .
@@ -38,7 +40,19 @@ notebooks: $(READY)
 	$(BIN)/python scripts/run_notebooks.py $(if $(QUICK),--quick)
 
 bench: $(READY)
-	$(BIN)/python benchmarks/default_fit.py
+	$(BIN)/python -m benchmarks $(PARTS) $(if $(CROWD),--crowd $(CROWD)) \
+		$(if $(CROWD_PYTHON),--crowd-python $(CROWD_PYTHON))
+
+docs: $(READY)
+	$(BIN)/mkdocs build --strict
+	@echo The manual is in build/site/index.html
+
+lowest: $(READY)
+	$(BIN)/python -m venv --clear build/lowest
+	$(BIN)/python scripts/lower_bounds.py > build/lowest/bounds.txt
+	build/lowest/bin/pip install --quiet --constraint build/lowest/bounds.txt --editable ".[dev]"
+	PYTENSOR_FLAGS=base_compiledir=$(abspath build/lowest/cache) \
+		build/lowest/bin/pytest $(PARALLEL)
 
 data: $(READY)
 	$(BIN)/python -c "from raterlens.data.downloads import fetch_all; fetch_all()"

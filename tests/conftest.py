@@ -31,3 +31,33 @@ def cli(monkeypatch, capsys):
         return SimpleNamespace(status=stop.value.code, out=out, err=err)
 
     return run
+
+
+@pytest.fixture
+def hasty(monkeypatch):
+    """Every fit, check and study does the least work, for tests of what runs and what it prints."""
+    from raterlens.diagnostics import checks
+    from raterlens.inference import marginal, modes, nuts, search, workers
+    from raterlens.studies import asymptotic, planning, running
+
+    sample, run, sizes = nuts.sample, running.run, planning._values
+
+    def two_replicates(recipe, replicates, *arguments):
+        return run(recipe, 2, *arguments)
+
+    for module, name, value in (
+        (nuts, "sample", lambda density, chains, draws, *rest: sample(density, 2, 50, *rest)),
+        (nuts, "_TUNE", 30),
+        (nuts, "_MOST_WORK", 1),
+        (nuts, "_PILOT", nuts.Settings(2, 10, 0.8)),
+        (modes, "_MOST_STARTS", 2),
+        (search, "_STARTS_WITH_EFFECTS", 2),
+        (marginal, "MOST_SIZE", 1024),
+        (asymptotic, "_STARTS", 2),
+        (checks, "_MOST_REPLICATES", 40),
+        (running, "run", two_replicates),
+        (planning, "run", two_replicates),
+        (planning, "_values", lambda *given: sizes(*given)[:1]),
+        (workers, "cores", lambda: 1),
+    ):
+        monkeypatch.setattr(module, name, value)

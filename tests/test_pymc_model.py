@@ -59,12 +59,15 @@ def test_the_posterior_has_the_documented_priors_and_the_transforms_jacobian(bou
     assert_allclose(gradient, slope(lambda x: density(x)[0], point), rtol=1e-5, atol=1e-5)
 
 
-def test_compiled_density_equals_pymc_and_calls_the_kernel_once(bound, point):
+@pytest.mark.parametrize(
+    "mode", [Mode("py", "fast_run"), pytest.param("CVM", marks=pytest.mark.validation)]
+)
+def test_compiled_density_equals_pymc_and_calls_the_kernel_once(bound, point, mode):
     model = bound.build()
     free = [
         point[bound.space.owners == p.name].reshape(p.free_shape) for p in bound.space.parameters
     ]
-    function = pytensor.function(model.value_vars, [model.logp(), model.dlogp()], mode="CVM")
+    function = pytensor.function(model.value_vars, [model.logp(), model.dlogp()], mode=mode)
     value, gradient = Density(bound).aim("posterior")(point)
     assert_allclose(np.concatenate(function(*free), axis=None), [value, *gradient], rtol=1e-9)
     assert sum(isinstance(n.op, ops.Likelihood) for n in function.maker.fgraph.apply_nodes) == 1
