@@ -60,6 +60,7 @@ plugins:
       handlers:
         python:
           options:
+            docstring_section_style: list
             filters: ["!^_"]
             inherited_members: true
             merge_init_into_class: true

@@ -27,11 +27,12 @@ class AgreementModel(Model):
         priors: numbers by name, in place of the defaults.
 
     The parameters, as `simulate` takes them (`fit.parameters` will do too):
-        cutpoints: (threshold,). On a binary scale, minus the paper's intercept eta.
-        coefficient: one for each column of the covariates.
-        subject_variance, rater_variance: a number. With slopes, a covariance matrix that has the
-            intercept first; or, for slopes that only set groups apart, a variance for each group.
-        subject_rater_variance: a number, with repeated readings.
+
+    - cutpoints: (threshold,). On a binary scale, minus the paper's intercept eta.
+    - coefficient: one for each column of the covariates.
+    - subject_variance, rater_variance: a number. With slopes, a covariance matrix that has the
+      intercept first; or, for slopes that only set groups apart, a variance for each group.
+    - subject_rater_variance: a number, with repeated readings.
     """
 
     covariates: Sequence[str] = ()

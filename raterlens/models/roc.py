@@ -32,12 +32,13 @@ class RocModel(Model):
         priors: numbers by name, in place of the defaults.
 
     The parameters, as `simulate` takes them and `fit.parameters` gives them:
-        prevalence: the share in class 1, or the shares of both classes; with populations, by
-            (population, class).
-        cutpoints: (class, threshold), or (class, rater, threshold) for free raters. Albert's C.
-        rater_shift: (class, rater), for shift raters. Albert's beta, with the opposite sign.
-        subject_scale: (class,), for gaussian and combined. Albert's sigma.
-        certain_share: (class,), for finite-mixture and combined. Albert's eta.
+
+    - prevalence: the share in class 1, or the shares of both classes; with populations, by
+      (population, class).
+    - cutpoints: (class, threshold), or (class, rater, threshold) for free raters. Albert's C.
+    - rater_shift: (class, rater), for shift raters. Albert's beta, with the opposite sign.
+    - subject_scale: (class,), for gaussian and combined. Albert's sigma.
+    - certain_share: (class,), for finite-mixture and combined. Albert's eta.
     """
 
     raters: str = "shift"

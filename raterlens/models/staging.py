@@ -62,13 +62,14 @@ class StagingModel(EffectsModel):
         priors: numbers by name, in place of the defaults.
 
     The parameters, as `simulate` takes them and `fit.parameters` gives them:
-        prevalence: (class,), or (population, class).
-        cutpoints: (class, threshold), or (class, rater, threshold) for free raters. Or give
-            `misclassification`, which with normal effects is the population's matrix.
-        subject_scale, rater_scale: (class,). Xie's sigma and tau.
-        subject_mixture, rater_mixture: (weight, spread). Xie's lambda and nu.
-        rater_shift: (class, rater).
-        coefficient: (class, covariate).
+
+    - prevalence: (class,), or (population, class).
+    - cutpoints: (class, threshold), or (class, rater, threshold) for free raters. Or give
+      `misclassification`, which with normal effects is the population's matrix.
+    - subject_scale, rater_scale: (class,). Xie's sigma and tau.
+    - subject_mixture, rater_mixture: (weight, spread). Xie's lambda and nu.
+    - rater_shift: (class, rater).
+    - coefficient: (class, covariate).
     """
 
     classes: int | None = None
