@@ -89,7 +89,7 @@ def codes(result):
 
 @cache
 def holmquist_fit(dependence):
-    return rl.fit(rl.RocModel(dependence=dependence), public("holmquist"), draws=1000, starts=2)
+    return rl.fit(rl.RocModel(dependence=dependence), public("holmquist"), starts=2)
 
 
 @cache

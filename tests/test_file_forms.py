@@ -97,6 +97,7 @@ def spss_with_missing(path):
 
 
 NOTES = pd.DataFrame({"Read in 1967": ["by seven"]})
+KEY = pd.DataFrame({"code": range(1, 6), "meaning": GRADES})
 RUSSIAN = dict(
     zip("ABCDEFG", ["Анна", "Борис", "Жанна", "Глеб", "Дарья", "Юлия", "Фёдор"], strict=True)
 )
@@ -170,6 +171,10 @@ FORMS = {
 }
 WRITERS = {
     "xlsx": (lambda p: workbook(p, {"notes": NOTES, "a": slides().reset_index()}, True), {}),
+    "a key to the codes, and remarks": (
+        lambda p: workbook(p, {"key": KEY, "a": slides().reset_index().assign(Notes="faint")}),
+        {},
+    ),
     "two sheets": (
         lambda p: workbook(p, {"pilot": long().head(9), "main": long()}),
         {"sheet": "main"},
@@ -217,6 +222,22 @@ def test_value_labels_keep_their_order(form, tmp_path):
 def test_a_code_page_of_another_script_keeps_the_names():
     ratings = rl.read_ratings(io.BytesIO(FORMS["cp1251"][0]()))
     assert (ratings.raters, codes(ratings)) == (tuple(RUSSIAN.values()), ["encoding-assumed"])
+
+
+def test_a_sheet_of_scores_is_not_taken_for_a_key(tmp_path):
+    scores = pd.DataFrame(
+        {"id": list("abcd"), "A": [0.1, 0.2, 0.3, 0.4], "B": [1.5, 2.5, 3.5, 4.5]}
+    )
+    workbook(tmp_path / "both.xlsx", {"scores": scores, "key": KEY, "grades": long()})
+    with pytest.raises(rl.InputError, match='has the sheets "scores", "grades"'):
+        rl.read_ratings(tmp_path / "both.xlsx")
+
+
+def test_the_notes_tell_of_spellings_joined_and_of_remarks_left_aside():
+    rows = "id,A,B,Comments\n1,yes,Yes,\n2,no,no,faint\n3,no,yes,\n"
+    notes = rl.read_ratings(io.StringIO(rows)).notes
+    assert 'Taken as one level: "yes" and "Yes".' in notes
+    assert 'Not read as ratings: column "Comments".' in notes
 
 
 def test_counts_by_level_are_not_taken_for_ratings():

@@ -55,6 +55,7 @@ def test_the_holmquist_page_sets_the_answers_side_by_side(tmp_path):
     assert "AUCs average 0.9" in independent
     assert "the data prefer gaussian" in verdict
     assert any("peaks that fit almost equally well" in limit for limit in report.limits)
+    assert not any(limit.startswith("Under independent") for limit in report.limits)
     page = report.path.read_text()
     for text in (verdict, "Albert PS (2007)", "half-normal(1)", "seed 0", "rl.fit(rl.RocModel("):
         assert text in page
@@ -108,8 +109,17 @@ def test_any_mix_of_fits_makes_a_page_and_a_failed_one_is_marked(tmp_path):
     fits = [stuck, small_fit("staging", "ml"), small_fit("experts", "map")]
     report = rl.write_report(fits, tmp_path / "report.html")
     assert "NOT CONVERGED" in report.findings[0]
+    assert "AUC" not in report.findings[0]
     assert codes(report).count("not-ranked") == 2
     assert "Zhang B" in report.path.read_text()
+
+
+def test_a_rival_that_ranks_as_well_has_its_warnings_among_the_limits(tmp_path):
+    fit = small_fit("roc", "ml")
+    rival = replace(fit, warnings=(Notice("multiple-modes", "It has two peaks. They differ."),))
+    report = rl.write_report({"first": fit, "rival": rival}, tmp_path / "report.html")
+    assert list(report.fits) == ["first", "rival"]
+    assert any(limit.startswith("Under rival: It has two peaks.") for limit in report.limits)
 
 
 @pytest.mark.validation

@@ -6,7 +6,7 @@ import pandas as pd
 
 from raterlens.cli.terminal import columns, wrap
 from raterlens.data.describing import design_sentence
-from raterlens.data.notices import counted
+from raterlens.data.notices import counted, weighty
 from raterlens.data.ratings import Ratings
 from raterlens.diagnostics.classical import classical_agreement
 from raterlens.report import wording
@@ -83,7 +83,7 @@ def trust(fit: "Fit", assumption: str, *more: str) -> str:
     points = [
         " ".join([_fit_quality(fit), *more]),
         # Enough of each to travel with the table when standard output is saved alone.
-        *(f"Warning: {wording.first_sentence(n.message)}" for n in fit.warnings),
+        *(f"Warning: {wording.first_sentence(n.message)}" for n in weighty(fit.warnings)),
         assumption,
     ]
     return "\n".join(["How far to trust this:", *(wrap(point, "  - ") for point in points)])

@@ -88,7 +88,7 @@ def assemble(source: Source, choices: Choices) -> Ratings:
     notes = [layout_sentence(table, layout), *(note for each in tables for note in each.notes)]
     notes += encoded.notes + trait_sentences(ratings)
     if spare:
-        notes.append(f"Not used unless named: {listing([table.column(i) for i in spare])}.")
+        notes.append(f"Not read as ratings: {listing([table.column(i) for i in spare])}.")
     return replace(ratings, warnings=tuple(notices), _origin=tuple(notes))
 
 

@@ -12,6 +12,7 @@ USUAL_NAMES = {
     "count": "count|counts|freq|frequency",
 }
 INDEX_NAMES = ("", "unnamed: 0", "index", "...1")  # of a saved index, as programs read it back
+REMARK_NAMES = ("comment", "comments", "note", "notes", "remark", "remarks")
 
 
 def usual_columns(table: Table, role: str, taken: Collection[int] = ()) -> list[int]:

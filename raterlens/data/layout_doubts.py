@@ -26,11 +26,15 @@ def require_raters(table: Table, columns: list[int], choices: Choices, keyed: bo
     shared = [i for i in columns if table.names[i].casefold() not in own]
     skipped = {table.key(value, columns) for value in several(choices.missing)}
     if odd := _off_the_scale(table, shared, skipped):
-        values = listing(list(pd.unique(table.cells[:, odd[0]])), 5)
+        name = table.names[odd[0]]
+        found = [text for text in pd.unique(table.cells[:, odd[0]]) if text]
+        ids = not keyed and len(found) == len(table.cells)
+        advice = "it holds the ids, give --subject" if ids else "it is no rater, give --ignore"
         raise InputError(
-            f"{table.source}: cannot tell what {table.column(odd[0])} is. Its values ({values}) "
-            "are not like the other raters'. A rater with another scale needs --rater-levels."
-            f"\n{FLAGS}"
+            f"{table.source}: cannot tell what {table.column(odd[0])} is. Its values "
+            f"({listing(found, 5)}) are not like the other raters'."
+            + f' If {advice} "{name}".' * bool(name)
+            + f" A rater with another scale needs --rater-levels.\n{FLAGS}"
         )
     if not keyed and not _continuous(_values(table, columns)) and _could_be_keys(table, columns):
         raise InputError(

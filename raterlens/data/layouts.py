@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from raterlens.data import layout_doubts
 from raterlens.data.choices import Choices
-from raterlens.data.column_names import INDEX_NAMES, USUAL_NAMES, usual_columns
+from raterlens.data.column_names import INDEX_NAMES, REMARK_NAMES, USUAL_NAMES, usual_columns
 from raterlens.data.notices import InputError, Notice, listing
 from raterlens.data.table import Table
 
@@ -95,5 +95,5 @@ def _by_columns(
 
 
 def _is_aside(position: int, name: str) -> bool:
-    """A saved index beside the real ids, or the truth: neither is a rater."""
-    return name.casefold() == "truth" or (position == 0 and name.casefold() in INDEX_NAMES)
+    """A saved index beside the real ids, the truth, or remarks: none is a rater."""
+    return name.casefold() in ("truth", *REMARK_NAMES, *INDEX_NAMES * (position == 0))

@@ -30,6 +30,11 @@ def announce(notices: Iterable[Notice]) -> None:
         warnings.warn(notice.message, RaterlensWarning, skip_file_prefixes=(package,))
 
 
+def weighty(notices: Iterable[Notice]) -> list[Notice]:
+    """Those that bear on the estimates, as a title or the spelling of labels does not."""
+    return [n for n in notices if n.code not in ("title-skipped", "encoding-assumed")]
+
+
 def listing(items: Sequence[object], most: int = 12) -> str:
     """Join items for a message, cutting a long list short."""
     shown = ", ".join(str(item) for item in items[:most])

@@ -70,7 +70,7 @@ class Encoder:
             result.positions[result.positions == tops] = len(result.levels) - 1  # see places_of
         elif any(scale != result.levels for scale in scales):
             result.notes.append(f"These are read, in order, as {listing(result.levels, 30)}.")
-        result.notes.append(self._missing_note())
+        result.notes += [*self._spelling_note(), self._missing_note()]
         return result
 
     def _own_scales(self) -> dict[int, Scale]:
@@ -170,6 +170,14 @@ class Encoder:
                 "rater's needs --ignore." * bool(alien)
             )
         self.result.positions[cells] = found[cells]
+
+    def _spelling_note(self) -> list[str]:
+        spellings: dict[Key, list[str]] = {}
+        for code in np.unique(self.codes[self.result.positions >= 0]):
+            if isinstance(key := self.keys[code], str):
+                spellings.setdefault(key, []).append(f'"{self.texts[code]}"')
+        joined = [" and ".join(texts) for texts in spellings.values() if len(texts) > 1]
+        return [f"Taken as one level: {'; '.join(joined)}."] if joined else []
 
     def _missing_note(self) -> str:
         counts = np.bincount(self.codes[self.result.positions < 0], minlength=len(self.texts))

@@ -4,7 +4,7 @@ from functools import cache
 from textwrap import fill
 from typing import TYPE_CHECKING
 
-from raterlens.data.notices import listing
+from raterlens.data.notices import listing, weighty
 from raterlens.inference.result import Fit
 
 if TYPE_CHECKING:
@@ -30,7 +30,7 @@ def new_figure(width: float, height: float) -> "Figure":
 
 def finish(figure: "Figure", fit: Fit, note: str) -> "Figure":
     """Add a caption that says which fit this is, and whether it had warnings."""
-    codes = listing(list(dict.fromkeys(notice.code for notice in fit.warnings)))
+    codes = listing(list(dict.fromkeys(notice.code for notice in weighty(fit.warnings))))
     caution = f" Read the fit's warnings: {codes}." if codes else ""
     return captioned(figure, f"{fit.model!r}, by {fit.method}. {note}{caution}")
 

@@ -58,7 +58,7 @@ def _diagnose(values: FloatArray) -> tuple[float, float]:
 
 def convergence_notices(bound: BoundModel, draws: Values, convergence: Convergence) -> list[Notice]:
     chains, length = sample_shape(draws)
-    longer = f"Try --draws {4 * max(length, 500)}"
+    longer = f"Try longer chains, with --draws {4 * max(length, 500)}"
     notices = []
     if convergence.max_rhat > MOST_RHAT:
         notices += _split_chains_notice(bound, draws)

@@ -39,6 +39,17 @@ class Evidence:
         """The best fit of each kind of model, since each kind answers its own question."""
         return dict(next(iter(fits.items())) for fits in map(self.of_kind, KINDS) if fits)
 
+    def contenders(self, *kinds: str) -> dict[str, Fit]:
+        """The fits of these kinds, less those clearly behind a converged one of their own kind."""
+        found: dict[str, Fit] = {}
+        for fits in map(self.of_kind, kinds):
+            ranked = [name for name in fits if name in self.comparison.table.index]
+            best = next((name for name in ranked if fits[name]._converged), None)
+            behind = ranked[ranked.index(best) + 1 :] if best else []
+            beaten = [k for k in behind if self.comparison.difference(str(best), k)["distinct"]]
+            found |= {name: fit for name, fit in fits.items() if name not in beaten}
+        return found
+
     def summary(self, fit: Fit, quantity: str | Quantity) -> pd.DataFrame:
         if isinstance(quantity, str):
             return fit.summary(quantity, ci_prob=self.ci_prob)

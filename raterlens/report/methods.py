@@ -79,11 +79,14 @@ def _estimation(evidence: Evidence) -> str:
     text += f", with {100 * evidence.ci_prob:g}% {' or '.join(kinds)} intervals." if kinds else "."
     if any(fit.method in ("nuts", "map") for fit in fits):
         text += " The priors are those tabulated below."
-    if sampled := [fit.convergence for fit in fits if fit.method == "nuts"]:
+    failed = [name for name, fit in evidence.fits.items() if not fit._converged]
+    if failed:
+        text += f" The fit did not converge for {listing(failed)}."
+    if sampled := [fit.convergence for fit in fits if fit.method == "nuts" and fit._converged]:
         text += (
-            f" Over all reported quantities the largest R-hat was "
-            f"{max(c['max_rhat'] for c in sampled):.3f} and the smallest effective sample size "
-            f"{min(c['min_ess'] for c in sampled):,.0f}, with "
+            f" Over all reported quantities{' of the other models' * bool(failed)} the largest "
+            f"R-hat was {max(c['max_rhat'] for c in sampled):.3f} and the smallest effective "
+            f"sample size {min(c['min_ess'] for c in sampled):,.0f}, with "
             f"{counted(sum(c['divergences'] for c in sampled), 'divergent transition')}."
         )
     return text

@@ -16,7 +16,7 @@ from raterlens.diagnostics.comparison import Comparison
 from raterlens.diagnostics.named import Fits, of_one_study
 from raterlens.inference.progress import tell
 from raterlens.inference.result import Fit
-from raterlens.report import findings, scrutiny, wording
+from raterlens.report import findings, scrutiny, trust, wording
 from raterlens.report.blocks import Points, Section, svg_maker
 from raterlens.report.candidates import Wishes, candidates
 from raterlens.report.evidence import Evidence, gather
@@ -93,9 +93,9 @@ def publish(
     """`command` reproduces the page; without one, the page gives a script."""
     evidence = gather(fits, notices, ci_prob, refit, progress)
     tell("Writing the page", progress)
-    answers, limits = findings.findings(evidence), findings.limits(evidence)
+    answers, limits = findings.findings(evidence), trust.limits(evidence)
     sections = [
-        Section("Findings", [Points(answers), _interval_note(evidence)], "findings"),
+        Section("Findings", [Points(answers), _footnote(evidence)], "findings"),
         Section("How far to trust them", [Points(limits or ["No warning arose."])], "trust"),
         *result_sections(evidence),
         scrutiny.comparison_section(evidence),
@@ -119,11 +119,14 @@ def publish(
     )
 
 
-def _interval_note(evidence: Evidence) -> str:
+def _footnote(evidence: Evidence) -> str:
     kinds = dict.fromkeys(filter(None, map(wording.interval_kind, evidence.fits.values())))
     if not kinds:
         return "These fits have no intervals."
-    return f"In brackets, {100 * evidence.ci_prob:g}% {' or '.join(kinds)} intervals."
+    note = f"In brackets, {100 * evidence.ci_prob:g}% {' or '.join(kinds)} intervals."
+    if evidence.comparison.criterion == "loo" and len(evidence.comparison.table) > 1:
+        note += " LOO is leave-one-out cross-validation."
+    return note
 
 
 def _template() -> jinja2.Template:

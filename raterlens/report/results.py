@@ -11,8 +11,8 @@ from raterlens.inference.result import Fit
 from raterlens.report import pictures, wording
 from raterlens.report.blocks import Block, Grid, Picture, Section, Table
 from raterlens.report.evidence import Evidence
-from raterlens.report.findings import SURE
 
+_SURE = 0.8  # a subject whose likeliest class is less probable than this is in doubt
 _MOST_PANELS = 24
 _MOST_SUBJECTS = 20
 _MOST_READINGS = 14
@@ -42,7 +42,8 @@ def _accuracy(evidence: Evidence) -> list[Block]:
     if fits:
         blocks.append(
             "The AUC is the chance that a subject of the higher class gets a higher rating than "
-            "one of the lower class, a tie counting half. 0.5 is guessing. The best model is first."
+            "one of the lower class, a tie counting half. 0.5 is guessing. The models are in the "
+            "order of their ranking."
         )
         titles = {"auc": "AUC"}
         if len(ratings.levels) == 2:
@@ -51,8 +52,7 @@ def _accuracy(evidence: Evidence) -> list[Block]:
             columns = {evidence.title(k): evidence.texts(fit, quantity) for k, fit in fits.items()}
             blocks.append(by_rater(caption, ratings.raters, columns))
         blocks += next(iter(fits.values()))._notes()
-    if fits and len(ratings.levels) > 2:
-        name, fit = next(iter(fits.items()))
+    for name, fit in evidence.contenders("roc").items() if len(ratings.levels) > 2 else ():
         tables = []
         for quantity in ("sensitivity", "specificity"):
             cells = pd.Series(evidence.texts(fit, quantity), evidence.summary(fit, quantity).index)
@@ -82,6 +82,8 @@ def _curves(evidence: Evidence) -> list[Block]:
     note = "Each dot is a threshold on the scale."
     if wording.interval_kind(fit):
         note += f" The band is pointwise, under {evidence.title(name)}."
+        if len(evidence.contenders("roc")) > 1:
+            note += " It leaves out the doubt over which model is right."
     if len(raters) > _MOST_PANELS:
         note += f" These are the first {_MOST_PANELS} of {len(raters)} raters."
     return [note, Grid(pictures.roc_panels(evidence, raters[:_MOST_PANELS]), narrow=True)]
@@ -98,14 +100,15 @@ def _matrices(evidence: Evidence) -> list[Block]:
                 keys = fit._bound.quantities["prevalence"].index().to_frame()
                 where = keys["population"] + ": " if "population" in keys else ""
                 rows = list(zip(where + "Class " + keys["class"], shares, strict=True))
-                blocks.append(Table(f"Prevalence under {name}", ["", "Share of subjects"], rows))
+                caption = f"Prevalence under {evidence.title(name)}"
+                blocks.append(Table(caption, ["", "Share of subjects"], rows))
             if "coefficient" in fit._bound.quantities:
                 blocks.append(_coefficients(evidence, name, fit))
             blocks += fit._notes()
         own = {"roc": "misclassification", "staging": "rater_misclassification"}
         if fit.model._name in own and len(fit.ratings.raters) <= _MOST_PANELS:
             table = evidence.summary(fit, own[fit.model._name])
-            each = [_matrix(f"Rater {rater}", table.loc[rater]) for rater in fit.ratings.raters]
+            each = [_matrix(f"Ratings by {k}", table.loc[k]) for k in fit.ratings.raters]
             title = f"Each rater, under {evidence.title(name)}"
             folded = fit.model._name == "staging"
             blocks.append(Section(title, [Grid(each)], folded=folded))
@@ -125,7 +128,8 @@ def _matrix(caption: str, table: pd.DataFrame) -> Table:
 def _coefficients(evidence: Evidence, name: str, fit: Fit) -> Table:
     labels = fit._bound.quantities["coefficient"].flat_labels()
     rows = list(zip(labels, evidence.texts(fit, "coefficient"), strict=True))
-    caption = f"Effects of covariates under {name}, on the probit scale (positive is rated higher)"
+    caption = f"Effects of covariates under {evidence.title(name)}, on the probit scale"
+    caption += " (positive is rated higher)"
     return Table(caption, ["Covariate", "Effect"], rows)
 
 
@@ -160,15 +164,15 @@ def _subjects(evidence: Evidence) -> list[Block]:
     name, leading = next(iter(chances.items()))
     chances = {k: table for k, table in chances.items() if table.shape == leading.shape}
     sureness = leading.max(axis=1)[evidence.ratings._ratings_per_subject() > 0]
-    doubtful = sureness[sureness < SURE].sort_values(kind="stable").index
+    doubtful = sureness[sureness < _SURE].sort_values(kind="stable").index
     text = (
         f"Under {evidence.title(name)}, the class of {len(doubtful):,} of "
-        f"{counted(len(sureness), 'subject')} is less than {SURE:.0%} sure."
+        f"{counted(len(sureness), 'subject')} is less than {_SURE:.0%} sure."
     )
     if len(chances) > 1:
         calls = pd.DataFrame({k: table.idxmax(axis=1) for k, table in chances.items()})
         disputed = (calls.loc[sureness.index].nunique(axis=1) > 1).sum()
-        text += f" The models differ on the likeliest class of {disputed:,}."
+        text += f" The models differ on the likeliest class of {counted(int(disputed), 'subject')}."
     if "subject_scale" in fits[name]._bound.dims:
         text += (
             " Under this model, extreme ratings may be due to the subject's effect, not its class."

@@ -12,17 +12,8 @@ from raterlens.report import wording
 from raterlens.report.blocks import Block, Grid, Picture, Points, Section, Table
 from raterlens.report.evidence import Evidence
 from raterlens.report.findings import preference
+from raterlens.report.wording import CHECKS
 
-_CHECKS = {
-    "correlation": "Correlation of pairs",
-    "agreement": "Agreement of pairs",
-    "level_use": "Use of the levels",
-    "total_score": "Total scores",
-    "unanimous": "Unanimous subjects",
-    "raters": "Raters against the rest",
-    "subjects": "Unlikely subjects",
-    "priors": "Sensitivity to the priors",
-}
 _RANKING = {
     "elpd_loo": "LOO",
     "elpd_waic": "WAIC",
@@ -39,8 +30,8 @@ def comparison_section(evidence: Evidence) -> Section:
     table = comparison.table[list(_RANKING)].dropna(axis=1, how="all")
     rows = [[evidence.title(k), *(f"{x:,.1f}" for x in row)] for k, row in table.iterrows()]
     meaning = (
-        "LOO and WAIC estimate how well each model would predict a new subject's ratings by these "
-        "raters. Higher is better."
+        "LOO (leave-one-out cross-validation) and WAIC estimate how well each model would predict "
+        "a new subject's ratings by these raters. Higher is better."
         if comparison.criterion == "loo"
         else "AIC and BIC weigh each model's likelihood against its size. Lower is better."
     )
@@ -72,7 +63,7 @@ def checks_section(evidence: Evidence) -> Section:
 
     rows = [
         [title, *(tally(model, key) for model in evidence.fits)]
-        for key, title in _CHECKS.items()
+        for key, title in CHECKS.items()
         if any(key in checks for checks in evidence.checks.values())
     ]
     blocks: list[Block] = [
@@ -83,11 +74,11 @@ def checks_section(evidence: Evidence) -> Section:
     for name, fit in evidence.fits.items():
         checks = list(evidence.checks[name].values())
         own = [f"Warning: {n.message}" for n in wording.own_warnings(fit)]
-        parts: list[Block] = [Points([f"{_CHECKS[c.name]}. {c.sentence}" for c in checks] + own)]
+        parts: list[Block] = [Points([f"{CHECKS[c.name]}. {c.sentence}" for c in checks] + own)]
         if checks:
             parts.append(_picture(checks[0]))
-            rest = [Section(_CHECKS[checks[0].name], [_table(checks[0])])]
-            rest += [Section(_CHECKS[c.name], [_picture(c), _table(c)]) for c in checks[1:]]
+            rest = [Section(CHECKS[checks[0].name], [_table(checks[0])])]
+            rest += [Section(CHECKS[c.name], [_picture(c), _table(c)]) for c in checks[1:]]
             parts.append(Section(f"More plots and tables for {name}", [Grid(rest)], folded=True))
         blocks.append(Section(evidence.title(name), parts))
     return Section("Checks", blocks, "checks")
@@ -101,11 +92,12 @@ def data_section(evidence: Evidence) -> Section:
     ]
     table = Table("Use of each level", ["Rater", *ratings.levels, "Total"], rows)
     text = " ".join([*ratings._origin, f"There are {ratings._size()}.", design_sentence(ratings)])
-    return Section("The data", [text, table], "data")
+    doubts = [Points([n.message for n in ratings.warnings])] if ratings.warnings else []
+    return Section("The data", [text, *doubts, table], "data")
 
 
 def _picture(check: Check) -> Picture:
-    return Picture(f"{_CHECKS[check.name]}: {check.sentence}", replace(check, _caption="").plot)
+    return Picture(f"{CHECKS[check.name]}: {check.sentence}", replace(check, _caption="").plot)
 
 
 def _table(check: Check) -> Table:

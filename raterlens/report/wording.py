@@ -45,6 +45,16 @@ AGREEMENT = {
     "rater_variance": "Rater variance",
     "subject_rater_variance": "Subject-by-rater variance",
 }
+CHECKS = {
+    "correlation": "Correlation of pairs",
+    "agreement": "Agreement of pairs",
+    "level_use": "Use of the levels",
+    "total_score": "Total scores",
+    "unanimous": "Unanimous subjects",
+    "raters": "Raters against the rest",
+    "subjects": "Unlikely subjects",
+    "priors": "Sensitivity to the priors",
+}
 STAGINGS = {
     "correct_classification": "The correct stage",
     "within_one": "Within one stage",
@@ -57,6 +67,12 @@ STAGINGS = {
 def with_interval(row: Any, digits: int = 3) -> str:
     estimate, lower, upper = (f"{row[key]:.{digits}f}" for key in ("estimate", "lower", "upper"))
     return estimate if math.isnan(row["sd"]) else f"{estimate} ({lower} to {upper})"
+
+
+def in_words(quantity: str) -> str:
+    return {"auc": "the AUCs"}.get(
+        quantity, quantity if "kappa" in quantity else quantity.replace("_", " ")
+    )
 
 
 def share_in_class_one(prevalence: Any) -> Any:

@@ -13,7 +13,7 @@ from raterlens.data.choices import Choices
 from raterlens.data.files.grid import Row, grid_table
 from raterlens.data.files.parts import choose_part, extra
 from raterlens.data.notices import InputError, listing
-from raterlens.data.table import Table, as_text
+from raterlens.data.table import Table, as_text, key_of
 
 type Sheet = Callable[[], Iterable[Sequence[Any]]]  # gives the values, row by row from the first
 
@@ -82,11 +82,10 @@ def read_xls(raw: bytes, source: str, choices: Choices) -> Table:
 def _read_sheet(
     sheets: dict[str, Sheet], hidden: list[str], source: str, choices: Choices
 ) -> Table:
-    likely = (
-        []
-        if choices.sheet is not None
-        else [name for name, rows in sheets.items() if name not in hidden and _holds_a_table(rows)]
-    )
+    shown = [name for name in sheets if name not in hidden and choices.sheet is None]
+    tops = {name: _top_rows(sheets[name]) for name in shown}
+    tables = [name for name in shown if len(tops[name]) > 1]
+    likely = [name for name in tables if not _is_key(tops[name])] or tables
     name = choose_part(list(sheets), likely, choices.sheet, source, "sheet")
     place = f'{source}, sheet "{name}"' if len(sheets) > 1 else source
     table = grid_table(_texts(sheets[name], place), place, choices.header_row, ragged=True)
@@ -94,9 +93,17 @@ def _read_sheet(
     return replace(table, notes=(f"Sheets not read: {others}.",) if others else ())
 
 
-def _holds_a_table(rows: Sheet) -> bool:
-    counts = [sum(value not in (None, "") for value in row) for row in islice(rows(), _GLANCE)]
-    return sum(count > 1 for count in counts) > 1
+def _top_rows(rows: Sheet) -> list[list[str]]:
+    """Those with two cells or more, of which a cover page has one at most."""
+    lines = ([*map(as_text, row)] for row in islice(rows(), _GLANCE))
+    return [line for line in lines if sum(map(bool, line)) > 1]
+
+
+def _is_key(lines: list[list[str]]) -> bool:
+    """In a key to the codes no value comes twice. Nor need scores, but they fill two columns."""
+    cells = [(i, key_of(text)) for line in lines[1:] for i, text in enumerate(line) if text]
+    numeric = {i for i, key in cells if isinstance(key, float)}
+    return len({key for _, key in cells}) == len(cells) and len(numeric) < 2
 
 
 def _texts(rows: Sheet, source: str) -> Iterator[Row]:

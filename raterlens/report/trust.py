@@ -1,0 +1,107 @@
+"""What limits trust in the findings, in plain sentences."""
+
+import numpy as np
+
+from raterlens.data.notices import counted, listing, weighty
+from raterlens.report.evidence import KINDS, Evidence
+from raterlens.report.wording import CHECKS, first_sentence, in_words, own_warnings
+
+_HEADLINE_CHECKS = ("correlation", "agreement", "level_use", "total_score", "unanimous", "raters")
+
+
+def limits(evidence: Evidence) -> list[str]:
+    """In full for the main model, and in brief for each other that is in the running."""
+    sentences = [notice.message for notice in weighty(evidence.ratings.warnings)]
+    sentences += _across_kinds(evidence) + _independence_untested(evidence)
+    running = evidence.contenders(*KINDS)
+    for place, (name, fit) in enumerate(running.items()):
+        points = [first_sentence(n.message) if place else n.message for n in own_warnings(fit)]
+        if fit._converged:  # or else the checks rest on draws that mean little
+            points += _failed_checks(evidence, name) + _leaning_on_priors(evidence, name)
+        points = [" ".join(points)] if place and points else points
+        sentences += [f"Under {name}: {point}" for point in points]
+    said = {"pareto-k"}  # below, for all models at once
+    if all(fit._converged or name in running for name, fit in evidence.fits.items()):
+        said.add("not-converged")
+    sentences += [notice.message for notice in evidence.notices if notice.code not in said]
+    if (high := evidence.comparison.table["high_pareto_k"].max()) > 0:
+        sentences.append(
+            f"LOO's approximation is unreliable for up to {counted(int(high), 'subject')} a model, "
+            "which can flatter that model's rank."
+        )
+    if any(fit._bound.uses_truth for fit in evidence.fits.values()):
+        sentences.append(
+            "The known truth is taken to be free of error, and the choice of whom to verify to "
+            "depend on the ratings at most. Each interval takes its own model as true."
+        )
+    elif any("class" in fit._bound.coords for fit in evidence.fits.values()):
+        sentences.append(
+            "The classes are whatever best explains the ratings, and need not be the condition "
+            "that you have in mind. Each interval takes its own model as true."
+        )
+    return sentences
+
+
+def _across_kinds(evidence: Evidence) -> list[str]:
+    """Two classes are an assumption too, which the other kinds of model put to the test."""
+    comparison = evidence.comparison
+    ranked = {k: fit for k, fit in evidence.leaders().items() if k in comparison.table.index}
+    roc = next((name for name, fit in ranked.items() if fit.model._name == "roc"), None)
+    sentences = []
+    for name, fit in ranked.items() if roc else ():
+        classes = len(fit._bound.coords.get("class", "1"))
+        gap = comparison.difference(name, str(roc))
+        size = f"by {abs(gap['difference']):.1f}, standard error {gap['difference_se']:.1f}"
+        ahead, behind = (gap["distinct"] and sign * gap["difference"] > 0 for sign in (1, -1))
+        if classes == 1 and not behind:
+            how = "better than" if ahead else "about as well as"
+            sentences.append(
+                f"A model with no classes at all ({evidence.title(name)}) predicts the ratings "
+                f"{how} {roc} ({'ahead' if gap['difference'] > 0 else 'behind'} {size}). The "
+                "ratings may reflect one continuous severity, in which case AUC and prevalence "
+                "mean little."
+            )
+        elif classes > 2 and ahead:
+            sentences.append(
+                f"A model with {classes} classes ({evidence.title(name)}) predicts the ratings "
+                f"better than {roc} ({size}), so two classes are a simplification."
+            )
+    return sentences
+
+
+def _independence_untested(evidence: Evidence) -> list[str]:
+    kinds = {fit.model._options()["dependence"] for fit in evidence.of_kind("roc").values()}
+    if len(kinds) != 1:
+        return []
+    return [
+        f"Only one kind of dependence was fitted ({kinds.pop()}). Another can change the AUCs by "
+        "more than any interval shows."
+    ]
+
+
+def _failed_checks(evidence: Evidence, name: str) -> list[str]:
+    checks = evidence.checks[name]
+    failed = [
+        f"{CHECKS[check].lower()} ({len(checks[check].flagged)} of {len(checks[check].table)})"
+        for check in _HEADLINE_CHECKS
+        if check in checks and len(checks[check].flagged)
+    ]
+    return [f"The checks flag a poor fit to: {listing(failed)}."] if failed else []
+
+
+def _leaning_on_priors(evidence: Evidence, name: str) -> list[str]:
+    checks = evidence.checks[name]
+    if "priors" not in checks:
+        return []
+    table, headline = checks["priors"].flagged, evidence.fits[name]._bound.headline
+    moves = table["shift"].abs().groupby("quantity", sort=False).max()
+    driven = table.index[table["driven_by"] == "prior"].unique("quantity")
+    shown = [
+        f"{in_words(quantity)} by up to {move:.2f}"
+        for quantity, move in moves.items()
+        if move > headline.get(quantity, np.inf) / 5
+    ]
+    sentences = [f"Doubling the priors' weight would move {listing(shown)}."] if shown else []
+    if driven := [in_words(q) for q in driven if headline.get(q, np.inf) < np.inf]:
+        sentences.append(f"The priors count for more than the ratings in {listing(driven)}.")
+    return [" ".join(sentences)] if sentences else []
