@@ -34,7 +34,13 @@ def cli(monkeypatch, capsys):
 
 
 @pytest.fixture
-def hasty(monkeypatch):
+def no_pictures(monkeypatch):
+    """Drawing them is most of the time that a small report takes."""
+    monkeypatch.setattr("raterlens.report.page.svg_maker", lambda: lambda picture: "")
+
+
+@pytest.fixture
+def hasty(monkeypatch, no_pictures):
     """Every fit, check and study does the least work, for tests of what runs and what it prints."""
     from raterlens.diagnostics import checks
     from raterlens.inference import marginal, modes, nuts, search, workers

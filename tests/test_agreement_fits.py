@@ -288,7 +288,8 @@ def test_perfect_agreement_has_no_maximum(method):
     [
         (PERFECT, "nuts", "perfect-agreement"),
         (PERFECT, "map", "perfect-agreement"),
-        *((PERFECT.assign(A=1), method, "constant-rater") for method in ("ml", "mcem", "nuts")),
+        *((PERFECT.assign(A=1), method, "constant-rater") for method in ("ml", "nuts")),
+        pytest.param(PERFECT.assign(A=1), "mcem", "constant-rater", marks=pytest.mark.validation),
     ],
 )
 def test_extreme_studies_get_a_finite_answer_and_a_warning(table, method, code):

@@ -98,6 +98,7 @@ def test_the_tape_of_every_kind_of_model_is_pymcs_density(model):
     assert_allclose(density(point)[1], slope(lambda x: density(x)[0], point), rtol=1e-5, atol=1e-5)
 
 
+@pytest.mark.validation
 def test_users_add_terms_and_sample_with_plain_pymc():
     ratings = three_levels()
     with rl.RocModel(dependence="independent").build(ratings) as model:

@@ -61,6 +61,7 @@ def test_the_holmquist_page_sets_the_answers_side_by_side(tmp_path):
         assert text in page
 
 
+@pytest.mark.usefixtures("no_pictures")
 def test_json_gives_the_ranking_and_a_failure_loses_no_other_fit(cli, study, tmp_path, monkeypatch):
     def fit(model, *given, **options):
         if model.raters == "free":
@@ -81,6 +82,7 @@ def test_json_gives_the_ranking_and_a_failure_loses_no_other_fit(cli, study, tmp
     assert f"raterlens report {study} -o" in page.read_text()
 
 
+@pytest.mark.usefixtures("no_pictures")
 def test_an_interrupted_run_goes_on_from_its_finished_fits(cli, study, tmp_path, monkeypatch):
     def fit(model, *given, **options):
         fitted.append(model.raters)
@@ -114,6 +116,7 @@ def test_any_mix_of_fits_makes_a_page_and_a_failed_one_is_marked(tmp_path):
     assert "Zhang B" in report.path.read_text()
 
 
+@pytest.mark.usefixtures("no_pictures")
 def test_a_rival_that_ranks_as_well_has_its_warnings_among_the_limits(tmp_path):
     fit = small_fit("roc", "ml")
     rival = replace(fit, warnings=(Notice("multiple-modes", "It has two peaks. They differ."),))

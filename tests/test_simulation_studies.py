@@ -117,6 +117,7 @@ def test_two_workers_give_the_same_table_though_one_is_lost(path, alone, tmp_pat
     get_reusable_executor(reuse=True).shutdown()
 
 
+@pytest.mark.validation
 def test_dask_gives_the_same_table_and_bootstrap_though_a_worker_is_lost(path, alone, tmp_path):
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
     with (
