@@ -70,9 +70,9 @@ def with_interval(row: Any, digits: int = 3) -> str:
 
 
 def in_words(quantity: str) -> str:
-    return {"auc": "the AUCs"}.get(
-        quantity, quantity if "kappa" in quantity else quantity.replace("_", " ")
-    )
+    if quantity == "auc":
+        return "the AUCs"
+    return quantity if "kappa" in quantity else quantity.replace("_", " ")
 
 
 def share_in_class_one(prevalence: Any) -> Any:
