@@ -45,6 +45,7 @@ def hasty(monkeypatch, no_pictures):
     from raterlens.diagnostics import checks
     from raterlens.inference import marginal, modes, nuts, search, workers
     from raterlens.studies import asymptotic, planning, running
+    from raterlens.studies.papers import effort
 
     sample, run, sizes = nuts.sample, running.run, planning._values
 
@@ -63,6 +64,7 @@ def hasty(monkeypatch, no_pictures):
         (checks, "_MOST_REPLICATES", 40),
         (running, "run", two_replicates),
         (planning, "run", two_replicates),
+        (effort, "run", two_replicates),
         (planning, "_values", lambda *given: sizes(*given)[:1]),
         (workers, "cores", lambda: 1),
     ):
