@@ -68,8 +68,8 @@ class Trial:
             fit.internals.bound,
             fit.internals.estimates.sample(99),
         )
-        heights = [fitted.evaluate(values)[0].sum() for values in each_draw(sample)]
-        ranks = {"log-likelihood": int((heights < true.evaluate(truth)[0].sum()).sum())}
+        drawn = [fitted.evaluate(values)[0].sum() for values in each_draw(sample)]
+        ranks = {"log-likelihood": int((drawn < true.evaluate(truth)[0].sum()).sum())}
         covered = []
         for name in (
             *fitted.headline,

@@ -10,12 +10,7 @@ import numpy as np
 
 from raterlens.backend.batches import call_density
 from raterlens.backend.coordinates import ANGLE, HELD, LARGEST_SCALE, SCALE, TINY
-from raterlens.backend.evaluator import (
-    FLAT_GRADIENT,
-    LBFGS_MEMORY,
-    LOG_SD_RANGE,
-    STALLED_GRADIENT,
-)
+from raterlens.backend.evaluator import FLAT_GRADIENT, LBFGS_MEMORY, LOG_SD_RANGE, STALLED_GRADIENT
 from raterlens.backend.jit import entry_point, helper
 from raterlens.backend.kernel.tables import zeros
 from raterlens.common.arrays import FloatArray, IntArray

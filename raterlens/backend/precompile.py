@@ -6,6 +6,7 @@ import sys
 from contextlib import suppress
 
 from raterlens.common.interrupts import raise_if_interrupted
+from raterlens.common.options import current_flags
 from raterlens.common.workers import cores
 
 _PATIENCE = 60  # seconds
@@ -24,7 +25,7 @@ def precompile(kernel: str, progress: bool) -> None:
         from raterlens.backend.linking import link_kernel
 
         if not is_cached(KERNELS[kernel]):
-            announce_compiling(progress)
+            announce_compiling(progress or bool(current_flags()))
         if not is_cached(run_rows) and cores() > 1:
             flags = (
                 f"{os.environ.get('PYTENSOR_FLAGS', '')},base_compiledir={config.base_compiledir}"

@@ -32,9 +32,10 @@ def show_fit(
     if job.json:
         rows = [] if table is None else documents.records(table.assign(prevalence=at))
         extra = (more or {}) | ({"predictive_values": rows} if rows else {})
-        return show(documents.of_fit(fit, job.ci_prob) | extra, fit.warnings)
+        show(documents.of_fit(fit, job.ci_prob) | extra, fit.warnings)
+        return
     parts = [text_of(fit, job.ci_prob)]
     if table is not None:
         lines = columns("", {"Positive": table.loc["ppv"], "Negative": table.loc["npv"]})
         parts += sections.titled({f"Predictive values at a prevalence of {at:g}": lines})
-    return show("\n\n".join(parts), fit.warnings)
+    show("\n\n".join(parts), fit.warnings)

@@ -9,7 +9,8 @@ from typing import Any
 
 import raterlens as rl
 from raterlens.cli import files, options, parsing
-from raterlens.common.notices import require_probability
+from raterlens.cli.terminal import complain
+from raterlens.common.notices import listing, require_probability
 
 _PARSERS: dict[str, Callable[[Any], Any]] = {
     "ignore": parsing.all_names,
@@ -131,6 +132,10 @@ class Job(Fitting):
     plot: options.Plot = None
     plot_trace: options.PlotTrace = None
 
+    @property
+    def outputs(self) -> list[Path | None]:
+        return [self.save, self.scores, self.export, self.plot, self.plot_trace]
+
     def fit(self, model: Any) -> "rl.Fit":
         """Fit the model, after checking every flag, so that a mistyped one wastes no fit."""
         from raterlens.common.spreadsheets import check_table_name
@@ -143,8 +148,7 @@ class Job(Fitting):
         files.check_picture(self.plot_trace)
         check_table_name(self.scores)
         check_table_name(self.export)
-        outputs = self.save, self.scores, self.export, self.plot, self.plot_trace
-        files.check_outputs(self.sources, *outputs)
+        files.check_outputs(self.sources, *self.outputs)
         fit = rl.fit(model, ratings, priors=self.own_priors, **self.arguments)
         if self.save:
             fit.save(self.save)
@@ -163,6 +167,8 @@ class Job(Fitting):
             files.write_picture(lambda: draw(fit, ci_prob=self.ci_prob), self.plot)
         if self.plot_trace:
             files.write_picture(lambda: rl.plot_mcem(fit), self.plot_trace)
+        if not self.json and (written := [path for path in self.outputs if path]):
+            complain(f"\nWritten: {listing(written)}")
 
 
 def with_shared_flags(command: Callable[..., None]) -> Callable[..., None]:

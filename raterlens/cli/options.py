@@ -100,7 +100,7 @@ Margin = Annotated[
 SubjectEffect = Annotated[str, model("none, normal or mixture.")]
 RaterEffect = Annotated[str, model("none, shift, free, normal or mixture.")]
 Covariates = Annotated[str, model("Columns with fixed effects.", "A,B")]
-PrevalenceCovariates = Annotated[str, model("Columns that move the odds of the condition.", "A,B")]
+PrevalenceCovariates = Annotated[str, model("Columns that move the odds of disease.", "A,B")]
 Pair = Annotated[
     list[str] | None,
     model("Two tests that err together; A,B,diseased for one class only. Repeat for more.", "A,B"),

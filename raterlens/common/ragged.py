@@ -22,11 +22,22 @@ def rank_rows(
         members = np.flatnonzero(sizes == size)
         block = values[starts[members, None] + np.arange(size)][:, :: -1 if backwards else 1]
         block = np.column_stack([sizes[members], block, *(tie[members] for tie in ties)])
-        order = np.lexsort(block.T[::-1])
-        fresh = np.append(False, np.diff(block[order], axis=0).any(axis=1))
-        ranks[members[order]] = used + fresh.cumsum()
-        used += fresh.sum() + 1
+        first, which = distinct_rows(block)
+        ranks[members] = used + which
+        used += len(first)
     return ranks
+
+
+def distinct_rows(matrix: np.ndarray) -> tuple[IntArray, IntArray]:
+    """Where each distinct row first occurs, in sorted order; and which of them each row is.
+
+    `np.unique` gives the same along an axis, but takes ten times as long.
+    """
+    order = np.lexsort(matrix.T[::-1])
+    fresh = np.append(True, (matrix[order[1:]] != matrix[order[:-1]]).any(axis=1))
+    which = np.empty(len(matrix), dtype=np.int64)
+    which[order] = fresh.cumsum() - 1
+    return order[fresh], which
 
 
 def padded(values: IntArray, owners: IntArray, rows: int) -> IntArray:

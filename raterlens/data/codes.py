@@ -38,9 +38,7 @@ class Codes:
     continuous: bool = False  # whether they are scores, too many for a scale
     anonymous: bool = False  # read from counts, so that a "rater" is only a place in the row
     off_scale: OffScale | None = None
-    cluster_effects: bool = (
-        True  # whether a model gives clusters effects, or they are only resampled
-    )
+    cluster_effects: bool = True  # whether clusters have effects, or are only resampled
 
     def __post_init__(self) -> None:
         for name in ("subject", "rater", "level"):

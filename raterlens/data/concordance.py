@@ -28,11 +28,17 @@ def concordance(ratings: Ratings) -> Concordance:
     used = others > 0
     rater, level, rest = codes.rater[used], level[used], totals[used] / others[used]
     sizes = np.bincount(rater, minlength=len(ratings.raters))
-    x, y, xx, yy, xy = (
-        np.bincount(rater, v, len(sizes)) / sizes.clip(1)
-        for v in (level, rest, level**2, rest**2, level * rest)
+    return Concordance(np.nan_to_num(correlations(rater, level, rest, len(sizes))), sizes)
+
+
+def correlations(group: IntArray, x: np.ndarray, y: np.ndarray, groups: int = 0) -> FloatArray:
+    """Pearson's correlation within each group; NaN where either side is constant."""
+    sizes = np.bincount(group, minlength=groups).clip(1)
+    mx, my, xx, yy, xy = (
+        np.bincount(group, v, groups) / sizes for v in (x, y, x * x, y * y, x * y)
     )
-    return Concordance((xy - x * y) / np.sqrt(((xx - x**2) * (yy - y**2)).clip(1e-12)), sizes)
+    variances = (xx - mx**2) * (yy - my**2)
+    return (xy - mx * my) / np.sqrt(np.where(variances > 1e-12, variances, np.nan))
 
 
 def relative_severity(ratings: Ratings) -> FloatArray:

@@ -147,17 +147,17 @@ class Ratings:
         return pd.Series(values, pd.Index(self.subjects, name="subject"), name=name)
 
 
-def size_in_words(ratings: Ratings) -> str:
+def size_in_words(ratings: Ratings, rating: str = "rating", rater: str = "rater") -> str:
     """Such as "826 ratings of 118 subjects by 7 raters, on the scale 1, 2, 3, 4, 5"."""
     codes, levels, raters = ratings.codes, ratings.levels, len(ratings.raters)
     scales = " and the scale ".join(listing(s, 30) for s in dict.fromkeys(codes.scales or [levels]))
     scale = f"with the labels {scales}" if codes.unordered else f"on the scale {scales}"
     return (
-        f"{counted(len(ratings), 'rating')} of {counted(len(ratings.subjects), 'subject')} by "
+        f"{counted(len(ratings), rating)} of {counted(len(ratings.subjects), 'subject')} by "
         + (
             f"up to {raters} unnamed raters each, "
             if codes.anonymous
-            else f"{counted(raters, 'rater')}, "
+            else f"{counted(raters, rater)}, "
         )
         + (f"as scores from {levels[0]} to {levels[-1]}" if codes.continuous else scale)
     )
@@ -179,11 +179,14 @@ def known_values(trait: pd.Series | None) -> dict[str, str]:
     return {} if trait is None else trait.dropna().to_dict()
 
 
+def scales_by_rater(ratings: Ratings) -> Sequence[tuple[str, ...]]:
+    return ratings.codes.scales or [ratings.levels] * len(ratings.raters)
+
+
 def own_level_labels(ratings: Ratings) -> np.ndarray:
     """By (rater, level), the rater's own name for the level; None where their scale lacks it."""
     labels = np.full((len(ratings.raters), len(ratings.levels)), None)
-    scales = ratings.codes.scales or [ratings.levels] * len(labels)
-    for row, scale in zip(labels, scales, strict=True):
+    for row, scale in zip(labels, scales_by_rater(ratings), strict=True):
         row[places_of(len(scale), len(ratings.levels))] = scale
     return labels
 

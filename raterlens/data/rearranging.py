@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from raterlens.common.arrays import IntArray
-from raterlens.common.ragged import positions_within, rank_rows
+from raterlens.common.ragged import distinct_rows, positions_within, rank_rows
 from raterlens.data.codes import OffScale
 from raterlens.data.ratings import Ratings
 
@@ -114,7 +114,7 @@ def in_canonical_order(ratings: Ratings, covariates: Collection[str] = ()) -> Ra
         ),
     ]
     kinds = (
-        np.unique(np.column_stack(columns), axis=0, return_inverse=True)[1]
+        distinct_rows(np.column_stack(columns))[1]
         if covariates
         else codes.rater * len(ratings.levels) + codes.level
     )

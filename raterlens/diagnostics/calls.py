@@ -18,16 +18,15 @@ _MOST_PAIRS = 20_000
 
 
 def predictive_values(fit: Fit, prevalence: float, *, ci_prob: float = 0.95) -> pd.DataFrame:
-    """Each rater's `ppv` and `npv` where the condition has this prevalence.
+    """Each rater's `ppv` and `npv` where the disease has this prevalence.
 
     Those at the study's own are `fit.summary("ppv")` and `fit.summary("npv")`.
     """
     require_probability("at_prevalence", prevalence)
-    own = _of_two_classes(fit)
-    calls = own if "sensitivity" in own else predictive.of_matrix(own["misclassification"])
+    calls = predictive.calls_of(_of_two_classes(fit))
     shares = np.array([1 - prevalence, prevalence])
     given = Quantity({"class": ("0", "1")}, lambda values: shares)
-    found = predictive.of_calls(calls["sensitivity"], calls["specificity"], given)
+    found = predictive.of_calls(*calls, given)
     tables = {name: fit.internals.summarise(found[name], ci_prob) for name in ("ppv", "npv")}
     return pd.concat(tables, names=["quantity"])
 

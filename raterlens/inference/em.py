@@ -56,7 +56,8 @@ def monte_carlo_em(
             calm = calm + 1 if moved < max(_TOLERANCE, 4 * noise) else 0
             continue
         calm = calm + 1 if max(moved, noise) < _TOLERANCE else 0
-        last_tries -= size == MOST_SIZE or last.degenerate
+        if size == MOST_SIZE or last.degenerate:
+            last_tries -= 1
         if calm == 3 or not last_tries or at_limit(density.bound.space, last.point):
             break
         if density.bound.multimodal and sum(sizes) > _MOST_DRAWS_WITH_CLASSES:

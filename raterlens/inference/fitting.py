@@ -15,6 +15,7 @@ from raterlens.common.options import option
 from raterlens.common.progress import progress_bar, tell
 from raterlens.common.workers import check_scheduler
 from raterlens.data.ratings import Ratings, require_ratings
+from raterlens.data.reading.repeats import not_pooling
 from raterlens.inference import cautions
 from raterlens.inference.conjugate import by_conjugate_em
 from raterlens.inference.identifiability import few_verified_notices, identifiability_notice
@@ -25,7 +26,7 @@ from raterlens.models.binding.model import (
     as_fitted_by,
     bind,
     canonical,
-    not_pooled,
+    options_of,
     require_model,
     with_priors,
     without_priors,
@@ -78,7 +79,8 @@ def fit(
     """
     require_model(model)
     require_ratings(ratings)
-    ratings = not_pooled(model, ratings)
+    if condition := options_of(model).get("condition"):
+        ratings = not_pooling(ratings, condition)
     seed = secrets.randbits(32) if seed is None else seed
     method = suitable_method(model, ratings, method)
     request = make_request(method, seed, draws, chains, starts, bootstrap, schedule, scheduler)

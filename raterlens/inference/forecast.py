@@ -67,7 +67,7 @@ def _gradients(bound: BoundModel, request: Request) -> float:
 
     if request.method == "nuts":
         steps = 40 if len(bound.coords.get("class", ())) > 2 else 20  # reruns included
-        search *= not bound.rests_on_priors
+        search = 0 if bound.rests_on_priors else search
         return search + request.chains * (500 + (request.draws or bound.first_draws)) * steps
     em = 0 if request.method != "mcem" else 1e6 if request.schedule == "xie" else 20_000
     return search + em + replicate * _replicates(request)

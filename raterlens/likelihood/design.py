@@ -129,16 +129,20 @@ class Design:
 
     def _bundle(self, given: IntArray, codes: IntArray) -> tuple[IntArray, IntArray, IntArray]:
         """The entries, and each bundle's subject and leader. `codes` join cell and level."""
+        if self.pairs is None:
+            distinct, leaders = np.unique(codes, return_inverse=True)
+            alone = np.arange(len(distinct)), np.ones_like(distinct)
+            return self._entries(distinct, *alone), self.subjects[given], leaders
         kinds = len(self.cutpoint_sets) * self.n_levels
-        places, visit = np.unique(
-            given if self.pairs is None else self.pairs[given], return_inverse=True
-        )
+        places, visit = np.unique(self.pairs[given], return_inverse=True)
         visit, codes = np.divmod(np.sort(visit * kinds + codes), kinds)
         bundle_of = rank_rows(codes, visit, len(places))
         shown = np.unique(bundle_of, return_index=True)[1][bundle_of[visit]] == visit
         distinct, times = np.unique((bundle_of[visit] * kinds + codes)[shown], return_counts=True)
         bundle, code = np.divmod(distinct, kinds)
-        cell, level = np.divmod(code, self.n_levels)
         leader = np.searchsorted(bundle, np.arange(bundle[-1] + 1))
-        entries = np.column_stack([cell, self.cutpoint_sets[cell], level, leader[bundle], times])
-        return entries, self.subjects[places], leader[bundle_of]
+        return self._entries(code, leader[bundle], times), self.subjects[places], leader[bundle_of]
+
+    def _entries(self, codes: IntArray, leaders: IntArray, times: IntArray) -> IntArray:
+        cell, level = np.divmod(codes, self.n_levels)
+        return np.column_stack([cell, self.cutpoint_sets[cell], level, leaders, times])

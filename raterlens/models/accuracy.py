@@ -15,6 +15,7 @@ from raterlens.models.binding.accuracy import BoundAccuracy
 from raterlens.models.binding.accuracy_by_condition import BoundAccuracyByCondition
 from raterlens.models.binding.model import Description, Model
 from raterlens.models.layout.classes import ClassLayout
+from raterlens.models.layout.structure import Structure
 from raterlens.models.parts.allowance import model_error
 from raterlens.models.parts.conditions import CONDITION_MEANINGS, condition_changes, view_effect
 from raterlens.models.parts.hyperparameters import log_range, logit_range
@@ -57,7 +58,7 @@ class AccuracyModel(Model):
             large panel too. On two levels it is the higher.
         prevalence: (low, high), a range that you are 95% sure of, in each population.
         allowance: whether to allow for the model's own error. It fades as subjects are verified.
-        prevalence_covariates: columns that move a subject's odds of the condition.
+        prevalence_covariates: columns that move a subject's odds of disease.
         baselines: for some of those, the reference category. It makes numbers categories too.
         condition: a column that says how each rating was made, such as on film or on screen. Each
             condition then has a severity of its own, and each rater a loading and cutpoints there.
@@ -120,7 +121,7 @@ class AccuracyModel(Model):
                 study, loading, spread=1.2, change=change.level_use
             )
 
-            # The priors of the condition. Raters who seldom say yes suggest a rare one, and
+            # The priors of the disease. Raters who seldom say yes suggest a rare one, and
             # raters who agree well, one that explains more of the severity.
             prevalence_mean, prevalence_sd = prevalence_near_ratings(
                 study, self.prevalence, level_use, LEARNED["prevalence_odds_ratio"]
@@ -128,8 +129,8 @@ class AccuracyModel(Model):
             share_mean, share_sd = logit_range(study, "class_share", LEARNED["class_share"])
             ratio_mean, ratio_sd = log_range(study, "sd_ratio", LEARNED["sd_ratio"])
 
-            # The classes that appear in the ratings are those of the condition, plus an error.
-            # Sampling the apparent ones mixes better, and gives the condition the priors above.
+            # The classes that appear in the ratings are the true ones, plus an error.
+            # Sampling the apparent ones mixes better, and gives the true ones the priors above.
             error = model_error(study, ALLOWANCE if self.allowance else None)
             dims = ("population",) if "population" in study.coords else ()
             prevalence = pm.Normal(
@@ -149,7 +150,7 @@ class AccuracyModel(Model):
             apparent = class_severity(
                 study, "apparent_", prevalence, share, ratio, error.insight, odds
             )
-            condition = class_severity(
+            true = class_severity(
                 study,
                 "",
                 prevalence - error.prevalence,
@@ -158,7 +159,7 @@ class AccuracyModel(Model):
                 error.insight + error.rater,
                 odds,
             )
-            stated_accuracies(study, condition, loading, cutpoints)
+            stated_accuracies(study, true, loading, cutpoints)
 
             # The class, and the severity within it, are summed and integrated out.
             slope = loading[..., None, :]
@@ -174,6 +175,14 @@ class AccuracyModel(Model):
                 dims=("subject", "reading"),
             )
         return model
+
+    def _structure(self, ratings: Ratings) -> Structure:
+        return Structure(
+            ratings,
+            baselines=self.baselines,
+            prevalence_covariates=self.prevalence_covariates,
+            condition=self.condition,
+        )
 
     def _bind(self, ratings: Ratings, refinement: int = 0) -> BoundAccuracy:
         kind = BoundAccuracy if self.condition is None else BoundAccuracyByCondition

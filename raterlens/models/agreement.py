@@ -15,6 +15,7 @@ from raterlens.models.binding.agreement import BoundAgreement
 from raterlens.models.binding.agreement_by_condition import BoundAgreementByCondition
 from raterlens.models.binding.model import Description, Model
 from raterlens.models.layout.crossed import CrossedLayout
+from raterlens.models.layout.structure import Structure
 from raterlens.models.parts.conditions import (
     CONDITION_MEANINGS,
     rater_effects_by_condition,
@@ -156,6 +157,17 @@ class AgreementModel(Model):
                 dims=("subject", "reading"),
             )
         return model
+
+    def _structure(self, ratings: Ratings) -> Structure:
+        return Structure(
+            ratings,
+            self.covariates,
+            self.baselines,
+            self.rater_slopes,
+            self.subject_slopes,
+            self.within_rater if self.condition is None else False,
+            condition=self.condition,
+        )
 
     def _bind(self, ratings: Ratings, refinement: int = 0) -> BoundAgreement:
         kind = BoundAgreement if self.condition is None else BoundAgreementByCondition

@@ -17,6 +17,7 @@ from raterlens.likelihood.distribution import LatentClassProbit
 from raterlens.models.binding.diagnostic_tests import BoundTests
 from raterlens.models.binding.model import Description, Model
 from raterlens.models.layout.diagnostic_tests import CLASS_NAMES, TestLayout
+from raterlens.models.layout.structure import Structure
 from raterlens.models.parts.accuracies import accuracy_by_subgroup
 from raterlens.models.parts.hyperparameters import prior
 from raterlens.models.parts.pairs import with_pairs
@@ -39,7 +40,7 @@ class DiagnosticTestModel(Model):
         shared_effect: in place of pairs, a normal effect of the subject on every test (Qu, Tan and
             Kutner 1996). Its loading is "common" to all, or "by-test".
         rules: combinations whose accuracy to give, such as "A and B" or "2 of A,B,C".
-        prevalence_covariates: columns that move a subject's odds of the condition.
+        prevalence_covariates: columns that move a subject's odds of disease.
         accuracy_by: for some tests, a column of subgroups, in each of which their accuracy differs.
         baselines: for some covariates, the reference category. It makes numbers categories too.
         priors: by name, in place of the defaults. {"fixed": 1} fixes a value.
@@ -105,6 +106,14 @@ class DiagnosticTestModel(Model):
                 dims=("subject", "reading"),
             )
         return model
+
+    def _structure(self, ratings: Ratings) -> Structure:
+        return Structure(
+            ratings,
+            baselines=self.baselines,
+            prevalence_covariates=self.prevalence_covariates,
+            subgroups=list(dict(self.accuracy_by).values()),
+        )
 
     def _bind(self, ratings: Ratings, refinement: int = 0) -> BoundTests:
         return BoundTests(self, ratings, refinement)

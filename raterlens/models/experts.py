@@ -29,18 +29,19 @@ class ExpertPanelModel(EffectsModel):
 
     A subject is healthy (d = 0) or diseased (1). Given d, the two sources are independent:
 
-        P(rater j calls positive | d, b, c) = Phi(subject_scale[d] b + rater_scale[d] c -
-        cutpoints[d]) P(t of L experts call positive | d = 1) / P(all L do | d = 1) = exp(g0 + g1 t
-        + g2 t^2)
+        P(rater j calls positive | d, b, c)
+            = Phi(subject_scale[d] b + rater_scale[d] c - cutpoints[d])
+
+        P(t of L experts call positive | d = 1) / P(all L do | d = 1)
+            = exp(g0 + g1 t + g2 t^2)
 
     The first is `StagingModel` with two classes. The second is fixed, not estimated, and holds for
     t < L; the healthy have its mirror image. Experts' missing calls are summed out.
 
     Args:
         experts: the experts' labels.
-        reference: (g0, g1, g2). By default Zhang's (-4.5, 0.1, 0.2) for four experts; for L of
-            them,
-            g1 is multiplied by 4 / L and g2 by its square.
+        reference: (g0, g1, g2). By default Zhang's (-4.5, 0.1, 0.2) for four experts. For L of
+            them, g1 is multiplied by 4 / L and g2 by its square.
         reference_table: in their place, the chance of each count from 0 in a diseased subject. A
             healthy one has the mirror image, unless you give two rows, the healthy first.
         joint: use no reference, and put the experts in the model as a group of their own. Then

@@ -51,9 +51,8 @@ class RocModel(Model):
     - prevalence: the share in class 1, or the shares of both classes; with populations, by
       (population, class).
     - cutpoints: (class, threshold), or (class, rater, threshold) for free raters.
-    - rater_shift: (class, rater), for shift raters. They sum to 0, where Albert fixes the first at
-    0:
-      his C is cutpoints - rater_shift[d, 0], and his beta is rater_shift[d, 0] - rater_shift[d, j].
+    - rater_shift: (class, rater), for shift raters. They sum to 0, where Albert fixes the first.
+      His C is cutpoints - rater_shift[d, 0], and his beta is rater_shift[d, 0] - rater_shift[d, j].
     - subject_scale: (class,), for gaussian and combined. Albert's sigma.
     - certain_share: (class,), for finite-mixture and combined. Albert's eta.
     """

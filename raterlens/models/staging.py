@@ -12,6 +12,7 @@ from raterlens.likelihood.distribution import LatentClassProbit
 from raterlens.models.binding.model import Description, Model
 from raterlens.models.binding.staging import BoundStaging
 from raterlens.models.layout.classes import ClassLayout
+from raterlens.models.layout.structure import Structure
 from raterlens.models.parts.cutpoints import level_probabilities, probit_cutpoints
 from raterlens.models.parts.effects import covariate_effect, rater_effect, subject_effect
 from raterlens.models.parts.prevalence import class_prevalence
@@ -133,6 +134,9 @@ class StagingModel(EffectsModel):
                 dims=("subject", "reading"),
             )
         return model
+
+    def _structure(self, ratings: Ratings) -> Structure:
+        return Structure(ratings, self.covariates, self.baselines)
 
     def _bind(self, ratings: Ratings, refinement: int = 0) -> BoundStaging:
         return BoundStaging(self, ratings, refinement)

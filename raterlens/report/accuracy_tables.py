@@ -61,7 +61,7 @@ def odds_ratios(fit: Fit, ci_prob: float) -> dict[str, Rows]:
     if "odds_ratio" not in fit.internals.bound.quantities:
         return {}
     rows = columns("Covariate", {"Odds ratio": fit.summary("odds_ratio", ci_prob=ci_prob)})
-    return {"Odds of the condition, against the reference or for one unit more": rows}
+    return {"Odds of disease, against the reference or for one unit more": rows}
 
 
 def quantity_columns(fit: Fit, ci_prob: float, first: str, titles: dict[str, str]) -> Rows:

@@ -92,6 +92,7 @@ def svg_maker() -> Callable[[Picture], str]:
             try:
                 with warnings.catch_warnings():  # the browser finds the fonts
                     warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
+                    _settle_layout(figure)
                     metadata = dict.fromkeys(("Creator", "Date", "Format", "Type"))
                     figure.savefig(buffer, format="svg", metadata=metadata)
             finally:
@@ -101,3 +102,10 @@ def svg_maker() -> Callable[[Picture], str]:
         return re.sub(r'<g id="[^"]*"', "<g", svg)
 
     return to_svg
+
+
+def _settle_layout(figure: "Figure") -> None:
+    """Left to itself, `savefig` draws the whole figure once more to lay it out."""
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+        figure.set_layout_engine(None)

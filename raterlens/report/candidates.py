@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
+from raterlens.backend.precompile import precompile
 from raterlens.common.notices import InputError, Notice, listing, require_choice
 from raterlens.common.options import option
 from raterlens.data.ratings import Ratings
@@ -22,7 +23,6 @@ from raterlens.models.roc import RocModel
 from raterlens.models.staging import StagingModel
 from raterlens.results.catalogue import MODELS
 
-_USUAL_DEPENDENCES = ("gaussian", "independent", "finite-mixture")
 _MOST_FIXED_RATERS = 60
 _MOST_CROWD_RATINGS = 20_000  # for the accuracy model, with more raters than that
 _MOST_STAGES = 6
@@ -72,22 +72,27 @@ def candidates(
     method: str = "nuts",
 ) -> tuple[dict[str, Model], list[Notice]]:
     """Models by name, and a note for each usual one that this design cannot identify."""
-    kinds, many = _kinds(ratings, selection, method), len(ratings.raters) > _MOST_FIXED_RATERS
-    by_name = bool(set(priors or ()) & set(ACCURACIES))
-    binary = len(ratings.levels) == 2 and ratings.ordered and len(ratings.raters) <= _MOST_TESTS
-    stated = by_name or "prevalence" in (priors or ())
-    if (
-        binary
-        and (ratings.codes.population or stated)
-        and not (selection.models or selection.condition)
-    ):
-        kinds.add("tests")
-    free = (
-        ratings.codes.scales
-        or (by_name and len(ratings.levels) > 2)
-        or "rater_spread" in (priors or ())
-    )
-    own_form = "free" if free else "shift"
+    priors = priors or {}
+    models = _models(_kinds(ratings, selection, priors, method), ratings, selection, priors)
+    models, notices = _with_priors(models, ratings, priors)
+    for model in models.values():  # a mistyped name should not wait for the other fits
+        if (
+            getattr(model, "covariates", ())
+            or isinstance(model, _NEVER_SKIPPED)
+            or ratings.codes.truth
+        ):
+            bind(model, ratings)
+    if ratings.ordered:  # before the checks of identifiability, which would compile in one process
+        precompile("views" if selection.condition else "general", progress=False)
+    models, skipped = _identified(models, ratings, selection)
+    if isinstance(tests := models.get("tests"), DiagnosticTestModel):
+        models = {"tests": tests, **rivals(tests, ratings), **models}
+    return models, notices + skipped
+
+
+def _models(
+    kinds: set[str], ratings: Ratings, selection: Selection, priors: Mapping[str, Any]
+) -> dict[str, Model]:
     models: dict[str, Model] = {}
     if "tests" in kinds:
         models["tests"] = DiagnosticTestModel(
@@ -105,53 +110,61 @@ def candidates(
             margin=selection.margin,
             prevalence_covariates=selection.prevalence_covariates,
         )
-    for count in (selection.classes or (None,)) if "labels" in kinds else ():
-        models["labels" if len(selection.classes) < 2 else f"labels, {count}"] = LabelModel(
-            classes=count
-        )
+    if "labels" in kinds:
+        counts = _by_classes("labels", selection.classes or [None])
+        models |= {name: LabelModel(classes=count) for name, count in counts.items()}
     if "roc" in kinds:
-        forms = selection.raters or (own_form,)
-        usual = _USUAL_DEPENDENCES[: 2 if by_name else 3]  # a certain share cannot take such priors
-        for form, dependence in product(forms, selection.dependence or usual):
-            name = dependence if len(forms) == 1 else f"{dependence}, {form}"
-            models[name] = RocModel(raters=form, dependence=dependence)
+        models |= _roc_models(ratings, selection, priors)
     if "agreement" in kinds:
         models["agreement"] = AgreementModel(
             covariates=selection.covariates, condition=selection.condition
         )
-    known = (
-        ratings.codes.truth
-        and not _suits_truth(ratings, "staging")
-        and len(ratings.codes.truth.labels)
-    )
-    for classes in (selection.classes or (known or None,)) if "staging" in kinds else ():
-        # With a subject effect, a class for each level takes minutes and seldom converges.
-        binary = (classes or len(ratings.levels)) <= 2
-        models["staging" if len(selection.classes) < 2 else f"staging, {classes}"] = StagingModel(
-            classes=classes,
-            subject_effect=selection.subject_effect or ("normal" if binary else "none"),
-            rater_effect=selection.rater_effect
-            or ("normal" if many or selection.covariates else "shift"),
-            covariates=selection.covariates,
-        )
+    if "staging" in kinds:
+        models |= _staging_models(ratings, selection)
     if "experts" in kinds:
         models["experts"] = ExpertPanelModel(
             experts=selection.experts,
             subject_effect=selection.subject_effect or "normal",
             rater_effect=selection.rater_effect or "normal",
         )
-    models, notices = _with_priors(models, ratings, priors or {})
-    for model in models.values():  # a mistyped name should not wait for the other fits
-        if (
-            getattr(model, "covariates", ())
-            or isinstance(model, _NEVER_SKIPPED)
-            or ratings.codes.truth
-        ):
-            bind(model, ratings)
-    models, skipped = _identified(models, ratings, selection)
-    if isinstance(tests := models.get("tests"), DiagnosticTestModel):
-        models = {"tests": tests, **rivals(tests, ratings), **models}
-    return models, notices + skipped
+    return models
+
+
+def _roc_models(
+    ratings: Ratings, selection: Selection, priors: Mapping[str, Any]
+) -> dict[str, Model]:
+    by_name = bool(priors.keys() & set(ACCURACIES))
+    free = ratings.codes.scales or (by_name and len(ratings.levels) > 2) or "rater_spread" in priors
+    forms = selection.raters or ["free" if free else "shift"]
+    usual = ["gaussian", "independent"]
+    if not by_name:  # a certain share cannot take priors on named raters
+        usual.append("finite-mixture")
+    models: dict[str, Model] = {}
+    for form, dependence in product(forms, selection.dependence or usual):
+        name = dependence if len(forms) == 1 else f"{dependence}, {form}"
+        models[name] = RocModel(raters=form, dependence=dependence)
+    return models
+
+
+def _staging_models(ratings: Ratings, selection: Selection) -> dict[str, Model]:
+    truth, models = ratings.codes.truth, dict[str, Model]()
+    known = len(truth.labels) if truth and not _suits_truth(ratings, "staging") else None
+    random_raters = len(ratings.raters) > _MOST_FIXED_RATERS or selection.covariates
+    for name, classes in _by_classes("staging", selection.classes or [known]).items():
+        # With a subject effect, a class for each level is slow.
+        binary = (classes or len(ratings.levels)) <= 2
+        models[name] = StagingModel(
+            classes=classes,
+            subject_effect=selection.subject_effect or ("normal" if binary else "none"),
+            rater_effect=selection.rater_effect or ("normal" if random_raters else "shift"),
+            covariates=selection.covariates,
+        )
+    return models
+
+
+def _by_classes(kind: str, counts: Sequence[int | None]) -> dict[str, int | None]:
+    """A name for the model with each number of classes."""
+    return {kind if len(counts) == 1 else f"{kind}, {count}": count for count in counts}
 
 
 def _with_priors(
@@ -182,41 +195,61 @@ def _with_priors(
     return result, notices
 
 
-def _kinds(ratings: Ratings, selection: Selection, method: str) -> set[str]:
+def _kinds(
+    ratings: Ratings, selection: Selection, priors: Mapping[str, Any], method: str
+) -> set[str]:
     for kind in selection.models:
         require_choice("models", kind, list(MODELS))
     made = [name for name, choice in vars(selection).items() if choice and name != "models"]
-    kinds = set(selection.models or (() if ratings.ordered else ["labels"]))
-    if not kinds and selection.condition:
-        kinds = {"agreement"} if not ratings.codes.scales else set()
-        kinds |= {"accuracy"} if method in ("nuts", "map") or ratings.codes.truth else set()
-    elif not kinds:
-        few, levels = len(ratings.raters) <= _MOST_FIXED_RATERS, len(ratings.levels)
-        kinds = {"agreement"} | ({"roc"} if few else set())
-        kinds |= {"staging"} if levels <= _MOST_STAGES and (levels > 2 or not few) else set()
-        kinds |= {"experts"} if selection.experts else set()
-        kinds = {"roc"} if ratings.codes.scales else kinds
-        if (
-            ratings.codes.truth and not selection.classes
-        ):  # the truth says how many classes there are
-            kinds -= {kind for kind in ("roc", "staging") if not _suits_truth(ratings, kind)}
-            kinds |= set() if kinds - {"agreement"} else {"staging"}
-        affordable = few or len(ratings) <= _MOST_CROWD_RATINGS
-        if affordable and method in ("nuts", "map") and _suits_truth(ratings, "roc"):
-            kinds.add("accuracy")
+    kinds = set(selection.models) or _usual_kinds(ratings, selection, method)
     for name in made:
         users = [kind for kind, applicable in _OPTIONS_OF.items() if name in applicable]
         if selection.models and not kinds & set(users):
             raise InputError(
                 f"{option(name)} goes with {listing(users)}, which {option('models')} leaves out."
             )
-        kinds |= set() if kinds & set(users) else {users[0]}
+        if not kinds & set(users):
+            kinds.add(users[0])
     if selection.condition and (pooling := sorted(kinds - {"accuracy", "agreement"})):
         raise InputError(
             f"{option('condition')} goes with accuracy and agreement. {listing(pooling)} would "
             f"pool the conditions: choose one for that, with {option('where')}."
         )
+    if not (selection.models or selection.condition) and _look_like_tests(ratings, priors):
+        kinds.add("tests")
     return kinds
+
+
+def _usual_kinds(ratings: Ratings, selection: Selection, method: str) -> set[str]:
+    codes, levels, with_prior = ratings.codes, len(ratings.levels), method in ("nuts", "map")
+    if not ratings.ordered:
+        return {"labels"}
+    if selection.condition:
+        suits = {"agreement": not codes.scales, "accuracy": with_prior or codes.truth}
+        return {kind for kind, suitable in suits.items() if suitable}
+
+    few = len(ratings.raters) <= _MOST_FIXED_RATERS
+    suits = {
+        "agreement": True,
+        "roc": few,
+        "staging": levels <= _MOST_STAGES and (levels > 2 or not few),
+        "experts": bool(selection.experts),
+    }
+    kinds = {"roc"} if codes.scales else {kind for kind, suitable in suits.items() if suitable}
+    if codes.truth and not selection.classes:  # the truth says how many classes there are
+        kinds -= {kind for kind in ("roc", "staging") if not _suits_truth(ratings, kind)}
+        if kinds <= {"agreement"}:
+            kinds.add("staging")
+    affordable = few or len(ratings) <= _MOST_CROWD_RATINGS
+    if affordable and with_prior and _suits_truth(ratings, "roc"):
+        kinds.add("accuracy")
+    return kinds
+
+
+def _look_like_tests(ratings: Ratings, priors: Mapping[str, Any]) -> bool:
+    """A few binary raters, with the populations or the priors by which tests are identified."""
+    binary = len(ratings.levels) == 2 and ratings.ordered and len(ratings.raters) <= _MOST_TESTS
+    return binary and bool(ratings.codes.population or priors.keys() & {"prevalence", *ACCURACIES})
 
 
 def _suits_truth(ratings: Ratings, kind: str) -> bool:

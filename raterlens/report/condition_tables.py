@@ -9,6 +9,7 @@ import pandas as pd
 from raterlens.data.rearranging import select_ratings, with_raters
 from raterlens.diagnostics.classical.measures import classical_agreement
 from raterlens.diagnostics.conditions import READERS, compare_conditions
+from raterlens.diagnostics.plots.style import brief
 from raterlens.models.binding.model import options_of
 from raterlens.models.layout.conditions import condition_codes
 from raterlens.models.layout.verdict import verdict_cutpoints
@@ -22,6 +23,34 @@ TWO_RANGES = (
     'general" also allows for having only a sample of readers, so quote that one. '
     'A claim of "no worse" usually needs a chance of 97.5%.'
 )
+_NO_WORSE = 0.975
+
+
+def answer(fit: Fit, ci_prob: float) -> str:
+    """The best condition against the next best, in plain words."""
+    options, auc = options_of(fit.model), fit.summary("mean_auc")["estimate"]
+    best, second, *rest = auc.sort_values(ascending=False, kind="stable").index
+    table = compare_conditions(fit, ci_prob=ci_prob).xs("in general", level="readers")
+    names = {name: f'"{brief(name, 24)}"' for name in auc.index}
+    pair = tuple(name for name in auc.index if name in (best, second))  # as the tables have it
+    sentences = [
+        "The score (AUC) is the chance that a reader puts a diseased subject above a healthy one.",
+        f"With {brief(options['condition'], 24)} {names[best]}, readers average {auc[best]:.2f}, "
+        f"and with {'the next best, ' if rest else ''}{names[second]}, {auc[second]:.2f}.",
+        f"For readers in general, {' less '.join(names[name] for name in pair)} is "
+        f"{wording.plausibly(table.loc[pair], 'z.3f')}.",
+    ]
+    if fit.method == "nuts":
+        chance = wording.chance(table.loc[(best, second), "chance_better"])
+        sentences.append(f"The chance that {names[best]} is truly better is {chance}.")
+        if (margin := options["margin"]) is not None:
+            within = table.loc[(second, best), "chance_no_worse"]
+            sentences.append(
+                f"The chance that {names[second]} loses less than {margin:g} is "
+                f"{wording.chance(within)}: {'enough' if within >= _NO_WORSE else 'too low'} to "
+                "call it no worse."
+            )
+    return " ".join(sentences)
 
 
 def accuracy_tables(fit: Fit, ci_prob: float) -> dict[str, Rows]:

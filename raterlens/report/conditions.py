@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING
 from raterlens.common.notices import listing
 from raterlens.diagnostics.conditions import compare_conditions
 from raterlens.diagnostics.plots.conditions import changes_height, draw_changes, draw_curves
-from raterlens.diagnostics.plots.style import brief, captioned, new_figure
-from raterlens.models.binding.model import options_of
+from raterlens.diagnostics.plots.style import captioned, new_figure
 from raterlens.report import condition_tables, wording
 from raterlens.report.accuracy_tables import odds_ratios
 from raterlens.report.blocks import Block, Picture, Section, as_tables
@@ -21,29 +20,6 @@ if TYPE_CHECKING:
 _FIRST_TABLES = 3
 
 
-def answer(evidence: Evidence) -> str:
-    """The best condition against the next best."""
-    fit = evidence.lead
-    options, auc = options_of(fit.model), evidence.summary(fit, "mean_auc")["estimate"]
-    best, second, *rest = auc.sort_values(ascending=False, kind="stable").index
-    table = compare_conditions(fit, ci_prob=evidence.ci_prob)
-    gap = table.loc[best, second, "in general"]
-    high, low = (f'"{brief(name, 24)}"' for name in (best, second))
-    sentences = [
-        "The score (AUC) is the chance that a reader puts a diseased subject above a healthy one.",
-        f"With {brief(options['condition'], 24)} {high}, readers average {auc[best]:.2f}, and with "
-        f"{'the next best, ' if rest else ''}{low}, {auc[second]:.2f}.",
-        f"For readers in general, the gain is {wording.plausibly(gap, 'z.3f')}.",
-    ]
-    if fit.method == "nuts":
-        chance = wording.chance(gap["chance_better"])
-        sentences.append(f"The chance that {high} is truly better is {chance}.")
-        if (margin := options["margin"]) is not None:
-            chance = wording.chance(table.loc[second, best, "in general"]["chance_no_worse"])
-            sentences.append(f"The chance that {low} loses less than {margin:g} is {chance}.")
-    return " ".join(sentences)
-
-
 def pictures(evidence: Evidence) -> list[Picture]:
     fit = evidence.lead
 
@@ -52,7 +28,8 @@ def pictures(evidence: Evidence) -> list[Picture]:
         draw(figure.add_subplot(), fit)
         return captioned(figure, "")
 
-    changes, height = partial(draw_changes, ci_prob=evidence.ci_prob), changes_height(fit) + 1
+    means, height = compare_conditions(fit, ci_prob=evidence.ci_prob), changes_height(fit) + 1
+    changes = partial(draw_changes, means=means, ci_prob=evidence.ci_prob)
     return [
         Picture("The mean ROC curve under each condition", partial(alone, draw_curves, 3.7, 3)),
         Picture("Each reader's change in AUC", partial(alone, changes, 4.2, max(height, 3))),
@@ -64,11 +41,7 @@ def sections(evidence: Evidence) -> list[Section]:
     tables = as_tables(condition_tables.accuracy_tables(fit, ci_prob))
     blocks: list[Block] = [condition_tables.TWO_RANGES, *tables[:_FIRST_TABLES]]
     if calls := tables[_FIRST_TABLES:]:
-        meaning = (
-            "Sensitivity is the share of diseased subjects whom a reader calls positive, and "
-            "specificity the share of healthy ones called negative."
-        )
-        blocks.append(Section("Sensitivity and specificity", [meaning, *calls], folded=True))
+        blocks.append(Section("Sensitivity and specificity", [wording.CALLS, *calls], folded=True))
     blocks += [*as_tables(odds_ratios(fit, ci_prob)), *fit.internals.notes()]
     return [Section("The conditions compared", blocks, "conditions")]
 

@@ -58,13 +58,13 @@ def sections(evidence: Evidence) -> list[Section]:
     meaning = (
         "Sensitivity is the share of diseased subjects who test positive, and specificity the "
         "share of healthy ones who test negative. A predictive value is the chance that a result "
-        "is right. A likelihood ratio (LR) is how much a result multiplies the odds of the "
-        f"condition. Brackets show {100 * evidence.ci_prob:g}% intervals."
+        "is right. A likelihood ratio (LR) is how much a result multiplies the odds of "
+        f"disease. Brackets show {100 * evidence.ci_prob:g}% intervals."
     )
     *narrow, differences = tables
     each: list[Block] = [meaning, Grid(narrow), differences, *fit.internals.notes()]
     found = [Section("Each test", each, "raters")]
-    checks = next(evidence.checks[k] for k, own in evidence.fits.items() if own is fit)
+    checks = evidence.checks[evidence.lead_name]
     if "patterns" in checks:
         check = checks["patterns"]
         blocks: list[Block] = [check.sentence, Picture("Observed and expected counts", check.plot)]
@@ -83,9 +83,10 @@ def sections(evidence: Evidence) -> list[Section]:
 
 
 def under_each_model(evidence: Evidence) -> list[Block]:
-    fits = evidence.reporting(TESTS)
+    if len(fits := evidence.reporting(TESTS)) < 2:
+        return []
     blocks: list[Block] = []
-    for name in ("sensitivity", "specificity") if len(fits) > 1 else ():
+    for name in ("sensitivity", "specificity"):
         tables = {evidence.title(k): evidence.summary(fit, name) for k, fit in fits.items()}
         first = next(iter(tables.values())).index
         rows = columns(
@@ -97,8 +98,7 @@ def under_each_model(evidence: Evidence) -> list[Block]:
 
 def checklist(evidence: Evidence) -> Section:
     """What STARD-BLCM asks of the analysis. Brackets mark what only the authors know."""
-    fit, ratings = evidence.lead, evidence.ratings
-    name = next(k for k, own in evidence.fits.items() if own is fit)
+    fit, name, ratings = evidence.lead, evidence.lead_name, evidence.ratings
     bound, rivals = fit.internals.bound, [k for k in evidence.reporting(TESTS) if k != name]
     doubts = [
         n.message for n in own_warnings(fit) if n.code in ("not-identified", "similar-populations")

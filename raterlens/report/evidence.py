@@ -52,6 +52,10 @@ class Evidence:
         fits = [*own, *self.families()[0].values()]
         return next(filter(has_converged, fits), next(iter(fits)))
 
+    @property
+    def lead_name(self) -> str:
+        return next(name for name, fit in self.fits.items() if fit is self.lead)
+
     def reporting(self, *quantities: str) -> dict[str, Fit]:
         """The fits that report any of these quantities, best first."""
         return {k: fit for k, fit in self.fits.items() if any(reports(fit, q) for q in quantities)}
@@ -93,10 +97,9 @@ class Evidence:
 
 
 def reports(fit: Fit, quantity: str) -> bool:
-    """Whether a fit has this quantity. AUCs and kappas by condition have sections of their own."""
-    bound = fit.internals.bound
-    hidden = "condition" in bound.coords and quantity in (ROC_CURVES, KAPPA)
-    return quantity in bound.quantities and not hidden
+    """Whether a fit has this quantity. Those by condition of reading have sections of their own."""
+    found = fit.internals.bound.quantities.get(quantity)
+    return found is not None and "condition" not in found.labels
 
 
 def _place(fit: Fit) -> int:
@@ -106,6 +109,12 @@ def _place(fit: Fit) -> int:
 def gather(
     fits: dict[str, Fit], notices: Sequence[Notice], ci_prob: float, refit: bool, progress: bool
 ) -> Evidence:
+    # The comparison comes first, since the checks can then use its log-likelihoods.
+    ranked, unranked = _comparable(fits)
+    tell("Comparing", progress)
+    with warnings.catch_warnings(action="ignore", category=RaterlensWarning):
+        comparison = compare(ranked, refit=refit, ci_prob=ci_prob, progress=progress)
+
     notices, checks = list(notices), {}
     for name, fit in fits.items():
         tell(f"Checking {name}", progress)
@@ -115,23 +124,25 @@ def gather(
             raise_if_interrupted(error)
             checks[name] = Checks("", [])
             notices.append(Notice("check-failed", f"{name} could not be checked. {cause(error)}"))
-
-    ranked = {name: fit for name, fit in fits.items() if fit.method == "nuts"} or fits
-    for name in (name for name in fits if name not in ranked):
-        message = f"{name} is not ranked: it has no draws, which LOO needs."
-        notices.append(Notice("not-ranked", message))
-    verified = {
-        name: fit for name, fit in ranked.items() if fit.internals.bound.uses_truth
-    } or ranked
-    for name in (name for name in ranked if name not in verified):
-        message = f"{name} is not ranked: unlike the others, it does not describe the known truth."
-        notices.append(Notice("not-ranked", message))
-    tell("Comparing", progress)
-    with warnings.catch_warnings(action="ignore", category=RaterlensWarning):
-        comparison = compare(verified, refit=refit, ci_prob=ci_prob, progress=progress)
+    notices += [*unranked, *comparison.warnings]
     ordered = {name: fits[name] for name in comparison.table.index} | fits
-    notices += comparison.warnings
     return Evidence(ordered, checks, comparison, tuple(notices), ci_prob, refit, next(iter(fits)))
+
+
+def _comparable(fits: dict[str, Fit]) -> tuple[dict[str, Fit], list[Notice]]:
+    """The fits that can be ranked together, and a note for each of the rest."""
+    sampled = {name: fit for name, fit in fits.items() if fit.method == "nuts"} or fits
+    verified = {name: fit for name, fit in sampled.items() if fit.internals.bound.uses_truth}
+    ranked, notices = verified or sampled, []
+    for name in fits:
+        if name not in ranked:
+            why = (
+                "unlike the others, it does not describe the known truth"
+                if name in sampled
+                else "it has no draws, which LOO needs"
+            )
+            notices.append(Notice("not-ranked", f"{name} is not ranked: {why}."))
+    return ranked, notices
 
 
 def mean_over_raters(quantity: Quantity) -> Quantity:

@@ -20,10 +20,17 @@ from raterlens.report.evidence import (
 from raterlens.report.wording import in_words, share_in_class_one, with_interval
 from raterlens.results.fit import Fit, has_converged
 
+_CROSS_CHECK = (
+    "The remaining models were made for readers' ratings. They take each test as a rater, and "
+    "serve only as a cross-check."
+)
+
 
 def findings(evidence: Evidence) -> list[str]:
     sentences = []
-    for fits in evidence.families():
+    for place, fits in enumerate(evidence.families()):
+        if place == 1 and reports(evidence.lead, TESTS):
+            sentences.append(_CROSS_CHECK)
         sentences += [
             finding(evidence, fit, f" ({name})")
             if has_converged(fit)

@@ -3,7 +3,7 @@
 from raterlens.common.notices import counted, listing
 from raterlens.data.describing import trait_sentences
 from raterlens.data.ratings import size_in_words
-from raterlens.models.binding.model import description_of, name_of, options_of
+from raterlens.models.binding.model import description_of, in_plain_words
 from raterlens.models.priors.descriptions import describe_prior
 from raterlens.report import diagnostic_tests, wording
 from raterlens.report.blocks import Block, Code, Points, Section, Table
@@ -34,13 +34,13 @@ def methods_section(evidence: Evidence, command: str | None) -> Section:
         [_models(evidence), _estimation(evidence), _assessment(evidence), _software(evidence)]
     )
     fits = evidence.fits
-    rows = [[name, _options(fit), _effort(fit)] for name, fit in fits.items()]
+    rows = [[name, in_plain_words(fit.model), _effort(fit)] for name, fit in fits.items()]
     blocks: list[Block] = [Table("Models", ["Name", "Options", "Fit"], rows)]
-    if priors := _priors(fits):
+    with_prior = {name: fit for name, fit in fits.items() if fit.method in ("nuts", "map")}
+    if priors := _priors(with_prior):
         blocks.append(Table("Priors", ["Parameter", "Prior", "In"], priors))
-    with_prior = [fit for fit in fits.values() if fit.method in ("nuts", "map")]
     blocks += dict.fromkeys(
-        note for fit in with_prior for note in fit.internals.bound.prior_notes()
+        note for fit in with_prior.values() for note in fit.internals.bound.prior_notes()
     )
     cited = [description_of(fit.model).reference for fit in evidence.leaders().values()]
     cited += [text for key, text in _REFERENCES.items() if key in paragraph]
@@ -121,13 +121,6 @@ def _software(evidence: Evidence) -> str:
     return f"The software was {listing(list(used), 99)}{seeded}."
 
 
-def _options(fit: Fit) -> str:
-    options = {k: v for k, v in options_of(fit.model).items() if v or v is False}
-    return "; ".join(
-        [name_of(fit.model), *(f"{k.replace('_', ' ')} {v}" for k, v in options.items())]
-    )
-
-
 def _effort(fit: Fit) -> str:
     if fit.method != "nuts":
         return (
@@ -141,7 +134,7 @@ def _priors(fits: dict[str, Fit]) -> list[list[str]]:
     users: dict[tuple[str, str], list[str]] = {}
     for name, fit in fits.items():
         bound = fit.internals.bound
-        for p in bound.graph.parameters if fit.method in ("nuts", "map") else ():
+        for p in bound.graph.parameters:
             texts = describe_prior(p)
             if len(texts) > 1:
                 labels = bound.coords[dim := bound.dims[p.name][0]]

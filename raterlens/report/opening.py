@@ -65,15 +65,10 @@ def _raters(evidence: Evidence) -> list[Block]:
     def table(caption: str, titles: dict[str, str]) -> Block:
         return by_rater(caption, raters, {t: evidence.texts(fit, q) for q, t in titles.items()})
 
-    blocks: list[Block] = [
-        "Sensitivity is the share of diseased subjects whom a rater calls positive, and "
-        "specificity the share of healthy ones called negative."
-        + (
-            f" Brackets and lines show {100 * evidence.ci_prob:g}% intervals."
-            * bool(wording.interval_kind(fit))
-        ),
-        table("Against the true condition", wording.condition_titles(fit)),
-    ]
+    meaning = wording.CALLS
+    if wording.interval_kind(fit):
+        meaning += f" Brackets and lines show {100 * evidence.ci_prob:g}% intervals."
+    blocks: list[Block] = [meaning, table("Against the true state", wording.accuracy_titles(fit))]
     if reports(fit, SEVERITY):
         blocks.append("The differences between raters are firmer than the level that they share.")
     if reports(fit, "verdict_auc"):
@@ -134,12 +129,10 @@ def _ratings(evidence: Evidence, with_chances: bool) -> list[Block]:
     ]
     if with_chances:
         chances: pd.DataFrame = evidence.lead.subjects()
-        doubtful, rated, table = doubtful_subjects(
-            evidence, {"Chance of the condition": chances}, ""
-        )
+        doubtful, rated, table = doubtful_subjects(evidence, {"Chance of disease": chances}, "")
         blocks.append(
             f"For {doubtful:,} of {counted(rated, 'subject')}, it is less than {SURE:.0%} sure "
-            "whether they have the condition."
+            "whether they are diseased."
         )
         blocks += [Section("The most doubtful subjects", [table], folded=True)] if doubtful else []
     return blocks

@@ -18,7 +18,7 @@ from raterlens.diagnostics.named import Fits, of_one_study
 from raterlens.report import findings, scrutiny, trust, wording
 from raterlens.report.blocks import Block, Points, Section, svg_maker
 from raterlens.report.candidates import Selection, candidates
-from raterlens.report.evidence import Evidence, gather
+from raterlens.report.evidence import TESTS, Evidence, gather, reports
 from raterlens.report.methods import methods_section
 from raterlens.report.opening import opening_sections
 from raterlens.report.results import agreement_section, result_sections
@@ -27,6 +27,12 @@ from raterlens.report.summary import Summary, summarise
 from raterlens.results.fit import Fit
 
 TITLE = "Accuracy and agreement of raters"
+_TITLE_OF_TESTS = "Accuracy of diagnostic tests"
+_SEVERAL_MODELS = (
+    "Each model assumes something that the ratings cannot fully check. Where these answers differ, "
+    "the assumption matters."
+)
+_ONE_MODEL = "Only one model was fitted, so the checks below are the only test of what it assumes."
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -103,13 +109,12 @@ def publish(
     answers, limits = findings.findings(evidence), trust.limits(evidence)
     summary = summarise(evidence)
     others: list[Block] = [
-        "Each model assumes something that the ratings cannot fully check. Where these answers "
-        "differ, the assumption matters.",
+        _SEVERAL_MODELS if len(fits) > 1 else _ONE_MODEL,
         Points(answers),
         _footnote(evidence),
         Section("Limits and warnings", [Points(limits or ["No warning arose."])], "trust", True),
         *result_sections(evidence),
-        scrutiny.comparison_section(evidence),
+        *([scrutiny.comparison_section(evidence)] if len(fits) > 1 else []),
         scrutiny.checks_section(evidence),
     ]
     sections = [
@@ -120,7 +125,11 @@ def publish(
         methods_section(evidence, command),
     ]
     simulated = [text for text in evidence.ratings.notes if text.startswith("Simulated")]
-    lead = " ".join([f"{size_in_words(evidence.ratings)}.", *simulated])
+    size = size_in_words(evidence.ratings)
+    if reports(evidence.lead, TESTS):
+        size = size_in_words(evidence.ratings, "result", "test")
+        title = _TITLE_OF_TESTS if title == TITLE else title
+    lead = " ".join([f"{size}.", *simulated])
     page = _template().render(title=title, lead=lead, sections=sections, svg=svg_maker())
     with replacing(path) as draft:
         draft.write_text(page, encoding="utf-8", errors="replace")

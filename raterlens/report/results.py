@@ -74,9 +74,10 @@ def _accuracy(evidence: Evidence) -> list[Block]:
             columns = {evidence.title(k): evidence.texts(fit, quantity) for k, fit in fits.items()}
             blocks.append(by_rater(caption, ratings.raters, columns))
         blocks += dict.fromkeys(note for fit in fits.values() for note in fit.internals.notes())
-    for name, fit in evidence.contenders(ROC_CURVES).items() if len(ratings.levels) > 2 else ():
-        title = f"Sensitivity and specificity at each threshold, under {evidence.title(name)}"
-        blocks.append(Section(title, threshold_tables(evidence, fit), folded=True))
+    if len(ratings.levels) > 2:
+        for name, fit in evidence.contenders(ROC_CURVES).items():
+            title = f"Sensitivity and specificity at each threshold, under {evidence.title(name)}"
+            blocks.append(Section(title, threshold_tables(evidence, fit), folded=True))
     for name, fit in evidence.reporting(AGAINST_EXPERTS).items():
         columns = {
             q.capitalize(): evidence.texts(fit, f"rater_{q}")
@@ -107,33 +108,11 @@ def _matrices(evidence: Evidence) -> list[Block]:
     blocks: list[Block] = []
     for name, fit in evidence.leaders().items():
         if of_population := reports(fit, STAGES):
-            table = with_class_titles(fit, evidence.summary(fit, "misclassification"))
-            shares = (
-                evidence.texts(fit, "prevalence")
-                if "prevalence" in fit.internals.bound.dims
-                else None
-            )
-            blocks.append(_matrix(f"All raters, under {evidence.title(name)}", table))
-            if shares:
-                keys = fit.internals.bound.quantities["prevalence"].index().to_frame()
-                where = keys["population"] + ": " if "population" in keys else ""
-                rows = list(
-                    zip(
-                        where + "Class " + keys["class"].map(fit.internals.bound.class_title),
-                        shares,
-                        strict=True,
-                    )
-                )
-                caption = f"Prevalence under {evidence.title(name)}"
-                blocks.append(Table(caption, ["", "Share of subjects"], rows))
-            if reports(fit, "coefficient"):
-                blocks.append(_coefficients(evidence, name, fit))
-            blocks += fit.internals.notes()
+            blocks += _of_population(evidence, name, fit)
         own = "rater_misclassification"
         own = own if reports(fit, own) else "misclassification"
         if (
             reports(fit, own)
-            and "condition" not in fit.internals.bound.coords
             and len(fit.ratings.raters) <= MOST_PANELS
             and len(fit.ratings.levels) <= MOST_LEVELS
         ):
@@ -143,6 +122,21 @@ def _matrices(evidence: Evidence) -> list[Block]:
             blocks.append(Section(title, [Grid(each)], folded=of_population))
     intro = "The chance of each rating (columns) in each class (rows)."
     return [intro, *blocks] if blocks else []
+
+
+def _of_population(evidence: Evidence, name: str, fit: Fit) -> list[Block]:
+    bound, under = fit.internals.bound, f"under {evidence.title(name)}"
+    table = with_class_titles(fit, evidence.summary(fit, "misclassification"))
+    blocks: list[Block] = [_matrix(f"All raters, {under}", table)]
+    if reports(fit, "prevalence"):
+        keys = bound.quantities["prevalence"].index().to_frame()
+        where = keys["population"] + ": " if "population" in keys else ""
+        labels = where + "Class " + keys["class"].map(bound.class_title)
+        rows = list(zip(labels, evidence.texts(fit, "prevalence"), strict=True))
+        blocks.append(Table(f"Prevalence {under}", ["", "Share of subjects"], rows))
+    if reports(fit, "coefficient"):
+        blocks.append(_coefficients(evidence, name, fit))
+    return [*blocks, *fit.internals.notes()]
 
 
 def _matrix(caption: str, table: pd.DataFrame) -> Table:

@@ -15,21 +15,13 @@ from raterlens.report.evidence import ROC_CURVES, SEVERITY, Evidence, reports
 from raterlens.report.findings import preference
 from raterlens.report.wording import CHECKS
 
-_RANKING = {
-    "elpd_loo": "LOO",
-    "elpd_waic": "WAIC",
-    "aic": "AIC",
-    "bic": "BIC",
-    "difference": "Behind the best",
-    "difference_se": "Standard error",
-}
 _MOST_ROWS = 12
 
 
 def comparison_section(evidence: Evidence) -> Section:
     comparison = evidence.comparison
-    table = comparison.table[list(_RANKING)].dropna(axis=1, how="all")
-    rows = [[evidence.title(k), *(f"{x:,.1f}" for x in row)] for k, row in table.iterrows()]
+    table = comparison.table
+    header, *rows = wording.ranking_rows(table.rename(evidence.title))
     meaning = (
         "LOO (leave-one-out cross-validation) and WAIC estimate how well each model would predict "
         "a new subject's ratings by these raters. Higher is better."
@@ -41,15 +33,13 @@ def comparison_section(evidence: Evidence) -> Section:
         [f"{quantity} {entry}".strip(), *(part.droplevel([0, 1]).get(k, "") for k in table.index)]
         for (quantity, entry), part in answers.groupby(["quantity", "label"], sort=False)
     ]
-    verdicts, roc = (
-        preference(evidence, list(evidence.fits), ""),
-        [k for k, fit in evidence.reporting(ROC_CURVES).items() if not reports(fit, SEVERITY)],
-    )
+    verdicts = preference(evidence, list(evidence.fits), "")
+    roc = [k for k, fit in evidence.reporting(ROC_CURVES).items() if not reports(fit, SEVERITY)]
     verdicts += preference(evidence, roc, "ROC ") if len(roc) < len(evidence.fits) else []
     blocks: list[Block] = [
         f"{meaning} The best predictor need not have the true classes.",
         *verdicts,
-        Table("Ranking", ["Model", *(_RANKING[name] for name in table)], rows),
+        Table("Ranking", header, rows),
     ]
     if evidence.notices:
         blocks.append(Points([notice.message for notice in evidence.notices]))

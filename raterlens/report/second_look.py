@@ -45,5 +45,6 @@ def commonest_confusions(fit: "Fit") -> list[str]:
     true, given = np.divmod(joint.reshape(len(joint), -1).argmax(axis=1), len(labels))
     shares = values["misclassification"][np.arange(len(joint)), true, given]
     return [
-        f"{labels[d]} as {labels[k]} ({x:.0%})" for d, k, x in zip(true, given, shares, strict=True)
+        f"{labels[d]} as {labels[k]} ({x:.0%} of {labels[d]})"
+        for d, k, x in zip(true, given, shares, strict=True)
     ]

@@ -10,7 +10,7 @@ import numpy as np
 from raterlens.common.notices import affecting_estimates, counted
 from raterlens.diagnostics.plots.style import brief
 from raterlens.models.quantities.quantity import Quantity
-from raterlens.report import conditions, diagnostic_tests
+from raterlens.report import condition_tables, diagnostic_tests
 from raterlens.report.evidence import (
     CONDITIONS,
     LABELS,
@@ -82,7 +82,7 @@ def summarise(evidence: Evidence) -> Summary:
     if not has_converged(fit):
         return Summary("There is no answer: the computation did not settle.", *_UNSETTLED)
     if reports(fit, CONDITIONS):
-        answer = conditions.answer(evidence)
+        answer = condition_tables.answer(fit, evidence.ci_prob)
     elif reports(fit, LABELS):
         answer = _of_labels(evidence)
     elif reports(fit, TESTS):
@@ -114,13 +114,14 @@ def summarise(evidence: Evidence) -> Summary:
 def _better_rival(evidence: Evidence) -> str | None:
     """Another model of the tests that clearly predicts better than the one that leads."""
     ranked = [k for k in evidence.reporting(TESTS) if k in evidence.comparison.table.index]
-    own = next((k for k in ranked[1:] if evidence.fits[k] is evidence.lead), None)
-    return ranked[0] if own and evidence.comparison.difference(ranked[0], own)["distinct"] else None
+    if (own := evidence.lead_name) not in ranked[1:]:
+        return None
+    return ranked[0] if evidence.comparison.difference(ranked[0], own)["distinct"] else None
 
 
 def _fits_poorly(evidence: Evidence) -> bool:
     """Whether many pairs of raters agree more, or less, than the model expects."""
-    checks = next(evidence.checks[k] for k, fit in evidence.fits.items() if fit is evidence.lead)
+    checks = evidence.checks[evidence.lead_name]
     pairs = (checks[name] for name in ("correlation", "agreement") if name in checks)
     return any(len(check.flagged) > _POOR_FIT * len(check.table) for check in pairs)
 
@@ -193,7 +194,7 @@ def _usual_advice(evidence: Evidence) -> tuple[str, str]:
         return trust, "More subjects would narrow the ranges."
     basis = (
         "the scores are inferred from the raters' agreement and from past studies"
-        if reports(evidence.lead, SEVERITY)
+        if reports(evidence.lead, SEVERITY) or reports(evidence.lead, CONDITIONS)
         else "other assumptions could move these figures beyond the ranges shown"
     )
     if verified:

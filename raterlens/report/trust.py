@@ -53,7 +53,7 @@ def limits(evidence: Evidence) -> list[str]:
         )
     elif any("class" in fit.internals.bound.coords for fit in evidence.fits.values()):
         sentences.append(
-            "The classes are whatever best explains the ratings, and need not be the condition "
+            "The classes are whatever best explains the ratings, and need not be the disease "
             "that you have in mind. " + _MODEL_TAKEN_AS_TRUE
         )
     return sentences
@@ -65,10 +65,12 @@ def _doubts_on_two_classes(evidence: Evidence) -> list[str]:
     ranked = {k: fit for k, fit in evidence.leaders().items() if k in comparison.table.index}
     papers = {name: fit for name, fit in ranked.items() if not reports(fit, SEVERITY)}
     roc = next((name for name, fit in papers.items() if reports(fit, ROC_CURVES)), None)
+    if roc is None:
+        return []
     sentences = []
-    for name, fit in ranked.items() if roc else ():
+    for name, fit in ranked.items():
         classes = len(fit.internals.bound.coords.get("class", "1"))
-        gap = comparison.difference(name, str(roc))
+        gap = comparison.difference(name, roc)
         size = f"by {abs(gap['difference']):.1f}, standard error {gap['difference_se']:.1f}"
         ahead, behind = (gap["distinct"] and sign * gap["difference"] > 0 for sign in (1, -1))
         if classes == 1 and not behind:

@@ -57,6 +57,14 @@ CHECKS = {
     "subjects": "Unlikely subjects",
     "priors": "Sensitivity to the priors",
 }
+_RANKING = {
+    "elpd_loo": "LOO",
+    "elpd_waic": "WAIC",
+    "aic": "AIC",
+    "bic": "BIC",
+    "difference": "Behind the best",
+    "difference_se": "Standard error",
+}
 STAGINGS = {
     "correct_classification": "The correct stage",
     "within_one": "Within one stage",
@@ -69,13 +77,17 @@ VERDICT = {
     "verdict_sensitivity": "Sensitivity",
     "verdict_specificity": "Specificity",
 }
+CALLS = (
+    "Sensitivity is the share of diseased subjects whom a rater calls positive, and specificity "
+    "the share of healthy ones called negative."
+)
 TWO_ANSWERS = (
     "The verdict is what most of a very large panel of such raters would say, which the ratings "
-    "determine well; the condition is what is really so, which a whole panel can miss."
+    "determine well; the true state is what is really so, which a whole panel can miss."
 )
 
 
-def condition_titles(fit: "Fit") -> dict[str, str]:
+def accuracy_titles(fit: "Fit") -> dict[str, str]:
     """The titles of a fit's figures that have one value for each rater."""
     titles = {"auc": "AUC"}
     if "auc_deviation" in fit.internals.bound.quantities:
@@ -151,6 +163,13 @@ def classical_rows(table: Any, levels: int) -> list[list[str]]:
         for name, row in table.iterrows()
         if levels > 2 or not titles[name].startswith(" ")
     ]
+
+
+def ranking_rows(table: Any) -> list[list[str]]:
+    """A header, and a row for each model of a comparison's table."""
+    table = table[list(_RANKING)].dropna(axis=1, how="all")
+    rows = [[name, *(f"{x:,.1f}" for x in row)] for name, row in table.iterrows()]
+    return [["Model", *(_RANKING[name] for name in table)], *rows]
 
 
 def own_warnings(fit: "Fit") -> list[Notice]:

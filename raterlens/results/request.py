@@ -20,8 +20,7 @@ class Request:
     percentiles: Percentiles = field(default="weibull", compare=False, kw_only=True)
     progress: bool = field(default=False, compare=False)
     scheduler: str | None = field(default=None, compare=False)
-    # The Monte-Carlo error to allow, as a multiple of the usual. Simulation studies average it
-    # away.
+    # The Monte-Carlo error to allow, as a multiple of the usual. Simulations average it away.
     noise_allowance: float = field(default=1.0, compare=False)
     # Whether to find the curvature at an optimum, which with random raters is most of the work.
     standard_errors: bool = field(default=True, compare=False)

@@ -28,7 +28,7 @@ from raterlens.models.parts.effects import POOLED
 from raterlens.models.staging import StagingModel
 from raterlens.results import checksums
 from raterlens.results.catalogue import from_specification, to_specification
-from raterlens.results.datatree import to_datatree
+from raterlens.results.datatree import to_compact_datatree, to_datatree
 from raterlens.results.estimates import Estimates
 from raterlens.results.fit import Fit
 from raterlens.results.internals import Internals, Optimum
@@ -57,16 +57,9 @@ def save(fit: Fit, path: str | os.PathLike[str], compact: bool = False) -> None:
     draws = fit.internals.estimates.sample_size if fit.method == "nuts" else 1
     groups = _groups(fit)
     if compact and fit.method == "nuts" and fit.internals.extension is None:
-        free = groups.pop("draws")[[p.name for p in fit.internals.bound.space.parameters]]
-        statistics = {k: (_LEADING["draws"], v) for k, v in fit.internals.statistics.items()}
-        labels = {
-            dim: list(fit.internals.bound.coords.get(str(dim), range(n)))
-            for dim, n in free.sizes.items()
-        }
-        tree = xr.DataTree.from_dict(
-            {"posterior": free.assign_coords(labels), "sample_stats": xr.Dataset(statistics)}
-        )
-        tree.attrs |= {"raterlens_version": __version__, checksums.COMPACT: 1}
+        del groups["draws"]
+        tree = to_compact_datatree(fit.internals)
+        tree.attrs[checksums.COMPACT] = 1
     else:
         tree = to_datatree(fit.internals, draws * len(fit.ratings.subjects) <= _MOST_POINTWISE)
     tree[_OURS] = xr.DataTree.from_dict(groups)

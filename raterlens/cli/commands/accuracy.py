@@ -23,7 +23,7 @@ def accuracy(
     condition: options.Condition = None,
     margin: options.Margin = None,
 ) -> None:
-    """How accurate is each rater, and which subjects have the condition?"""
+    """How accurate is each rater, and which subjects are diseased?"""
     from raterlens.cli import documents, subgroups
     from raterlens.cli.text import accuracy_text
 
@@ -60,7 +60,7 @@ def verify(
     from raterlens.cli import documents
     from raterlens.cli.text import accuracy_text
     from raterlens.common.spreadsheets import check_table_name
-    from raterlens.data.describing import BY_PATTERN
+    from raterlens.data.describing import came_from_patterns
     from raterlens.data.ratings import known_values
 
     require_count("n", n, 1)
@@ -72,7 +72,7 @@ def verify(
             f"{output} exists, and may be filled in. Delete it, or give another -o."
         )
     job.read(condition)
-    if BY_PATTERN in job.ratings.notes[0]:
+    if came_from_patterns(job.ratings):
         raise rl.InputError(
             "A table of patterns does not say who the subjects are. Give a row for each."
         )

@@ -48,7 +48,8 @@ def agreement(
     if condition is not None:
         if at:
             raise rl.InputError("Give --condition or --at, not both.")
-        return _by_condition(job, model, condition)
+        _by_condition(job, model, condition)
+        return
     for request in at or ():  # refuse a mistake now, not after the fit
         bind(model, job.ratings).agreement_between(*subgroups.two_raters(request))
     fit = job.fit(model)
@@ -67,7 +68,7 @@ def agreement(
         show(documents.of_fit(fit, job.ci_prob) | extra, fit.warnings)
     else:
         show(agreement_text.of_fit(fit, job.ci_prob, groups), fit.warnings)
-    return job.write(fit, rl.plot_raters)
+    job.write(fit, rl.plot_raters)
 
 
 def _by_condition(job: Job, model: "rl.AgreementModel", condition: str) -> None:

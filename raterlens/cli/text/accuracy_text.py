@@ -24,8 +24,7 @@ def of_fit(fit: "Fit", ci_prob: float) -> str:
     parts = [
         sections.introduce(fit.ratings),
         sections.heading("Accuracy model", fit, ci_prob),
-        "Against the condition itself:\n"
-        + sections.by_rater(fit, wording.condition_titles(fit), ci_prob),
+        "Against the true state:\n" + sections.by_rater(fit, wording.accuracy_titles(fit), ci_prob),
         f"Mean AUC: {single('mean_auc')}\n" + sections.prevalence("Prevalence", fit, ci_prob),
         *sections.titled(odds_ratios(fit, ci_prob)),
     ]
@@ -53,6 +52,7 @@ def of_conditions(fit: "Fit", ci_prob: float) -> str:
     parts = [
         sections.introduce(fit.ratings),
         sections.heading("Accuracy model, by condition of reading", fit, ci_prob),
+        wrap(condition_tables.answer(fit, ci_prob)),
         *sections.titled(tables),
         sections.prevalence("Prevalence", fit, ci_prob),
         *sections.notes(fit),

@@ -2,16 +2,9 @@
 
 from typing import TYPE_CHECKING
 
-from raterlens.cli.text.sections import (
-    by_rater,
-    heading,
-    introduce,
-    notes,
-    prevalence,
-    trust,
-)
+from raterlens.cli.text.sections import by_rater, heading, introduce, notes, prevalence, trust
 from raterlens.models.binding.model import description_of, options_of
-from raterlens.report.wording import condition_titles
+from raterlens.report.wording import accuracy_titles
 
 if TYPE_CHECKING:
     from raterlens.results.fit import Fit
@@ -37,7 +30,7 @@ def of_fit(fit: "Fit", ci_prob: float) -> str:
             introduce(fit.ratings),
             heading(model, fit, ci_prob),
             *notes(fit),
-            by_rater(fit, condition_titles(fit), ci_prob, shared=form["raters"] == "common"),
+            by_rater(fit, accuracy_titles(fit), ci_prob, shared=form["raters"] == "common"),
             prevalence(f"Prevalence of {which}", fit, ci_prob),
             trust(fit, assumption),
         ]

@@ -129,8 +129,10 @@ def by_rater(fit: "Fit", titles: dict[str, str], ci_prob: float, shared: bool = 
 def _fit_quality(fit: "Fit") -> str:
     if fit.method == "nuts":
         figures = fit.convergence
+        amiss = {"high-rhat", "low-ess", "divergences"} & {notice.code for notice in fit.warnings}
         return (
-            f"Sampling: largest R-hat {figures['max_rhat']:.3f}, at least "
+            f"The sampling {'had trouble' if amiss else 'went well'}: "
+            f"largest R-hat {figures['max_rhat']:.3f}, at least "
             f"{figures['min_ess']:,.0f} effective draws, "
             f"{counted(figures['divergences'], 'divergence')}; seed {fit.seed}."
         )

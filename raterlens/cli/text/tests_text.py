@@ -7,24 +7,16 @@ from raterlens.cli.text import sections
 from raterlens.data.ratings import size_in_words
 from raterlens.models.binding.model import description_of
 from raterlens.report.accuracy_tables import tables_of_tests
+from raterlens.report.wording import ranking_rows
 
 if TYPE_CHECKING:
     from raterlens.diagnostics.comparison import Comparison
     from raterlens.results.fit import Fit
 
-_RANKING = {
-    "elpd_loo": "LOO",
-    "elpd_waic": "WAIC",
-    "aic": "AIC",
-    "bic": "BIC",
-    "difference": "Behind",
-    "difference_se": "SE",
-}
-
 
 def of_fit(fit: "Fit", ci_prob: float, pairs: str, comparison: "Comparison | None") -> str:
     """`pairs` is a sentence on those that the results suggest."""
-    size = size_in_words(fit.ratings).replace("ratings", "results", 1).replace("raters", "tests", 1)
+    size = size_in_words(fit.ratings, "result", "test")
     parts = [
         wrap(f"{' '.join(fit.ratings.notes)}\n{size}."),
         sections.heading("Latent class model of diagnostic tests", fit, ci_prob),
@@ -32,10 +24,6 @@ def of_fit(fit: "Fit", ci_prob: float, pairs: str, comparison: "Comparison | Non
         *sections.notes(fit),
     ]
     if comparison is not None:
-        table = comparison.table[list(_RANKING)].dropna(axis=1, how="all")
-        rows = [[name, *(f"{x:,.1f}" for x in row)] for name, row in table.iterrows()]
-        parts += sections.titled(
-            {"Models, best first": [["", *map(_RANKING.__getitem__, table)], *rows]}
-        )
+        parts += sections.titled({"Models, best first": ranking_rows(comparison.table)})
     assumption = f"The answer assumes that {description_of(fit.model).assumption}. {pairs}"
     return "\n\n".join([*parts, sections.trust(fit, assumption.strip())])

@@ -51,9 +51,8 @@ def read_xls(raw: bytes, source: str, choices: Choices) -> Table:
             hidden_rows={i + 1 for i, about in own.rowinfo_map.items() if about.hidden},
             hidden_columns={i for i, about in own.colinfo_map.items() if about.hidden},
         )
-        if set(results.values()) == {
-            _EMPTY_RESULT
-        }:  # as a program that cannot calculate leaves them
+        # A program that cannot calculate leaves every result empty.
+        if set(results.values()) == {_EMPTY_RESULT}:
             sheet.uncalculated = list(results)
         for i in range(own.nrows if whole else min(own.nrows, GLANCE)):
             if texts := {j: t for j, cell in enumerate(own.row(i)) if (t := text(cell))}:

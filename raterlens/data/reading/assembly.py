@@ -111,14 +111,18 @@ def assemble(source: Source, choices: Choices) -> Ratings:
 
     notices = [notice for each in tables for notice in each.notices]
     notices += [*layout.notices, *who.notices, *encoded.notices, *silent]
+    named = named_covariates(table, choices)
     if not choices.known_raters:
         notices += reading_notices(table, layout, ratings, spare, choices.exact_labels)
-        named = named_covariates(table, choices)
         notices += repeat_notices(table, layout, row, subject, rater, spare, named)
     notes = [layout_sentence(table, layout), *(note for each in tables for note in each.notes)]
     notes += encoded.notes + trait_sentences(ratings)
-    if spare:
-        notes.append(f"Not read as ratings: {listing([table.column(i) for i in spare])}.")
+    for what, own_columns in (
+        ("Kept for the model", [i for i in spare if i in named]),
+        ("Not read as ratings", [i for i in spare if i not in named]),
+    ):
+        if own_columns:
+            notes.append(f"{what}: {listing([table.column(i) for i in own_columns])}.")
     return replace(ratings, warnings=tuple(notices), notes=tuple(notes))
 
 
@@ -176,12 +180,7 @@ def _identify(table: Table, layout: Layout, choices: Choices) -> _Who:
 
 
 def _join(
-    side: Table,
-    role: str,
-    table: Table,
-    layout: Layout,
-    who: _Who,
-    choices: Choices,
+    side: Table, role: str, table: Table, layout: Layout, who: _Who, choices: Choices
 ) -> tuple[Table, list[int], dict[str, Column]]:
     """The second table in the labels' order, its columns of covariates, and those of traits."""
     if role == "subject" and layout.count is not None:

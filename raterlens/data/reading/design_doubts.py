@@ -6,7 +6,7 @@ from raterlens.common.notices import Notice, counted, listing
 from raterlens.common.options import option
 from raterlens.data.concordance import concordance
 from raterlens.data.panels import panels
-from raterlens.data.ratings import Ratings, level_uses, ratings_per_subject
+from raterlens.data.ratings import Ratings, level_uses, ratings_per_subject, scales_by_rater
 from raterlens.data.reading.order_doubts import contradicted_order
 
 _ENOUGH = 30  # ratings, before a rater's use of the scale says anything
@@ -75,7 +75,7 @@ def _backwards(ratings: Ratings) -> str | None:
     if not len(found := np.flatnonzero((correlation < _BACKWARDS) & beyond_luck)):
         return None
     worst = found[correlation[found].argmin()]
-    scale = (ratings.codes.scales[worst] if ratings.codes.scales else ratings.levels)[::-1]
+    scale = scales_by_rater(ratings)[worst][::-1]
     return (
         f"rater {_names(ratings.raters, found)} rates low where the others rate high. If the "
         f"scale runs backwards, give {option('rater_levels', {ratings.raters[worst]: scale})}."

@@ -71,8 +71,10 @@ def _column_notices(
 
 def _cluster_notices(table: Table, ratings: Ratings) -> list[Notice]:
     """Say that subjects were taken as independent, where an unused column seems to group them."""
+    if ratings.codes.cluster:
+        return []
     subject = ratings.codes.subject
-    for covariate in () if ratings.codes.cluster else ratings.codes.covariates:
+    for covariate in ratings.codes.covariates:
         if not any(map(_A_CLUSTER.fullmatch, words(covariate.name))):
             continue
         groups, labels = pd.factorize(covariate.texts)

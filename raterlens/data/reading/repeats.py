@@ -1,6 +1,7 @@
 """Why a rater may have several ratings of one subject: a real repeat, or a column passed over."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from raterlens.common.notices import Notice, listing
 from raterlens.common.options import option
 from raterlens.data.column_names import USUAL_NAMES, words
 from raterlens.data.limits import MOST_CONDITIONS
+from raterlens.data.ratings import Ratings
 from raterlens.data.reading.layouts import Layout
 from raterlens.data.table import Table
 
@@ -99,7 +101,17 @@ def _advice(table: Table, subject: int, columns: list[int], rows: IntArray) -> s
         if name not in parts
     ]
     return (
-        f"{table.source}: rows that differ in {listing([f'"{name}"' for name in values])} are "
-        f"pooled as repeated readings. {' '.join(sentences)} Pooling suits conditions only if they "
-        "share one accuracy, or if the column is a covariate of the model."
+        f"{table.source}: {_pooling_of(list(values))}. {' '.join(sentences)} Pooling suits "
+        "conditions only if they share one accuracy, or if the column is a covariate of the model."
     )
+
+
+def _pooling_of(columns: list[str]) -> str:
+    names = listing([f'"{name}"' for name in columns])
+    return f"rows that differ in {names} are pooled as repeated readings"
+
+
+def not_pooling(ratings: Ratings, column: str) -> Ratings:
+    """Without the warning that this column is pooled, for a model that keeps its values apart."""
+    kept = tuple(n for n in ratings.warnings if _pooling_of([column]) not in n.message)
+    return ratings if kept == ratings.warnings else replace(ratings, warnings=kept)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from raterlens.common.arrays import Values
+from raterlens.common.arrays import FloatArray, Values
 from raterlens.common.display import notebook_html
 from raterlens.common.notices import listing, require_count, require_probability
 from raterlens.common.progress import progress_bar
@@ -179,10 +179,8 @@ def _run(
         Arrangement(bound.ratings).statistics(),
         ratings_per_subject(bound.ratings) > 0,
     )
-    # Replicates have no truth, so the real subjects are judged without theirs.
-    blind = bound.rebind(with_codes(bound.ratings, truth=None), bound.refinement)
     drawn: dict[str, list[np.ndarray]] = {name: [] for name in statistics}
-    own, others = [], []
+    used, others = [], []
     with progress_bar("Simulating replicates", replicates, progress) as report:
         for done in range(replicates):
             values = parameters()
@@ -190,7 +188,7 @@ def _run(
             for name, statistic in statistics.items():
                 drawn[name].append(statistic.compute(levels))
             if source == "model":
-                own.append(blind.evaluate(values)[0][rated])
+                used.append(values)
                 others.append(bound.evaluate(values, levels)[0][rated])
             report(done + 1)
 
@@ -200,10 +198,15 @@ def _run(
         )
         for name, s in statistics.items()
     }
-    if own:
+    if used:
         index = pd.Index(bound.ratings.subjects, name="subject")[rated]
         tables["subjects"] = against_replicates(
-            np.array(own), np.array(others), index, 1.0, ci_prob, low_only=True
+            _log_likelihoods(bound, used)[:, rated],
+            np.array(others),
+            index,
+            1.0,
+            ci_prob,
+            low_only=True,
         )
     for name in tables.keys() & {"raters", "subjects"}:
         tables[name] = tables[name].sort_values("p_value", kind="stable")
@@ -215,3 +218,11 @@ def _run(
         sentence = f"{check_sentences.of_table(name, table, source)} {note}".strip()
         checks.append(Check(name, table, sentence, caption))
     return checks
+
+
+def _log_likelihoods(bound: BoundModel, sets: list[Values]) -> FloatArray:
+    """By (set of parameters, subject). Replicates have no truth, so any truth is left out."""
+    if bound.uses_truth:
+        bound = bound.rebind(with_codes(bound.ratings, truth=None), bound.refinement)
+    stacked = {name: np.stack([values[name] for values in sets]) for name in sets[0]}
+    return bound.by_pattern(stacked)[:, bound.patterns.pattern_of]

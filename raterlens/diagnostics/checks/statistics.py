@@ -14,6 +14,7 @@ from scipy import sparse
 
 from raterlens.common.arrays import FloatArray, IntArray
 from raterlens.common.notices import listing
+from raterlens.data.concordance import correlations
 from raterlens.data.ratings import Ratings, own_level_labels, ratings_per_subject
 
 LEAST_SHARED = 10  # subjects, for a pair of raters to be compared
@@ -75,7 +76,7 @@ class Arrangement:
         index = pd.MultiIndex.from_arrays([labels[first], labels[second]], names=["rater", "other"])
         return {
             "correlation": Statistic(
-                index, lambda y: _correlations(pair, y[left], y[right]), 1 / sizes, note
+                index, lambda y: correlations(pair, y[left], y[right]), 1 / sizes, note
             ),
             "agreement": Statistic(
                 index, lambda y: np.bincount(pair, y[left] == y[right]) / sizes, 1 / sizes, note
@@ -104,9 +105,8 @@ class Arrangement:
         labels = self.ratings.raters, self.ratings.levels
         index = pd.MultiIndex.from_product(labels, names=["rater", "level"])
         cell = self._rater * len(labels[1])
-        sizes = np.repeat(np.bincount(self._rater, minlength=len(labels[0])), len(labels[1])).clip(
-            1
-        )
+        by_rater = np.bincount(self._rater, minlength=len(labels[0])).clip(1)
+        sizes = np.repeat(by_rater, len(labels[1]))
         own = own_level_labels(self.ratings).ravel()
         kept = np.flatnonzero(pd.notna(own))
         rows = [index.get_level_values("rater")[kept], own[kept]]
@@ -177,17 +177,9 @@ class Arrangement:
 
         def compute(y: IntArray) -> FloatArray:
             rest = np.bincount(self._subject, y)[self._subject] - np.bincount(visit, y)[visit]
-            return _correlations(group, y[used], rest[used] / others[used])
+            return correlations(group, y[used], rest[used] / others[used])
 
         few = len(self.ratings.raters) - len(raters)
         note = f"{few:,} who share under {LEAST_SHARED} subjects are left out." if few else ""
         index = pd.Index([self.ratings.raters[j] for j in raters], name="rater")
         return Statistic(index, compute, 1 / sizes[raters], note)
-
-
-def _correlations(group: IntArray, x: np.ndarray, y: np.ndarray) -> FloatArray:
-    """Pearson's correlation within each group; NaN where either side is constant."""
-    sizes = np.bincount(group)
-    mx, my, xx, yy, xy = (np.bincount(group, v) / sizes for v in (x, y, x * x, y * y, x * y))
-    variances = (xx - mx**2) * (yy - my**2)
-    return (xy - mx * my) / np.sqrt(np.where(variances > 1e-12, variances, np.nan))

@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from raterlens.diagnostics.conditions import compare_conditions
 from raterlens.diagnostics.plots.style import (
@@ -31,12 +32,12 @@ def plot_conditions(fit: Fit, *, ci_prob: float = 0.95) -> "Figure":
     Changes are those of the first condition less each other; `baselines` chooses it. The tables are
     `fit.summary("mean_auc")`, `fit.summary("auc_change")` and `compare_conditions`.
     """
-    intervals = compare_conditions(fit, ci_prob=ci_prob)["sd"].notna().any()
+    table = compare_conditions(fit, ci_prob=ci_prob)
     figure = new_figure(9.4, max(4.6, 1.2 + changes_height(fit)))
     curves, changes = figure.subplots(1, 2)
     draw_curves(curves, fit)
-    draw_changes(changes, fit, ci_prob)
-    return finish(figure, fit, interval_note("Lines are", ci_prob, intervals))
+    draw_changes(changes, fit, table, ci_prob)
+    return finish(figure, fit, interval_note("Lines are", ci_prob, table["sd"].notna().any()))
 
 
 def draw_curves(axes: "Axes", fit: Fit) -> None:
@@ -68,12 +69,10 @@ def changes_height(fit: Fit) -> float:
     return (min(len(fit.ratings.raters), _MOST_NAMED) + 2) * (0.14 + 0.08 * others)
 
 
-def draw_changes(axes: "Axes", fit: Fit, ci_prob: float) -> None:
+def draw_changes(axes: "Axes", fit: Fit, means: pd.DataFrame, ci_prob: float) -> None:
+    """`means` is the table of `compare_conditions`."""
     first, *others = fit.internals.bound.coords["condition"]
-    own, means = (
-        fit.summary("auc_change", ci_prob=ci_prob),
-        compare_conditions(fit, ci_prob=ci_prob),
-    )
+    own = fit.summary("auc_change", ci_prob=ci_prob)
     readers = list(fit.ratings.raters)
     crowded = len(readers) > _MOST_NAMED
     rows = np.append(np.linspace(0, min(len(readers), _MOST_NAMED) - 1, len(readers)), [0, 0])
@@ -90,9 +89,7 @@ def draw_changes(axes: "Axes", fit: Fit, ci_prob: float) -> None:
     names = [] if crowded else [brief(reader, 20) for reader in readers]
     labels = [*names, "These readers", "Readers in general"]
     axes.set_yticks(rows[-len(labels) :], labels, parse_math=False)
-    axes.set(
-        ylim=(rows[-1] + 0.6, -0.6),
-    )
+    axes.set(ylim=(rows[-1] + 0.6, -0.6))
     name, rival = f'"{brief(first, 12)}"', f'"{brief(others[0], 12)}"'
     title = f"AUC of {name} less {rival if len(others) == 1 else 'each other'}"
     axes.set_title(title, fontsize=11, parse_math=False)

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 # By quantity: a panel's title, and the label of its axis.
 PANELS = {
-    "auc": ("Against the true condition", "AUC (0.5 is guessing, 1 is perfect)"),
+    "auc": ("Against the true state", "AUC (0.5 is guessing, 1 is perfect)"),
     "auc_deviation": ("Against the average rater", "AUC behind (left) or ahead (right)"),
     "verdict_auc": ("Against the panel's verdict", "AUC (0.5 is guessing, 1 is perfect)"),
     "rater_accuracy": ("Each rater's accuracy", "Share of labels that are right"),

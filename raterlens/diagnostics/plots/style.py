@@ -5,6 +5,7 @@ from textwrap import fill
 from typing import TYPE_CHECKING
 
 from raterlens.common.notices import affecting_estimates, listing
+from raterlens.models.binding.model import in_plain_words
 from raterlens.results.fit import Fit
 
 if TYPE_CHECKING:
@@ -34,7 +35,9 @@ def finish(figure: "Figure", fit: Fit, note: str) -> "Figure":
         list(dict.fromkeys(notice.code for notice in affecting_estimates(fit.warnings)))
     )
     caution = f" Read the fit's warnings: {codes}." if codes else ""
-    return captioned(figure, f"{fit.model!r}, by {fit.method}. {note}{caution}")
+    return captioned(
+        figure, f"From the {in_plain_words(fit.model)}, fitted by {fit.method}. {note}{caution}"
+    )
 
 
 def captioned(figure: "Figure", caption: str) -> "Figure":

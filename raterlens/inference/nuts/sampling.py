@@ -107,13 +107,12 @@ def _is_mirrored(bound: BoundModel, chain: Chain, named: bool) -> bool:
     return float(ordered(bound.from_free(chain.points)).mean()) < 0.5
 
 
-def _ordered(bound: BoundModel, points: FloatArray) -> Values:
-    values = bound.from_free(points)
+def _ordered(bound: BoundModel, values: Values) -> Values:
     return values if bound.priors_fix_labels else bound.relabel(values)
 
 
 def _last_point(bound: BoundModel, chain: Chain) -> FloatArray:
-    return bound.to_free(_ordered(bound, chain.points[-1]))
+    return bound.to_free(_ordered(bound, bound.from_free(chain.points[-1])))
 
 
 def _joined(first: Chain, second: Chain) -> Chain:
@@ -122,10 +121,9 @@ def _joined(first: Chain, second: Chain) -> Chain:
 
 
 def _gather(bound: BoundModel, chains: list[Chain]) -> Sample:
-    points = np.stack([chain.points for chain in chains])
-    draws = _ordered(bound, points)
+    sampled = bound.from_free(np.stack([chain.points for chain in chains]))
+    draws = _ordered(bound, sampled)
     statistics = {k: np.stack([c.statistics[k] for c in chains]) for k in chains[0].statistics}
-    sampled = bound.from_free(points)
     if any((draws[name] != value).any() for name, value in sampled.items()):
         both = bound.graph.log_priors({k: np.stack([v, draws[k]]) for k, v in sampled.items()})
         statistics[REORDERING] = np.sum([raw - shown for raw, shown in both.values()], axis=0)

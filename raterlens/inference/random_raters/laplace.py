@@ -35,8 +35,7 @@ class Laplace:
 
         held = np.where(np.arange(space.size) < n, HELD, REAL)
         whole = np.append(fixed, point[n:])
-        # This only centres the draws. If it stops short their weights are uneven, which is
-        # reported.
+        # This only centres the draws. If it stops short, a warning tells of uneven weights.
         density.evaluator.maximise(whole, held, NO_NOISE, 1e-11)
         self.mode = whole[n:]
 

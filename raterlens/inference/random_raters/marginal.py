@@ -108,7 +108,8 @@ def maximise_marginal(
     for _ in range(_MOST_ROUNDS):
         last = step(density, point, size, rng, em=False)
         point, noise = last.point, last.noise.max()
-        last_tries -= size == most or last.degenerate
+        if size == most or last.degenerate:
+            last_tries -= 1
         if last.distance < max(_SETTLED, 4 * noise) and not last.degenerate:
             if noise <= precision or size == most:
                 return last, True

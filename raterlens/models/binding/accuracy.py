@@ -66,15 +66,9 @@ class BoundAccuracy(BoundClasses):
     def priors_fix_labels(self) -> bool:
         return bool(self.model.priors or self.model.prevalence)
 
-    def _lay_out(self, structure: Structure | None) -> ClassLayout:
+    def _lay_out(self, structure: Structure) -> ClassLayout:
         ratings, form = self.ratings, Form(classes=2, subjects="normal", raters="free")
         verdict_cutpoints(ratings, self.model.verdict)  # a mistyped level should waste no fit
-        structure = structure or Structure(
-            ratings,
-            baselines=self.model.baselines,
-            prevalence_covariates=self.model.prevalence_covariates,
-            condition=self.model.condition,
-        )
         return lay_out_classes(ratings, self.model.priors, form, structure, self.refinement)
 
     def _reported(self) -> dict[str, Quantity]:
@@ -173,7 +167,7 @@ class BoundAccuracy(BoundClasses):
         return both
 
     def class_terms(self, values: Values) -> Terms:
-        """Those of the condition, and not of the classes that appear in the ratings."""
+        """Those of the true state, and not of the classes that appear in the ratings."""
         own = {f"apparent_{name}": values[name] for name in ("severity_mean", "severity_sd")}
         return self.terms(values | own)
 
@@ -184,7 +178,7 @@ class BoundAccuracy(BoundClasses):
         if method in ("ml", "mcem") and counts.min() < _LEAST_FOR_ML:
             raise InputError(
                 f"{option('method', method)} uses no prior, and here only the priors say how well "
-                "the severity that raters see follows the condition. Without them that takes "
+                "the severity that raters see follows the true state. Without them that takes "
                 f"{_LEAST_FOR_ML} verified subjects of each class ({option('truth')}), and there "
                 f"are {counts[0]} and {counts[1]}. Use {option('method', 'nuts')}, or map."
             )

@@ -39,18 +39,9 @@ class BoundAgreement(BoundModel[CrossedLayout]):
     def first_draws(self) -> int:
         return 1000
 
-    def _lay_out(self, structure: Structure | None) -> CrossedLayout:
+    def _lay_out(self, structure: Structure) -> CrossedLayout:
         model, ratings = self.model, self.ratings
         own_scales.require_one_scale(ratings)
-        structure = structure or Structure(
-            ratings,
-            model.covariates,
-            model.baselines,
-            model.rater_slopes,
-            model.subject_slopes,
-            model.within_rater if model.condition is None else False,
-            condition=model.condition,
-        )
         return lay_out_crossed(ratings, model.priors, structure, self.refinement)
 
     def _reported(self) -> dict[str, Quantity]:

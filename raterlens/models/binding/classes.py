@@ -37,10 +37,9 @@ class BoundClasses(BoundModel[ClassLayout]):
 
     @cached_property
     def anchored(self) -> Sequence[int]:
-        fixed = self.study.priors.only_fixed()
-        if fixed.keys() & set(ACCURACIES) or {*self.study.priors.fixed("prevalence").values()} - {
-            0.5
-        }:
+        priors = self.study.priors
+        uneven = any(share != 0.5 for share in priors.fixed("prevalence").values())
+        if uneven or priors.only_fixed().keys() & set(ACCURACIES):
             return [0, 1]
         return np.unique(self.study.verified[self.study.verified >= 0]).tolist()
 
@@ -50,10 +49,7 @@ class BoundClasses(BoundModel[ClassLayout]):
         own = self._reported()
         if self.study.form.classes != 2 or self.takes_labels or "ppv" in own:
             return own
-        calls = own if "sensitivity" in own else predictive.of_matrix(own["misclassification"])
-        return own | predictive.of_calls(
-            calls["sensitivity"], calls["specificity"], own["prevalence"]
-        )
+        return own | predictive.of_calls(*predictive.calls_of(own), own["prevalence"])
 
     @cached_property
     def priors_fix_labels(self) -> bool:
@@ -137,7 +133,7 @@ class BoundClasses(BoundModel[ClassLayout]):
             )
         if "cluster" in self.coords:
             notes.append(
-                "A cluster's subjects share part of their chance of the condition. Given their "
+                "A cluster's subjects share part of their chance of disease. Given their "
                 "classes, their ratings are taken to be independent."
             )
         return notes

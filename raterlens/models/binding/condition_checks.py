@@ -16,12 +16,13 @@ def design_notices(study: StudyLayout) -> list[Notice]:
     seen, readers = np.unique(views[:, :2], axis=0, return_counts=True)
     notices = []
     if len(lone := np.setdiff1d(np.arange(len(labels)), seen[readers > 1, 0])):
-        message = (
-            f"Under {_quoted(labels[lone])}, no subject had two readers. What the condition shows "
-            "cannot be told from its readers' own noise, except by the priors."
-        )
+        fact = f"Under {_quoted(labels[lone])}, no subject had two readers"
         if "class" not in study.coords:
-            raise InputError(f"{message.partition('. ')[0]}, so there is no agreement to measure.")
+            raise InputError(f"{fact}, so there is no agreement to measure.")
+        message = (
+            f"{fact}. What the condition shows cannot be told from its readers' own noise, except "
+            "by the priors."
+        )
         notices.append(Notice("thin-condition", message))
     if np.bincount(seen[:, 1]).max() == 1:
         message = (

@@ -12,11 +12,11 @@ from raterlens.common.options import option
 from raterlens.models.binding import class_checks, starts, stratum_checks
 from raterlens.models.binding.classes import BoundClasses
 from raterlens.models.binding.given import (
-    given_parameter,
     given_strata,
     require_known,
     require_rules,
     shaped_parameter,
+    with_both_shares,
 )
 from raterlens.models.layout.diagnostic_tests import TestLayout, lay_out_tests
 from raterlens.models.layout.rules import parse_rule
@@ -32,15 +32,9 @@ class BoundTests(BoundClasses):
     rater_word = "test"
     study: TestLayout
 
-    def _lay_out(self, structure: Structure | None) -> TestLayout:
+    def _lay_out(self, structure: Structure) -> TestLayout:
         model, by = self.model, dict(self.model.accuracy_by)
         self._rules = {text: parse_rule(text, self.ratings.raters) for text in model.rules}
-        structure = structure or Structure(
-            self.ratings,
-            baselines=model.baselines,
-            prevalence_covariates=model.prevalence_covariates,
-            subgroups=list(by.values()),
-        )
         shared = model.shared_effect != "none"
         return lay_out_tests(
             self.ratings, model.priors, model.pairs, by, shared, structure, self.refinement
@@ -114,19 +108,13 @@ class BoundTests(BoundClasses):
     def check_parameters(self, parameters: Mapping[str, Any], rng: np.random.Generator) -> Values:
         require_known(self, parameters)
         name = "baseline_prevalence" if "baseline_prevalence" in self.dims else "prevalence"
-        if not (share := given_parameter(parameters, name)).ndim:
-            shape = self.study.shape(*self.dims[name])
-            parameters = {**parameters, name: np.broadcast_to([1 - share, share], shape)}
+        parameters = with_both_shares(self, parameters, name)
         wanted = [
             p.name for p in self.space.parameters if p.name not in (*NEUTRAL, "covariance_place")
         ]
         values = {key: shaped_parameter(self, parameters, key) for key in wanted}
-        require_rules(
-            {
-                key.removeprefix("subgroup_").removeprefix("baseline_"): v
-                for key, v in values.items()
-            }
-        )
+        for key, value in values.items():
+            require_rules({key.removeprefix("subgroup_").removeprefix("baseline_"): value})
         values |= given_strata(self, parameters, rng)
         if self.study.pairs:
             values["covariance_place"] = self._place_of(
@@ -136,18 +124,18 @@ class BoundTests(BoundClasses):
 
     def _place_of(self, covariance: FloatArray, values: Values) -> FloatArray:
         """Where in its range each covariance lies."""
-        low, high = (
-            self.graph.with_derived(values | {"covariance_place": np.full(covariance.shape, end)})[
-                "covariance"
-            ]
-            for end in (0.0, 1.0)
-        )
+
+        def at(place: float) -> FloatArray:
+            places = np.full(covariance.shape, place)
+            return self.graph.with_derived(values | {"covariance_place": places})["covariance"]
+
+        low, high = at(0), at(1)
         if (outside := (covariance < low - 1e-9) | (covariance > high + 1e-9)).any():
-            at = np.unravel_index(outside.argmax(), outside.shape)
+            first = np.unravel_index(outside.argmax(), outside.shape)
             raise InputError(
-                f"covariance is {covariance[at]:g} in class {at[0]} for "
-                f"{self.coords['pair'][int(at[1])]}; with those accuracies it must lie from "
-                f"{low[at]:z.4f} to {high[at]:z.4f}."
+                f"covariance is {covariance[first]:g} in class {first[0]} for "
+                f"{self.coords['pair'][int(first[1])]}; with those accuracies it must lie from "
+                f"{low[first]:z.4f} to {high[first]:z.4f}."
             )
         return ((covariance - low) / (high - low).clip(1e-300)).clip(0, 1)
 

@@ -40,7 +40,7 @@ class BoundExperts(BoundClasses):
     def first_draws(self) -> int:
         return 1000
 
-    def _lay_out(self, structure: Structure | None) -> ClassLayout:
+    def _lay_out(self, structure: Structure) -> ClassLayout:
         model, ratings = self.model, self.ratings
         own_scales.require_one_scale(ratings)
         self._is_expert = find_experts(ratings, model.experts, model.rater_effect)
@@ -49,7 +49,6 @@ class BoundExperts(BoundClasses):
             raters = "free" if form.raters == "shift" else form.raters
             form = replace(form, raters=raters, groups=("others", "experts"))
         groups = np.where(self._is_expert, 1 if model.joint else -1, 0)
-        structure = structure or Structure(ratings)
         return lay_out_classes(
             ratings, model.priors, form, structure, self.refinement, groups=groups
         )

@@ -57,12 +57,14 @@ def given_parameter(parameters: Mapping[str, Any], name: str) -> FloatArray:
     return value
 
 
-def with_both_shares(bound: BoundModel, parameters: Mapping[str, Any]) -> Mapping[str, Any]:
+def with_both_shares(
+    bound: BoundModel, parameters: Mapping[str, Any], name: str = "prevalence"
+) -> Mapping[str, Any]:
     """Of two classes, the user may give the prevalence as one number, the share in class 1."""
-    if len(bound.coords["class"]) != 2 or (share := given_parameter(parameters, "prevalence")).ndim:
+    if len(bound.coords["class"]) != 2 or (share := given_parameter(parameters, name)).ndim:
         return parameters
-    shape = bound.study.shape(*bound.dims["prevalence"])
-    return {**parameters, "prevalence": np.broadcast_to([1 - share, share], shape)}
+    shape = bound.study.shape(*bound.dims[name])
+    return {**parameters, name: np.broadcast_to([1 - share, share], shape)}
 
 
 def given_strata(
@@ -160,9 +162,6 @@ def complete_design(
         raters=labels["raters"],
         levels=labels["levels"],
         codes=Codes(
-            subject=subject,
-            rater=rater,
-            level=np.zeros_like(rater),
-            covariates=tuple(covariates),
+            subject=subject, rater=rater, level=np.zeros_like(rater), covariates=tuple(covariates)
         ),
     )

@@ -39,8 +39,8 @@ class BoundLabels(BoundClasses):
 
     takes_labels = True
 
-    def _lay_out(self, structure: Structure | None) -> ClassLayout:
-        return lay_out_labels(self.ratings, self.model.priors, self.model.classes)
+    def _lay_out(self, structure: Structure) -> ClassLayout:
+        return lay_out_labels(self.ratings, self.model.priors, self.model.classes, structure)
 
     def _reported(self) -> dict[str, Quantity]:
         return labels.reported(self.study, self.dims)
@@ -50,7 +50,7 @@ class BoundLabels(BoundClasses):
         return {"prevalence": 0.05} | ({} if self.study.form.numbered else {"rater_accuracy": 0.05})
 
     def in_words(self, answers: Values) -> str:
-        return f"prevalences {' '.join(f'{share:.2f}' for share in answers['prevalence'].flat)}"
+        return f"class shares {' '.join(f'{share:.2f}' for share in answers['prevalence'].flat)}"
 
     @property
     def first_draws(self) -> int:

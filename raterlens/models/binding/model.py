@@ -15,6 +15,7 @@ from raterlens.data.rearranging import in_canonical_order, with_codes, with_leve
 from raterlens.data.table import as_text
 from raterlens.models.binding.bound import BoundModel
 from raterlens.models.binding.given import complete_design, count_levels, some_verified
+from raterlens.models.layout.structure import Structure
 from raterlens.models.priors.stated import Priors
 
 
@@ -40,8 +41,7 @@ class Model(ABC):
         object.__setattr__(self, "priors", Priors(self.priors, self._prior_meanings()))
 
     def __repr__(self) -> str:
-        options = options_of(self) | {"priors": self.priors}
-        shown = {name: value for name, value in options.items() if value or value is False}
+        shown = _chosen(options_of(self) | {"priors": self.priors})
         return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in shown.items())})"
 
     def build(self, ratings: Ratings, *, likelihood: str = "fast") -> pm.Model:
@@ -118,6 +118,10 @@ class Model(ABC):
     def _simulated_raters(self, count: int) -> list[str]:
         return [str(j + 1) for j in range(count)]
 
+    def _structure(self, ratings: Ratings) -> Structure:
+        """How the columns that the model names are coded."""
+        return Structure(ratings)
+
     @abstractmethod
     def _define(self, study: Any) -> pm.Model:
         """The model itself. Every method of fitting runs this block."""
@@ -149,14 +153,8 @@ def bind(model: Model, ratings: Ratings, refinement: int = 0) -> BoundModel:
 
 def canonical(model: Model, ratings: Ratings) -> Ratings:
     """The ratings in the order in which this model is fitted to them."""
-    ordered = in_canonical_order(ratings)
-    used = (
-        {name.casefold() for name in model._bind(ordered).study.structure.variables}
-        if ratings.covariates
-        else set()
-    )
-    names = [name for name in ratings.covariates if name.casefold() in used]
-    return in_canonical_order(ratings, names) if names else ordered
+    used = {name.casefold() for name in model._structure(ratings).variables}
+    return in_canonical_order(ratings, [n for n in ratings.covariates if n.casefold() in used])
 
 
 def bind_as_fitted(model: Model, ratings: Ratings, refinement: int = 0) -> BoundModel:
@@ -167,14 +165,6 @@ def bind_as_fitted(model: Model, ratings: Ratings, refinement: int = 0) -> Bound
 def as_fitted_by(method: str, ratings: Ratings) -> Ratings:
     """Only nuts gives clusters effects. The other methods leave them to the bootstrap."""
     return ratings if method == "nuts" else with_codes(ratings, cluster_effects=False)
-
-
-def not_pooled(model: Model, ratings: Ratings) -> Ratings:
-    """Without the reader's warning that a column is pooled, if it is the model's condition."""
-    if (name := getattr(model, "condition", None)) is None:
-        return ratings
-    kept = [n for n in ratings.warnings if f'differ in "{name}" are pooled' not in n.message]
-    return ratings if len(kept) == len(ratings.warnings) else replace(ratings, warnings=tuple(kept))
 
 
 def without_priors[M: Model](model: M) -> M:
@@ -200,6 +190,29 @@ def options_of(model: Model) -> dict[str, Any]:
     for name in options.keys() & {"baselines", "accuracy_by"}:
         options[name] = dict(options[name])
     return options
+
+
+def in_plain_words(model: Model) -> str:
+    """Such as "roc model (raters shift; dependence gaussian)"."""
+
+    def text(value: Any) -> str:
+        if isinstance(value, Mapping):
+            return ", ".join(f"{key}={own}" for key, own in value.items())
+        return ", ".join(map(text, value)) if isinstance(value, tuple) else str(value)
+
+    words = []
+    for name, value in _chosen(options_of(model)).items():
+        name = name.replace("_", " ")
+        words.append(
+            name if value is True else f"no {name}" if value is False else f"{name} {text(value)}"
+        )
+    words += ["your priors"] if model.priors else []
+    return f"{name_of(model)} model" + (f" ({'; '.join(words)})" if words else "")
+
+
+def _chosen(options: dict[str, Any]) -> dict[str, Any]:
+    """Without those that are empty."""
+    return {name: value for name, value in options.items() if value or value is False}
 
 
 def with_priors[M: Model](model: M, priors: Mapping[str, Any] | None) -> M:

@@ -6,7 +6,7 @@ from raterlens.common.arrays import BoolArray, IntArray
 from raterlens.common.notices import Notice, listing
 from raterlens.common.options import option
 from raterlens.data.concordance import concordance, relative_severity
-from raterlens.data.ratings import Ratings
+from raterlens.data.ratings import Ratings, scales_by_rater
 from raterlens.data.rearranging import select_ratings
 
 _NEGLIGIBLE = 0.1  # a correlation
@@ -19,7 +19,7 @@ def rater_notices(ratings: Ratings) -> list[Notice]:
     backwards = followed.beyond_luck(-followed.correlation) & (followed.correlation < -_NEGLIGIBLE)
     if backwards.any():
         worst = int(np.where(backwards, followed.correlation, 0).argmin())
-        scale = (ratings.codes.scales[worst] if ratings.codes.scales else ratings.levels)[::-1]
+        scale = scales_by_rater(ratings)[worst][::-1]
         message = (
             f"Rater {_names(ratings, backwards)} runs backwards, rating low where the others rate "
             "high. This model can only count that as guessing, with an AUC near 0.5. If the scale "

@@ -25,7 +25,7 @@ class BoundRoc(BoundClasses):
     def headline(self) -> Mapping[str, float]:
         return {"prevalence": 0.05, "auc": 0.03}
 
-    def _lay_out(self, structure: Structure | None) -> ClassLayout:
+    def _lay_out(self, structure: Structure) -> ClassLayout:
         model, ratings = self.model, self.ratings
         form = Form(
             classes=2,
@@ -35,7 +35,6 @@ class BoundRoc(BoundClasses):
         )
         if form.raters != "free":
             own_scales.require_one_scale(ratings)
-        structure = structure or Structure(ratings)
         return lay_out_classes(
             ratings, model.priors, form, structure, self.refinement, model.quadrature
         )

@@ -33,7 +33,7 @@ _EMPTY = 5  # subjects
 
 
 class BoundStaging(BoundClasses):
-    def _lay_out(self, structure: Structure | None) -> ClassLayout:
+    def _lay_out(self, structure: Structure) -> ClassLayout:
         model, ratings = self.model, self.ratings
         own_scales.require_one_scale(ratings)
         form = Form(model.classes or len(ratings.levels), model.subject_effect, model.rater_effect)
@@ -41,7 +41,6 @@ class BoundStaging(BoundClasses):
             raise InputError(
                 f"{argument('classes')} is {form.classes}; the limit is {_MOST_CLASSES}."
             )
-        structure = structure or Structure(ratings, model.covariates, model.baselines)
         if form.raters in ("shift", "free") and structure.of_raters:
             raise InputError(
                 f"{listing(structure.of_raters)} describes the raters, who already have "

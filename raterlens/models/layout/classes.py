@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from raterlens.common.arrays import FloatArray, IntArray, Tensor
+from raterlens.common.ragged import distinct_rows
 from raterlens.data.ratings import Ratings
 from raterlens.likelihood.design import Design
 from raterlens.models.layout import truth
@@ -87,7 +88,7 @@ def lay_out_classes(
             profiles[structure.of_ratings].iloc[rows],
         ]
     )
-    _, first, cell = np.unique(kinds, axis=0, return_index=True, return_inverse=True)
+    first, cell = distinct_rows(kinds)
     cells = np.full(len(ratings), -1)
     cells[rows] = cell
 

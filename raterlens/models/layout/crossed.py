@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from raterlens.common.arrays import FloatArray
+from raterlens.common.ragged import distinct_rows
 from raterlens.data.ratings import Ratings
 from raterlens.likelihood.design import Design
 from raterlens.models.layout.conditions import condition_codes, with_views
@@ -15,8 +16,7 @@ from raterlens.models.priors.stated import Priors
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class CrossedLayout(StudyLayout):
-    # For "subject" and "rater", by (cell, term): a 1 for the intercept, then the slopes'
-    # covariates.
+    # For "subject" and "rater", by (cell, term): 1 for the intercept, then the slopes' covariates.
     effect_rows: dict[str, FloatArray]
 
 
@@ -26,7 +26,7 @@ def lay_out_crossed(
     profiles, codes = structure.read(ratings), ratings.codes
     structure.require_full_rank(profiles)
     kinds = np.column_stack([codes.rater, profiles])
-    _, first, cell = np.unique(kinds, axis=0, return_index=True, return_inverse=True)
+    first, cell = distinct_rows(kinds)
     of_cells = profiles.iloc[first]
     rows = {effect.role: effect.rows(of_cells) for effect in (structure.subject, structure.rater)}
     varying = rows["subject"][cell, 1 : structure.subject.dimensions]

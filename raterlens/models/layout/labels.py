@@ -19,7 +19,9 @@ _MOST_CELLS = 10_000_000  # in all the raters' matrices
 _ENOUGH = 30  # ratings, before a rater's choice of labels says anything
 
 
-def lay_out_labels(ratings: Ratings, priors: Priors, classes: int | None) -> ClassLayout:
+def lay_out_labels(
+    ratings: Ratings, priors: Priors, classes: int | None, structure: Structure
+) -> ClassLayout:
     own_scales.require_one_scale(ratings)
     if priors.only_fixed():
         raise InputError("The label model cannot fix a prevalence. Give a tight prior for it.")
@@ -37,7 +39,7 @@ def lay_out_labels(ratings: Ratings, priors: Priors, classes: int | None) -> Cla
             f"{_MOST_CELLS:,}. Merge the rarest labels, or leave out the least busy raters."
         )
     form = Form(classes or labels, "none", "free")
-    study = lay_out_classes(ratings, priors, form, Structure(ratings), 0)
+    study = lay_out_classes(ratings, priors, form, structure, 0)
     if form.classes != labels or apart:
         return replace(study, form=replace(form, numbered=True))
     return replace(study, coords=study.coords | {"class": ratings.levels})

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from raterlens.common.arrays import FloatArray, IntArray
+from raterlens.common.ragged import distinct_rows
 from raterlens.data.ratings import Ratings
 from raterlens.models.layout.coding import Profiles
 from raterlens.models.layout.structure import Structure
@@ -49,6 +50,6 @@ def find_strata(ratings: Ratings, structure: Structure, profiles: Profiles, clas
         every = np.arange(len(codes.population.labels) if codes.population and classes > 1 else 1)
         return Strata(columns[0].copy(), every, 0 * every - 1, 0 * every, np.zeros((len(every), 0)))
     keys = np.column_stack([*columns, covariates])
-    _, first, stratum = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    first, stratum = distinct_rows(keys)
     population, cluster, subgroup = (column[first] for column in columns)
     return Strata(stratum, population, cluster, subgroup, covariates[first])

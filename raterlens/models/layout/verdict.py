@@ -5,7 +5,7 @@ import numpy as np
 from raterlens.common.arrays import IntArray
 from raterlens.common.notices import InputError, listing
 from raterlens.common.options import argument
-from raterlens.data.ratings import Ratings
+from raterlens.data.ratings import Ratings, scales_by_rater
 from raterlens.data.table import key_of
 
 
@@ -14,7 +14,7 @@ def verdict_cutpoints(ratings: Ratings, verdict: str | None) -> IntArray | None:
 
     Where scales differ in length, a rater with two levels is positive at the higher.
     """
-    scales = ratings.codes.scales or [ratings.levels] * len(ratings.raters)
+    scales = scales_by_rater(ratings)
     longest = len(ratings.levels)
     if verdict is None and longest > 2:
         return None

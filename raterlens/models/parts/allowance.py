@@ -1,8 +1,8 @@
 """An allowance for the model's own error.
 
-The ratings suggest two classes, but on real studies those are not quite the condition's. Were that
-ignored, a large study would give a narrow interval about the wrong answer. So the condition departs
-from the apparent classes by errors that the ratings cannot see, and which verified subjects remove.
+The ratings suggest two classes, but on real studies those are not quite the true ones. Were that
+ignored, a large study would give a narrow interval about the wrong answer. So the true classes
+depart from the apparent ones by errors that the ratings cannot see, and verified subjects remove.
 """
 
 from typing import NamedTuple
@@ -38,7 +38,7 @@ def model_error(study: ClassLayout, default: float | None) -> ModelError:
     if left := remaining(study):
         prevalence = pm.Normal("prevalence_error", 0, prior_data("prevalence_error", scale * left))
         ratio = pm.Normal("ratio_error", 0, prior_data("ratio_error", scale * left))
-        # The apparent classes explain the severity best, so the condition explains less of it, and
+        # The apparent classes explain the severity best, so the true ones explain less of it, and
         # the less the further apart their prevalences are.
         share = prior_data("share_error", scale**2 * left) + prevalence**2
         sd = prior_data("rater_error", _RATER_ERROR * scale * np.sqrt(left))
@@ -49,7 +49,7 @@ def model_error(study: ClassLayout, default: float | None) -> ModelError:
                 "condition_error", sd, dims=dims, shape=study.shape(*dims)
             )
     if verified := study.verified_share:
-        # One rater may see more of the condition than the severity holds. Only the truth can show
+        # One rater may see more of the disease than the severity holds. Only the truth can show
         # that: left to the ratings, it made large studies worse.
         sd = prior_data("rater_insight", scale * verified)
         insight = pm.ZeroSumNormal("rater_insight", sd, dims="rater", shape=study.shape("rater"))

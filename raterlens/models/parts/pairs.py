@@ -64,10 +64,8 @@ def with_pairs(study: TestLayout, prevalence: Tensor, results: Tensor, location:
         return Classes(prevalence, location[:, *cells], study.design)
     tables, tests = pair_tables(study, results), np.arange(len(study.splits))
     firsts = np.array(list(product((0, 1), repeat=len(study.pairs))))  # (part, pair)
-    weights, location = (
-        pt.as_tensor(1.0),
-        location[:, None],
-    )  # by (class, part, subgroup), and then by test
+    # By (class, part, subgroup); the location also by test.
+    weights, location = pt.as_tensor(1.0), location[:, None]
     for pair, first in zip(study.pairs, firsts.T, strict=True):
         joint = tables[:, pair.rows, first[:, None]] + 1e-300
         chance = joint.sum(axis=-1)

@@ -119,7 +119,7 @@ def in_both_classes(study: ClassLayout, cutpoints: Tensor) -> Tensor:
 
 
 def stated_accuracies(
-    study: ClassLayout, condition: Severity, loading: Tensor, cutpoints: Tensor
+    study: ClassLayout, true: Severity, loading: Tensor, cutpoints: Tensor
 ) -> None:
     """Multiply the prior by the user's Beta on each named rater's sensitivity or specificity."""
     stated = named_accuracies(study.ratings, study.coords["rater"], study.priors)
@@ -132,7 +132,7 @@ def stated_accuracies(
                 "Give a Beta for it, or use the model for diagnostic tests."
             )
         d, (a, b) = int(name == "sensitivity"), beta_parameters(given, name)
-        margin = loading[j] * condition.mean[d, j] - cutpoints[j, threshold - 1]
-        score = (2 * d - 1) * margin / pt.sqrt(1 + (loading[j] * condition.sd[d, j]) ** 2)
+        margin = loading[j] * true.mean[d, j] - cutpoints[j, threshold - 1]
+        score = (2 * d - 1) * margin / pt.sqrt(1 + (loading[j] * true.sd[d, j]) ** 2)
         right, wrong = (pt.log(pt.erfc(side * score / np.sqrt(2)) + 1e-300) for side in (-1, 1))
         pm.Potential(f"stated_{name}_{j}", (a - 1) * right + (b - 1) * wrong)

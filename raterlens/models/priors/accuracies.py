@@ -8,7 +8,7 @@ import numpy as np
 from raterlens.common.arrays import FloatArray
 from raterlens.common.notices import InputError, listing
 from raterlens.common.options import option
-from raterlens.data.ratings import Ratings
+from raterlens.data.ratings import Ratings, scales_by_rater
 from raterlens.data.table import key_of
 from raterlens.models.priors.elicitation import fixed_value
 from raterlens.models.priors.stated import ACCURACIES, Priors
@@ -27,7 +27,7 @@ def named_accuracies(
                     f'The prior for {name} names "{key}", but the raters are {listing(raters, 30)}.'
                 )
             j = raters.index(rater)
-            scale = ratings.codes.scales[j] if ratings.codes.scales else ratings.levels
+            scale = scales_by_rater(ratings)[j]
             keys, cut = [*map(key_of, scale)], key_of(level)
             if cut not in keys[1:] and (level or len(scale) > 2):
                 raise InputError(

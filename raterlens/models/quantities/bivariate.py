@@ -11,4 +11,4 @@ def normal_cdf_2d(x: FloatArray, y: FloatArray, correlation: FloatArray) -> Floa
     x, y = (np.where(z == 0, 1e-100, z) for z in (x, y))
     spread = np.sqrt(1 - correlation**2)
     tails = owens_t(x, (y / x - correlation) / spread) + owens_t(y, (x / y - correlation) / spread)
-    return (ndtr(x) + ndtr(y)) / 2 - tails - np.where(x * y < 0, 0.5, 0)
+    return (ndtr(x) + ndtr(y)) / 2 - tails - ((x < 0) != (y < 0)) / 2

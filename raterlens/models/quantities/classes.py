@@ -10,9 +10,7 @@ from scipy.special import ndtr, ndtri
 from raterlens.common.arrays import FloatArray, Values
 from raterlens.likelihood import mixture
 from raterlens.models.layout.classes import ClassLayout
-from raterlens.models.quantities.matrices import (
-    overall_prevalence,
-)
+from raterlens.models.quantities.matrices import overall_prevalence
 from raterlens.models.quantities.quantity import Dims, Quantity
 
 # Which ratings count, by how far they lie above the true class.

@@ -56,7 +56,6 @@ def reported(study: TestLayout, dims: Dims, rules: Mapping[str, Rule]) -> dict[s
 
     quantities = classes.of_prevalence(study, dims)
     quantities |= {name: of_entries(name) for name in ("sensitivity", "specificity")}
-    quantities = {name: replace(quantity, median=True) for name, quantity in quantities.items()}
     in_population = strata.population[:, None] == np.arange(len(study.population_shares))
     quantities |= predictive.of_calls(
         quantities["sensitivity"],
@@ -95,16 +94,12 @@ def _keyed(
 def _covariances(study: TestLayout) -> Quantity:
     names = study.coords["rater"]
     rows = [
-        (names[pair.first], names[pair.second], d, label)
+        {"rater": names[pair.first], "other": names[pair.second], "class": d, "subgroup": label}
         for pair in study.pairs
         for label in pair.split.labels
         for d in study.coords["class"]
     ]
-    keys = dict(
-        zip(
-            ("rater", "other", "class", "subgroup"), map(list, zip(*rows, strict=True)), strict=True
-        )
-    )
+    keys = {key: [row[key] for row in rows] for key in rows[0]}
 
     def compute(values: Values) -> FloatArray:
         by_pair = values["covariance"].swapaxes(-1, -2)
@@ -159,11 +154,7 @@ def rule_chance(study: TestLayout, rule: Rule, values: Values, d: int, subgroup:
         for j in alone:
             chance = chance * (positive[..., j, :] if result[j] else 1 - positive[..., j, :])
         for first, second, _, rows, _ in pairs:
-            chance = (
-                chance
-                * values["pair_results"][
-                    ..., d, rows[subgroup], result[first], result[second], None
-                ]
-            )
+            table = values["pair_results"][..., d, rows[subgroup], :, :]
+            chance = chance * table[..., result[first], result[second], None]
         total = total + chance.sum(axis=-1)
     return total

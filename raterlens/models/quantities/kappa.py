@@ -1,9 +1,10 @@
 """Model-based agreement of two ratings whose latent scores are jointly normal."""
 
 import numpy as np
-from scipy.special import ndtr, ndtri, owens_t
+from scipy.special import ndtri
 
 from raterlens.common.arrays import FloatArray
+from raterlens.models.quantities.bivariate import normal_cdf_2d
 
 _FAR = 40.0
 
@@ -21,10 +22,10 @@ def kappa_m(
     x, y = (edges - np.asarray(mean)[..., None] for mean in (first, second))
     rho = np.asarray(rho)[..., None]
     agreement = (
-        _both_below(x[..., 1:], y[..., 1:], rho)
-        - _both_below(x[..., 1:], y[..., :-1], rho)
-        - _both_below(x[..., :-1], y[..., 1:], rho)
-        + _both_below(x[..., :-1], y[..., :-1], rho)
+        normal_cdf_2d(x[..., 1:], y[..., 1:], rho)
+        - normal_cdf_2d(x[..., 1:], y[..., :-1], rho)
+        - normal_cdf_2d(x[..., :-1], y[..., 1:], rho)
+        + normal_cdf_2d(x[..., :-1], y[..., :-1], rho)
     ).sum(axis=-1)
     return (levels * agreement - 1) / (levels - 1)
 
@@ -32,11 +33,3 @@ def kappa_m(
 def kappa_ma(rho: FloatArray) -> FloatArray:
     """The measure of association, which is the same on any number of levels."""
     return 2 / np.pi * np.arcsin(rho)
-
-
-def _both_below(x: FloatArray, y: FloatArray, rho: FloatArray) -> FloatArray:
-    """The bivariate normal distribution function, by Owen's T."""
-    x, y = (np.where(z == 0, 1e-100, z) for z in (x, y))
-    root = np.sqrt(1 - rho**2)
-    tails = owens_t(x, (y / x - rho) / root) + owens_t(y, (x / y - rho) / root)
-    return (ndtr(x) + ndtr(y)) / 2 - tails - ((x < 0) != (y < 0)) / 2

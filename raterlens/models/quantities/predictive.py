@@ -67,13 +67,16 @@ def of_calls(
     }
 
 
-def of_matrix(matrix: Quantity) -> dict[str, Quantity]:
-    """Sensitivity and specificity by threshold, from chances by (class, level)."""
+def calls_of(quantities: dict[str, Quantity]) -> tuple[Quantity, Quantity]:
+    """A model's sensitivity and specificity; or else those of its matrix, by threshold."""
+    if "sensitivity" in quantities:
+        return quantities["sensitivity"], quantities["specificity"]
+    matrix = quantities["misclassification"]
     labels = {"threshold": matrix.labels["level"][1:]}
-    return {
-        "sensitivity": Quantity(labels, lambda v: at_or_above(matrix.compute(v)[..., 1, :])),
-        "specificity": Quantity(labels, lambda v: below(matrix.compute(v)[..., 0, :])),
-    }
+    return (
+        Quantity(labels, lambda v: at_or_above(matrix.compute(v)[..., 1, :])),
+        Quantity(labels, lambda v: below(matrix.compute(v)[..., 0, :])),
+    )
 
 
 def predictive_value(

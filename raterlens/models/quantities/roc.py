@@ -12,9 +12,7 @@ from raterlens.common.arrays import FloatArray, Values
 from raterlens.data.ratings import Ratings, own_level_labels
 from raterlens.models.layout.classes import ClassLayout
 from raterlens.models.quantities import accuracy, classes
-from raterlens.models.quantities.matrices import (
-    rater_matrices,
-)
+from raterlens.models.quantities.matrices import rater_matrices
 from raterlens.models.quantities.quantity import Dims, Quantity
 
 

@@ -1,4 +1,4 @@
-"""What the accuracy model reports: against the condition, and against a panel's verdict."""
+"""What the accuracy model reports: against the true state, and against a panel's verdict."""
 
 from functools import partial
 from typing import NamedTuple
@@ -25,14 +25,14 @@ class Mixture(NamedTuple):
 
 
 def mixture_of(values: Values, prefix: str = "") -> Mixture:
-    """Of the condition's classes; or, with the prefix "apparent_", of those in the ratings."""
+    """Of the true classes; or, with the prefix "apparent_", of those in the ratings."""
     weights = values[f"{prefix}class_weights"]
     share, ratio = (np.asarray(values[prefix + n])[..., None] for n in ("class_share", "sd_ratio"))
     return Mixture(weights, *class_moments(weights, share, ratio))
 
 
 def reported(study: ClassLayout, dims: Dims, verdict: IntArray | None) -> dict[str, Quantity]:
-    by, quantities = study.labels, roc.of_curves(study, dims, condition_matrices)
+    by, quantities = study.labels, roc.of_curves(study, dims, true_matrices)
     auc = quantities["auc"].compute
 
     def deviation(values: Values) -> FloatArray:
@@ -50,7 +50,7 @@ def reported(study: ClassLayout, dims: Dims, verdict: IntArray | None) -> dict[s
     return quantities if verdict is None else quantities | _of_verdict(study, verdict)
 
 
-def condition_matrices(values: Values) -> FloatArray:
+def true_matrices(values: Values) -> FloatArray:
     """P(level | class) by (..., rater, class, level), with the severity averaged out."""
     loading = values["loading"][..., None, :]
     moved = values["cutpoints"][..., None, :, :] - (loading * values["severity_mean"])[..., None]

@@ -4,11 +4,7 @@ from functools import partial
 
 from raterlens.models.layout.classes import ClassLayout
 from raterlens.models.quantities import classes
-from raterlens.models.quantities.matrices import (
-    mean_ratings,
-    population_matrix,
-    rater_matrices,
-)
+from raterlens.models.quantities.matrices import mean_ratings, population_matrix, rater_matrices
 from raterlens.models.quantities.quantity import Dims, Quantity
 
 

@@ -1,4 +1,4 @@
-"""Each subject's chance of the condition, or of a positive verdict, under the accuracy model.
+"""Each subject's chance of disease, or of a positive verdict, under the accuracy model.
 
 Both are the mean of a rising function of the severity, over its posterior. A higher rating moves
 that posterior up, so it never lowers either chance.
@@ -20,7 +20,7 @@ _BLOCK = 2000  # patterns in memory at once
 
 
 class SubjectChances:
-    """`verdict` gives the cutpoints of a verdict; without it, the chance is of the condition."""
+    """`verdict` gives the cutpoints of a verdict; without it, the chance is of disease."""
 
     def __init__(self, study: ClassLayout, patterns: Patterns, verdict: IntArray | None) -> None:
         self.patterns, self.verdict = patterns, verdict

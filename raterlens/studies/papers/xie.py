@@ -59,11 +59,7 @@ def table_4(effort: Effort) -> Exhibit:
         row, figures = f"lambda {weight}, {kind}, level {k}", printed.MATRICES[weight, kind][k][d]
         key = kind, "misclassification", f"{d}, {k}"
         entries.append(mean_entry(row, f"class {d}", figures, _study(effort, weight), *key))
-    return tabled(
-        "Xie's Table 4: misclassification matrices",
-        "The studies of Table 3.",
-        entries,
-    )
+    return tabled("Xie's Table 4: misclassification matrices", "The studies of Table 3.", entries)
 
 
 def figure_1(effort: Effort) -> Exhibit:
