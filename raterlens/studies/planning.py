@@ -72,20 +72,17 @@ class Plan(Shown):
         return self._basis
 
     def _sentences(self) -> list[str]:
+        if not self.width:
+            return []
         sentences = []
-        for share, part in self.table.groupby("verified") if self.width else ():
-            answer = (
-                "takes about {subjects:,.0f} subjects and {raters:.0f} raters".format(
-                    **self.smallest.loc[share]
-                )
-                if share in self.smallest.index
-                else "is beyond these designs"
-                + (
-                    f", whose narrowest is {part['width'].min():.3f}"
-                    if part["width"].count()
-                    else ""
-                )
-            )
+        for share, part in self.table.groupby("verified"):
+            if share in self.smallest.index:
+                subjects, raters = self.smallest.loc[share, ["subjects", "raters"]]
+                answer = f"takes about {subjects:,.0f} subjects and {raters:.0f} raters"
+            else:
+                answer = "is beyond these designs"
+                if part["width"].count():
+                    answer += f", whose narrowest is {part['width'].min():.3f}"
             sentences.append(f"With {100 * share:g}% verified, a width of {self.width:g} {answer}.")
         return sentences
 
@@ -134,11 +131,8 @@ def plan(
         raise InputError(f"{argument('width')} is {width!r}; give a positive number, such as 0.1.")
     if raters is None and (scenario.like or (scenario.subjects and scenario.raters)):
         raters = len(scenario._own_raters(scenario.simulate(0)))
-    raters = (
-        (scenario.raters if isinstance(scenario.raters, int) else _RATERS)
-        if raters is None
-        else raters
-    )
+    elif raters is None:
+        raters = scenario.raters if isinstance(scenario.raters, int) else _RATERS
     verified = scenario.verified if verified is None else verified
     grid = zip(_DESIGN, (verified, raters, subjects), strict=True)
     designs = list(product(*(_values(name, given) for name, given in grid)))
@@ -223,14 +217,14 @@ def _smallest(table: pd.DataFrame, wanted: float | None) -> pd.DataFrame:
     Between two sizes, the log of the width is taken as linear in the log of the subjects.
     """
     rows = []
-    for (share, raters), part in table.groupby(["verified", "raters"]) if wanted else ():
+    for (share, raters), part in table.groupby(["verified", "raters"]):
         sizes, widths = part.index.get_level_values("subjects"), part["width"].to_numpy()
-        if widths[-1] > wanted:
+        if wanted is None or widths[-1] > wanted:
             continue
         needed, width = sizes[0], widths[0]
         if len(too_wide := np.flatnonzero(widths > wanted)):
             pair = [too_wide[-1] + 1, too_wide[-1]]
-            logs = np.log([wanted or 0]), np.log(widths[pair]), np.log(sizes[pair])
+            logs = np.log([wanted]), np.log(widths[pair]), np.log(sizes[pair])
             needed, width = int(np.ceil(np.exp(np.interp(*logs)[0]) - 1e-9)), wanted
         rows.append(
             (share, needed, raters, round(needed * part["ratings"].iloc[-1] / sizes[-1]), width)

@@ -150,6 +150,12 @@ def test_a_sparse_design_without_truth_is_fitted_warned_of_saved_and_scored(tmp_
         rl.fit(ACCURACY, ratings, "ml")
 
 
+def test_a_condition_with_one_reader_is_named_in_full():
+    table = design(6, ["St. Mary", "film"]).query("way == 'film' or rater == 'A'")
+    with pytest.raises(rl.InputError, match=r'"St\. Mary", no subject had two readers, so there'):
+        rl.fit(AGREEMENT, read(table))
+
+
 def test_a_wide_file_has_a_row_for_each_subject_and_condition(tmp_path, cli):
     table = simulated().to_long()
     wide = table.pivot(index=["subject", "way", "truth"], columns="rater", values="rating")
@@ -192,9 +198,14 @@ def test_the_commands_and_the_report_compare_the_conditions(tmp_path, cli, hasty
     assert (gap["condition"], gap["other"]) == ("film", "screen")
     assert all(0 <= row["chance_no_worse"] <= 1 for row in result["conditions"])
     assert "film less screen" in cli("agreement", *flags).out
+    for margin, verdict in ((0.4, "enough"), (0.0001, "too low")):
+        shown = cli("accuracy", *flags, "--margin", margin, *files[:2])
+        assert f"{verdict} to call it no worse" in " ".join(shown.out.split())
+    assert 'Kept for the model: column "way"' in " ".join(shown.out.split())
+    assert f"Written: {files[1]}" in shown.err
 
     opening = cli("report", *flags, "-o", tmp_path / "r.html").out
-    assert "For readers in general, the gain is" in " ".join(opening.split())
+    assert 'For readers in general, "film" less "screen" is' in " ".join(opening.split())
     page = (tmp_path / "r.html").read_text()
     assert page.index("The conditions compared") < page.index("Differences in agreement")
     assert "would pool" in cli("report", *flags, "--models", "accuracy,roc").err

@@ -29,4 +29,4 @@ class ConjugateEm(ABC):
 
     @abstractmethod
     def draws_about(self, mode: Values, rng: np.random.Generator) -> Values | None:
-        """Posterior draws by (chain, draw), from short chains that start there. None if too big."""
+        """Posterior draws by (1, draw), from a short chain that starts there; None if too large."""

@@ -5,16 +5,11 @@ matrices integrated out given the expected counts (Minka 2000). The matrices are
 posterior means. Every number in a prior is read from the model's block.
 """
 
-from collections.abc import Iterator
-from itertools import islice
-
 import numpy as np
 from scipy import sparse
 from scipy.special import digamma, gammaln, xlogy
 
 from raterlens.common.arrays import FloatArray, Values
-from raterlens.common.ragged import positions_within
-from raterlens.common.workers import on_threads
 from raterlens.likelihood.design import Patterns
 from raterlens.models.binding.conjugate import ConjugateEm, EmResult
 from raterlens.models.binding.fixed_point import iterate
@@ -26,9 +21,7 @@ _SETTLED = {False: 1e-7, True: 1e-4}  # by `with_prior`
 _RANDOM_STARTS = 30
 # The factors of the odds, each with the sum over the cells (rater, class, label) that it acts on.
 _FACTORS = {"typical": "jdk->dk", "skill": "jdd->j", "liking": "jdk->jk"}
-_CHAINS, _DRAWS, _WARM_UP = 2, 150, 20  # of Gibbs sampling; the last two are for each chain
-_BETWEEN_PAUSES = 10  # draws, after which Ctrl-C is heard
-_MOST_DRAWN_CELLS = 30_000
+_DRAWS, _WARM_UP, _MOST_DRAWN_CELLS = 300, 20, 30_000
 
 
 class LabelEm(ConjugateEm):
@@ -109,19 +102,10 @@ class LabelEm(ConjugateEm):
         """By Gibbs sampling, with only the amount of pooling held at its mode."""
         if mode["misclassification"].size > _MOST_DRAWN_CELLS:
             return None
-        chains = [self._chain(mode, own) for own in rng.spawn(_CHAINS)]
-        sweeps: list[tuple[Values, ...]] = []
-        while len(sweeps) < _WARM_UP + _DRAWS:
-            more = on_threads(lambda chain: [*islice(chain, _BETWEEN_PAUSES)], chains)
-            sweeps += zip(*more, strict=True)
-        kept = [*zip(*sweeps[_WARM_UP:], strict=True)]
-        return {name: np.array([[draw[name] for draw in own] for own in kept]) for name in mode}
-
-    def _chain(self, values: Values, rng: np.random.Generator) -> Iterator[Values]:
-        while True:
-            subjects = rng.multinomial(self.weights.astype(int), self.expect(values)[1]).astype(
-                float
-            )
+        values, kept = mode, []
+        for _ in range(_WARM_UP + _DRAWS):
+            drawn = rng.multinomial(self.weights.astype(int), self.expect(values)[1])
+            subjects = drawn.astype(float)
             counts = self.counts(subjects)
             values = values if self.study.form.numbered else self._redrawn(counts, values, rng)
             shapes = {
@@ -129,16 +113,21 @@ class LabelEm(ConjugateEm):
                 "prevalence": self._sizes(subjects) + self.priors["prevalence"],
             }
             values = values | {k: _normalised(rng.standard_gamma(v)) for k, v in shapes.items()}
-            yield values
+            kept.append(values)
+        return {name: np.stack([each[name] for each in kept[_WARM_UP:]])[None] for name in mode}
 
     def _redrawn(self, counts: FloatArray, values: Values, rng: np.random.Generator) -> Values:
         """The random counterpart of `_pooled`, by auxiliary counts (Teh and others 2006)."""
         priors, values = self.priors, dict(values)
         shares = (values["pooling"] * _normalised(self._odds(values))).ravel()
-        cell = np.repeat(np.arange(counts.size), counts.ravel().astype(int))  # by rating
-        own, earlier = shares[cell], positions_within(cell)
-        speaks = rng.random(len(own)) * (own + earlier + priors["misclassification"]) < own
-        evidence = np.bincount(cell, speaks, counts.size).reshape(counts.shape)
+        # A rating is evidence with chance share / (share + floor + earlier ratings in its cell).
+        sizes = counts.ravel().astype(int)
+        ends = sizes.cumsum()
+        whole = np.repeat(shares + priors["misclassification"] - (ends - sizes), sizes)
+        whole += np.arange(ends[-1])
+        whole *= rng.random(ends[-1])
+        so_far = np.append(0, (whole < np.repeat(shares, sizes)).cumsum())
+        evidence = (so_far[ends] - so_far[ends - sizes]).reshape(counts.shape).astype(float)
         # A Dirichlet is independent Gammas, normalised.
         values["typical"] = (
             values["typical"] * rng.standard_gamma(priors["typical"].sum(-1))[:, None]
@@ -175,7 +164,7 @@ class LabelEm(ConjugateEm):
         priors, floor, values = self.priors, self.priors["misclassification"], dict(values)
         shares = values["pooling"] * _normalised(self._odds(values))
         evidence = shares * (digamma(counts + shares + floor) - digamma(shares + floor))
-        totals, whole = (_totals(evidence), values["pooling"] + floor * self.labels)
+        totals, whole = _totals(evidence), values["pooling"] + floor * self.labels
         spent = (digamma(_totals(counts) + whole) - digamma(whole)).sum()
         values["pooling"] = np.array((totals.sum() + 1) / (spent + 1 / priors["pooling"]))
 
