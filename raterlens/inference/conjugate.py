@@ -18,6 +18,7 @@ from raterlens.results.estimates import Estimates
 from raterlens.results.request import Request
 
 _SAME_VALUE = 0.01
+_NEGLIGIBLE_SHARE = 0.001
 
 
 def by_conjugate_em(bound: BoundModel, em: ConjugateEm, request: Request) -> Outcome:
@@ -43,6 +44,7 @@ def by_conjugate_em(bound: BoundModel, em: ConjugateEm, request: Request) -> Out
     elif with_prior and request.standard_errors:
         draws = em.draws_about(best, rng)
         draws = draws and bound.relabel(draws)
+        notices += _stray_mode_notices(bound, Estimates(best, draws)) if draws else []
     if draws is None and request.standard_errors:
         why = (
             "The raters' matrices are too large for intervals"
@@ -56,6 +58,23 @@ def by_conjugate_em(bound: BoundModel, em: ConjugateEm, request: Request) -> Out
     penalty = bound.space.n_free * np.log(np.count_nonzero(bound.informative))
     outcome = Outcome(Estimates(best, draws), modes, notices, log_likelihood)
     return replace(outcome, ic_hq=float(penalty - 2 * log_likelihood))
+
+
+def _stray_mode_notices(bound: BoundModel, estimates: Estimates) -> list[Notice]:
+    """Warn if a class's share at the mode lies outside the interval of the draws about it."""
+    quantity = bound.quantities["prevalence"]
+    table = estimates.summarise(quantity, 0.95)
+    beyond = np.maximum(table["lower"] - table["estimate"], table["estimate"] - table["upper"])
+    if not np.nan_to_num(beyond).max() > _NEGLIGIBLE_SHARE:
+        return []
+    worst = np.nanargmax(beyond)
+    estimate, lower, upper = (table[name][worst] for name in ("estimate", "lower", "upper"))
+    message = (
+        "The shares of the classes are less sure than their intervals say. The best fit gives "
+        f'{estimate:.3f} for "{quantity.flat_labels()[worst]}", and the posterior draws '
+        f"{lower:.3f} to {upper:.3f}. Take anything in that whole span as plausible."
+    )
+    return [Notice("narrow-intervals", message)]
 
 
 def _bootstrap(bound: BoundModel, em: ConjugateEm, best: Values, request: Request) -> Values:

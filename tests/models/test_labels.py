@@ -12,6 +12,7 @@ from shared_studies import public, wide
 
 import raterlens as rl
 from raterlens.inference.density import Density
+from raterlens.models.binding import label_em
 from raterlens.models.binding.model import bind
 
 slow = pytest.mark.slow
@@ -211,3 +212,27 @@ def test_the_report_takes_labels(cli, tmp_path):
     assert "Rater A" in result["summary"]["answer"]
     assert "Rater E is right no more often" in result["summary"]["next_step"]
     assert "check-failed" not in [warning["code"] for warning in result["warnings"]]
+
+
+def test_the_table_counts_have_the_mean_of_their_sum_of_chances():
+    counts = np.broadcast_to([[0.0, 1.0], [7.0, 40.0]], (4000, 2, 2))
+    shares = np.broadcast_to([[1.0, 0.3], [2.0, 5.0]], counts.shape)
+    drawn = label_em._table_counts(counts, shares, np.array(0.5), np.random.default_rng(0))
+    expected = [
+        sum(share / (share + 0.5 + earlier) for earlier in range(int(count)))
+        for count, share in zip(counts[0].flat, shares[0].flat, strict=True)
+    ]
+    assert_allclose(drawn.mean(axis=0).ravel(), expected, atol=4 * drawn.std(axis=0).max() / 63)
+
+
+def test_a_mode_outside_its_own_interval_is_warned_of(monkeypatch):
+    def elsewhere(em, mode, rng):
+        draws = real(em, mode, rng)
+        return draws | {"prevalence": rng.dirichlet(np.full(4, 5000), (1, 300))}
+
+    assert "narrow-intervals" not in [notice.code for notice in by_map().warnings]
+    real = label_em.LabelEm.draws_about
+    monkeypatch.setattr(label_em.LabelEm, "draws_about", elsewhere)
+    fit = rl.fit(rl.LabelModel(), read(), "map")
+    (warning,) = (notice for notice in fit.warnings if notice.code == "narrow-intervals")
+    assert "posterior draws 0.24" in warning.message

@@ -1,4 +1,4 @@
-"""Repeat a step until it changes nothing, with the extrapolation of Varadhan and Roland (2008)."""
+"""Repeat a step until it changes nothing, accelerated by SQUAREM (Varadhan and Roland 2008)."""
 
 from collections.abc import Callable
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from raterlens.common.arrays import Values
 
-_GROWTH = 2.0  # of the longest leap that is allowed, each time that it is taken
+_GROWTH = 2.0  # of the longest extrapolation that is allowed, each time that it is taken
 _LONGEST = 64.0
 
 
@@ -16,23 +16,23 @@ def iterate(
     change: Callable[[Values, Values], float],
     tolerance: float,
     most_steps: int,
-    leaping: bool,
+    accelerate: bool,
 ) -> tuple[Values, bool]:
     """The last values, and whether a step changed them by under the `tolerance`.
 
-    With `leaping`, all values must be positive. Every two steps are then extrapolated in logs, and
-    `step` must accept shares that do not quite sum to 1.
+    With `accelerate`, all values must be positive. Every two steps are then extrapolated in logs,
+    and `step` must accept shares that do not quite sum to 1.
     """
     longest = 1.0
-    for _ in range(-(-most_steps // (3 if leaping else 2))):
+    for _ in range(-(-most_steps // (3 if accelerate else 2))):
         first = step(values)
         second = step(first)
         if change(first, second) < tolerance:
             return second, True
-        if not leaping:
+        if not accelerate:
             values = second
             continue
-        logs = {k: np.log([values[k], first[k], second[k]]) for k in values}
+        logs = {k: [np.log(each[k]) for each in (values, first, second)] for k in values}
         slope = {k: x[1] - x[0] for k, x in logs.items()}
         bend = {k: x[2] - 2 * x[1] + x[0] for k, x in logs.items()}
         length = np.clip(_norm(slope) / max(_norm(bend), 1e-300), 1, longest)

@@ -3,6 +3,9 @@
 With the priors, it finds the mode in logs and logits of the pooling's parameters, with the raters'
 matrices integrated out given the expected counts (Minka 2000). The matrices are then their
 posterior means. Every number in a prior is read from the model's block.
+
+Arrays by rater or by pattern are kept in Fortran's order. NumPy's inner loops then run along that
+long axis, and not along the few labels, which is several times quicker.
 """
 
 import numpy as np
@@ -34,21 +37,25 @@ class LabelEm(ConjugateEm):
         shape = len(self.weights), self.raters * self.labels
         self.votes = sparse.csr_array((times.astype(float), column[entry], patterns.bounds), shape)
         self._by_label = self.votes.T.tocsr()
-        self._populations = np.eye(len(np.atleast_2d(priors["prevalence"])))[patterns.populations]
+        self._log_factors = np.asfortranarray(patterns.log_factors[0])
+        populations = np.arange(len(np.atleast_2d(priors["prevalence"])))
+        self._members = (populations[:, None] == patterns.populations).astype(float)
 
     def expect(self, values: Values) -> tuple[FloatArray, FloatArray]:
         """Each pattern's log-likelihood, and its probability of each class."""
         logs = np.log(values["misclassification"].clip(1e-300)).swapaxes(1, 2)
-        joint = self.votes @ logs.reshape(-1, self.classes) + self.patterns.log_factors[0]
-        joint += np.log(np.atleast_2d(values["prevalence"]).clip(1e-300))[self.patterns.populations]
-        peak = np.asfortranarray(joint).max(axis=1, keepdims=True)
+        joint = np.asfortranarray(self.votes @ logs.reshape(-1, self.classes))
+        joint += self._log_factors
+        joint += (np.log(np.atleast_2d(values["prevalence"]).clip(1e-300)).T @ self._members).T
+        peak = joint.max(axis=1, keepdims=True)
         odds = np.exp(joint - peak)
         total = _totals(odds)
         return (peak + np.log(total))[:, 0], odds / total
 
     def counts(self, subjects: FloatArray) -> FloatArray:
         """Ratings by (rater, class, label), from subjects by (pattern, class)."""
-        return (self._by_label @ subjects).reshape(self.raters, self.labels, -1).swapaxes(1, 2)
+        counts = (self._by_label @ subjects).reshape(self.raters, self.labels, -1)
+        return np.asfortranarray(counts.swapaxes(1, 2))
 
     def starts(self, count: int | None, rng: np.random.Generator) -> list[FloatArray]:
         """The shares of the votes, where classes are named; then random ones."""
@@ -86,7 +93,7 @@ class LabelEm(ConjugateEm):
         return {
             "typical": _normalised(counts.sum(axis=0) + self.priors["typical"]),
             "skill": np.ones(self.raters),
-            "liking": np.ones((self.raters, self.labels)),
+            "liking": np.ones((self.raters, self.labels), order="F"),
             "pooling": np.array(self.priors["pooling"]),
         }
 
@@ -104,49 +111,50 @@ class LabelEm(ConjugateEm):
             return None
         values, kept = mode, []
         for _ in range(_WARM_UP + _DRAWS):
-            drawn = rng.multinomial(self.weights.astype(int), self.expect(values)[1])
-            subjects = drawn.astype(float)
+            subjects = self._drawn_subjects(self.expect(values)[1], rng)
             counts = self.counts(subjects)
             values = values if self.study.form.numbered else self._redrawn(counts, values, rng)
             shapes = {
                 "misclassification": counts + self._concentrations(values),
                 "prevalence": self._sizes(subjects) + self.priors["prevalence"],
             }
-            values = values | {k: _normalised(rng.standard_gamma(v)) for k, v in shapes.items()}
+            values = values | {k: _normalised(_gamma(v, rng)) for k, v in shapes.items()}
             kept.append(values)
         return {name: np.stack([each[name] for each in kept[_WARM_UP:]])[None] for name in mode}
+
+    def _drawn_subjects(self, chances: FloatArray, rng: np.random.Generator) -> FloatArray:
+        """By (pattern, class), a multinomial draw. A lone subject needs only one random number."""
+        passed = rng.random(len(chances)) > chances.T[:-1].cumsum(axis=0)
+        subjects = np.eye(self.classes)[passed.sum(axis=0)]
+        several = np.flatnonzero(self.weights > 1)
+        subjects[several] = rng.multinomial(self.weights[several].astype(int), chances[several])
+        return subjects
 
     def _redrawn(self, counts: FloatArray, values: Values, rng: np.random.Generator) -> Values:
         """The random counterpart of `_pooled`, by auxiliary counts (Teh and others 2006)."""
         priors, values = self.priors, dict(values)
-        shares = (values["pooling"] * _normalised(self._odds(values))).ravel()
-        # A rating is evidence with chance share / (share + floor + earlier ratings in its cell).
-        sizes = counts.ravel().astype(int)
-        ends = sizes.cumsum()
-        whole = np.repeat(shares + priors["misclassification"] - (ends - sizes), sizes)
-        whole += np.arange(ends[-1])
-        whole *= rng.random(ends[-1])
-        so_far = np.append(0, (whole < np.repeat(shares, sizes)).cumsum())
-        evidence = (so_far[ends] - so_far[ends - sizes]).reshape(counts.shape).astype(float)
+        shares = values["pooling"] * _normalised(self._odds(values))
+        tables = _table_counts(counts, shares, priors["misclassification"], rng)
         # A Dirichlet is independent Gammas, normalised.
         values["typical"] = (
             values["typical"] * rng.standard_gamma(priors["typical"].sum(-1))[:, None]
         )
         for name, total in _FACTORS.items():
-            totals = rng.standard_gamma(_totals(evidence))
+            totals = _gamma(_totals(tables), rng)
             expected = np.einsum(total, totals * _normalised(self._odds(values))) / values[name]
             rate = expected + (1 if name == "typical" else priors[name])
-            values[name] = (
-                rng.standard_gamma(np.einsum(total, evidence) + priors[name]) / rate
-            ).clip(1e-100)
+            shape = np.einsum(total, tables) + priors[name]
+            values[name] = (_gamma(shape, rng) / rate).clip(1e-100)
         return values | {"typical": _normalised(values["typical"])}
 
     def _sizes(self, subjects: FloatArray) -> FloatArray:
-        return (self._populations.T @ subjects).reshape(self.priors["prevalence"].shape)
+        return (self._members @ subjects).reshape(self.priors["prevalence"].shape)
 
     def _odds(self, values: Values) -> FloatArray:
-        skill = 1 + (values["skill"][:, None, None] - 1) * np.eye(self.labels)
-        return values["typical"] * values["liking"][:, None] * skill
+        odds = np.multiply(values["typical"], values["liking"][:, None], order="F")
+        for label in range(self.labels):
+            odds[:, label, label] *= values["skill"]
+        return odds
 
     def _concentrations(self, values: Values) -> FloatArray:
         if self.study.form.numbered:
@@ -158,20 +166,20 @@ class LabelEm(ConjugateEm):
     def _pooled(self, counts: FloatArray, values: Values) -> Values:
         """One fixed-point step in each of the pooling's parameters.
 
-        `evidence` is how many of the ratings speak for the expected matrix, and not only for the
+        `tables` is how many of the ratings speak for the expected matrix, and not only for the
         rater's own. Each factor of the odds is scaled until it expects as many as it has.
         """
         priors, floor, values = self.priors, self.priors["misclassification"], dict(values)
         shares = values["pooling"] * _normalised(self._odds(values))
-        evidence = shares * (digamma(counts + shares + floor) - digamma(shares + floor))
-        totals, whole = _totals(evidence), values["pooling"] + floor * self.labels
+        tables = shares * (digamma(counts + shares + floor) - digamma(shares + floor))
+        totals, whole = _totals(tables), values["pooling"] + floor * self.labels
         spent = (digamma(_totals(counts) + whole) - digamma(whole)).sum()
         values["pooling"] = np.array((totals.sum() + 1) / (spent + 1 / priors["pooling"]))
 
         for name, total in _FACTORS.items():
             expected = np.einsum(total, totals * _normalised(self._odds(values))) / values[name]
             rate = priors[name].sum(axis=-1, keepdims=True) if name == "typical" else priors[name]
-            values[name] = (np.einsum(total, evidence) + priors[name]) / (expected + rate)
+            values[name] = (np.einsum(total, tables) + priors[name]) / (expected + rate)
         return values | {"typical": _normalised(values["typical"])}
 
     def _log_prior(self, values: Values) -> float:
@@ -189,6 +197,28 @@ class LabelEm(ConjugateEm):
         return total
 
 
+def _table_counts(
+    counts: FloatArray, shares: FloatArray, floor: FloatArray, rng: np.random.Generator
+) -> FloatArray:
+    """How many of each cell's ratings open a table in the Chinese restaurant process.
+
+    Each does so with chance share / (share + floor + the earlier ratings in its cell).
+    """
+    used = np.flatnonzero(counts.ravel("F"))
+    sizes, share = counts.ravel("F")[used].astype(int), shares.ravel("F")[used]
+    firsts = sizes.cumsum() - sizes
+    whole = np.repeat(share + floor - firsts, sizes)
+    whole += np.arange(len(whole))
+    whole *= rng.random(len(whole))
+    tables = np.zeros(counts.size)
+    tables[used] = np.add.reduceat(whole < np.repeat(share, sizes), firsts, dtype=np.int32)
+    return tables.reshape(counts.shape, order="F")
+
+
+def _gamma(shape: FloatArray, rng: np.random.Generator) -> FloatArray:
+    return rng.standard_gamma(shape.T).T
+
+
 def _change(before: Values, after: Values) -> float:
     """The largest in any chance, or in the log of the pooling."""
     chances = np.abs(after["misclassification"] - before["misclassification"]).max()
@@ -202,5 +232,4 @@ def _normalised(counts: FloatArray) -> FloatArray:
 
 
 def _totals(counts: FloatArray) -> FloatArray:
-    """Sums along the last axis, which is kept. On a short axis, `sum` is five times slower."""
-    return np.einsum("...k->...", counts)[..., None]
+    return counts.sum(axis=-1, keepdims=True)

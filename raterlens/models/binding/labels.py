@@ -127,7 +127,7 @@ class BoundLabels(BoundClasses):
     def evaluate(self, values: Values, levels: IntArray | None = None) -> tuple[Any, Any]:
         em = self.em
         if levels is not None:
-            em = LabelEm(self.study, self.unverified.patterns(levels), em.priors)
+            em = LabelEm(self.study, self.unverified.patterns(levels, merge=False), em.priors)
         by_pattern, chances = em.expect(values)
         return by_pattern[em.patterns.pattern_of], chances[..., None]
 
@@ -151,8 +151,9 @@ class BoundLabels(BoundClasses):
         notices = class_checks.design_notices(self)
         if not self.study.form.numbered and (apart := raters_apart(self.ratings)):
             message = (
-                f"Rater {listing(apart, 5)} mostly gives labels that nobody else does. If that is "
-                f"no rater, give {option('ignore', apart[:5])}; else check the spelling."
+                f"Rater {listing(apart, 5)} mostly gives labels that nobody else does. If that "
+                f"column is not a rater, give {option('ignore', apart[:5])}. Otherwise check how "
+                "its labels are spelled."
             )
             notices.append(Notice("doubtful-rater", message))
         return notices

@@ -20,12 +20,17 @@ def by_rank(scores: FloatArray, anchored: Sequence[int]) -> IntArray:
 
 def most_correct(joint: FloatArray, anchored: Sequence[int]) -> IntArray:
     """The naming under which most ratings are correct. `joint` is P(class, level), and square."""
-    from scipy.optimize import linear_sum_assignment
-
     order = np.broadcast_to(np.arange(joint.shape[-1]), joint.shape[:-1]).copy()
     loose = np.delete(np.arange(joint.shape[-1]), anchored)
     # A tie, as between empty classes, leaves them as they are.
     gains = np.nan_to_num(joint[..., loose[:, None], loose]) + 1e-12 * np.eye(len(loose))
-    for draw in np.ndindex(joint.shape[:-2]):
+    if not len(loose):
+        return order
+    # The names stand where each class is the commonest source of its own level, or gives it most.
+    own = np.arange(len(loose))
+    settled = (gains.argmax(-2) == own).all(-1) | (gains.argmax(-1) == own).all(-1)
+    for draw in map(tuple, np.argwhere(~settled)):
+        from scipy.optimize import linear_sum_assignment  # slow to import, and seldom needed
+
         order[draw][loose] = loose[linear_sum_assignment(gains[draw].T, maximize=True)[1]]
     return order
