@@ -37,6 +37,11 @@ def affecting_estimates(notices: Iterable[Notice]) -> list[Notice]:
     return [n for n in notices if n.code not in ("title-skipped", "encoding-assumed")]
 
 
+def error_message(error: Exception) -> str:
+    """Ours are written for the user. Any other needs its type to make sense."""
+    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+
+
 def listing(items: Sequence[object], most: int = 12) -> str:
     """Join items for a message, cutting a long list short."""
     shown = ", ".join(str(item) for item in items[:most])

@@ -7,6 +7,8 @@ from time import monotonic
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
+from raterlens.common.workers import raise_if_stopped
+
 _LOG_SECONDS = 30
 
 
@@ -28,6 +30,7 @@ def progress_bar(label: str, total: int | None, show: bool) -> Iterator[Callable
 
         def report(done: int) -> None:
             nonlocal last
+            raise_if_stopped()
             progress.update(task, completed=done)
             if total and not live and monotonic() - last > _LOG_SECONDS:
                 tell(f"{label}: {done:,} of {total:,}", show)

@@ -1,7 +1,7 @@
 """Where work runs: on this machine's threads or processes, or on a Dask cluster."""
 
 from collections.abc import Callable, Collection, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, CancelledError, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, CancelledError, Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
@@ -32,15 +32,36 @@ def on_threads[T, R](work: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
     Compiled code does not hear Ctrl-C, so the caller only waits, and then tells it to stop.
     """
     if _WORKER_STOP.get() is not None:
-        yield from map(work, items)
+        for item in items:
+            raise_if_stopped()
+            yield work(item)
         return
-    stop = np.zeros(1, dtype=np.int64)
-    pool = ThreadPoolExecutor(cores(), initializer=_WORKER_STOP.set, initargs=(stop,))
-    try:
+    with _pool(cores()) as pool:
         yield from pool.map(work, items)
+
+
+@contextmanager
+def in_background() -> Iterator[Callable[..., Future[Any]]]:
+    """Yield a function that queues a call for one other thread. Leaving the block stops them."""
+    with _pool(1) as pool:
+        yield pool.submit
+
+
+@contextmanager
+def _pool(threads: int) -> Iterator[ThreadPoolExecutor]:
+    stop = np.zeros(1, dtype=np.int64)
+    pool = ThreadPoolExecutor(threads, initializer=_WORKER_STOP.set, initargs=(stop,))
+    try:
+        yield pool
     finally:
         stop[0] = 1
         pool.shutdown(cancel_futures=True)
+
+
+def raise_if_stopped() -> None:
+    """For long loops that may run on a worker's thread, which does not hear Ctrl-C."""
+    if (stop := _WORKER_STOP.get()) is not None and stop[0]:
+        raise CancelledError
 
 
 def stoppable[R](compiled: Callable[..., R], *arguments: Any) -> R:
@@ -49,8 +70,7 @@ def stoppable[R](compiled: Callable[..., R], *arguments: Any) -> R:
         (result,) = on_threads(lambda given: stoppable(compiled, *given), [arguments])
         return result
     result = compiled(*arguments, stop)
-    if stop[0]:
-        raise CancelledError
+    raise_if_stopped()
     return result
 
 

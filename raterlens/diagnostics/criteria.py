@@ -28,13 +28,18 @@ class Scores:
     good_k: float
 
 
+def pointwise_log_likelihoods(fit: Fit) -> FloatArray:
+    """By (chain, draw, pattern), at all the draws, or at as many as a large study has room for."""
+    patterns = len(fit.internals.bound.patterns.populations)
+    return fit.internals.log_likelihoods(max(int(_MOST_NUMBERS / patterns), _LEAST_DRAWS))
+
+
 def predictive_scores(fit: Fit) -> Scores:
     """PSIS-LOO (Vehtari, Gelman and Gabry 2017) and WAIC (Watanabe 2010), on the log scale."""
     from arviz_stats.base import array_stats
 
-    patterns = len(fit.internals.bound.patterns.bounds) - 1
-    pointwise = fit.internals.log_likelihoods(max(int(_MOST_NUMBERS / patterns), _LEAST_DRAWS))
-    draws = pointwise.shape[0] * pointwise.shape[1]
+    pointwise = pointwise_log_likelihoods(fit)
+    draws, patterns = pointwise.shape[0] * pointwise.shape[1], pointwise.shape[2]
     fitted = logsumexp(pointwise, axis=(0, 1)) - np.log(draws)
     loo, pareto_k = fitted.copy(), np.zeros(patterns)
     varied = np.ptp(pointwise, axis=(0, 1)) > 1e-7  # not so for a subject without ratings

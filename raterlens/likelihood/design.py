@@ -94,20 +94,25 @@ class Design:
         return int(np.bincount(self.subjects).max())
 
     @property
-    def lopsided(self) -> bool:
+    def mostly_padding(self) -> bool:
         """Whether `padded` would be large, and nearly all padding."""
         return len(self.populations) * self.most_readings > max(10 * len(self.cells), 1e6)
 
-    def patterns(self, levels: IntArray) -> Patterns:
-        """Compress the level of each rating, where -1 is a missing one."""
+    def patterns(self, levels: IntArray, merge: bool = True) -> Patterns:
+        """Compress the level of each rating, where -1 is a missing one.
+
+        Without `merge`, each subject is a pattern, which is quicker for a single evaluation.
+        """
         given = np.flatnonzero((self.cells >= 0) & (levels >= 0))
         entries, owners, leaders = self._bundle(given, (self.cells * self.n_levels + levels)[given])
         count, size = len(self.populations), len(entries)
         owners, leaders = np.divmod(np.sort(owners * size + leaders), size)
         evidence = self.class_evidence(levels)
-        factors = (np.unique(column, return_inverse=True)[1] for column in evidence.T)
-        pattern_of = rank_rows(leaders, owners, count, *factors, self.populations)
-        first = np.unique(pattern_of, return_index=True)[1]
+        pattern_of = first = np.arange(count)
+        if merge:
+            factors = (np.unique(column, return_inverse=True)[1] for column in evidence.T)
+            pattern_of = rank_rows(leaders, owners, count, *factors, self.populations)
+            first = np.unique(pattern_of, return_index=True)[1]
         shown = first[pattern_of[owners]] == owners
         readings, times = np.unique(
             (pattern_of[owners] * size + leaders)[shown], return_counts=True

@@ -1,20 +1,17 @@
 """All that the page draws on: the fits in rank order, their checks, and their comparison."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from raterlens.common.interrupts import raise_if_interrupted
-from raterlens.common.notices import Notice, RaterlensWarning
+from raterlens.common.notices import Notice
 from raterlens.common.progress import tell
 from raterlens.data.ratings import Ratings
-from raterlens.diagnostics.checks.predictive import Checks, check
+from raterlens.diagnostics.checks.predictive import Checks
 from raterlens.diagnostics.comparison import Comparison, compare
 from raterlens.models.binding.model import description_of
 from raterlens.models.quantities.quantity import Quantity
-from raterlens.report.running import cause
 from raterlens.report.wording import with_interval
 from raterlens.results.fit import Fit, has_converged
 
@@ -107,26 +104,19 @@ def _place(fit: Fit) -> int:
 
 
 def gather(
-    fits: dict[str, Fit], notices: Sequence[Notice], ci_prob: float, refit: bool, progress: bool
+    fits: dict[str, Fit],
+    checks: dict[str, Checks],
+    notices: Sequence[Notice],
+    ci_prob: float,
+    refit: bool,
+    progress: bool,
 ) -> Evidence:
-    # The comparison comes first, since the checks can then use its log-likelihoods.
     ranked, unranked = _comparable(fits)
     tell("Comparing", progress)
-    with warnings.catch_warnings(action="ignore", category=RaterlensWarning):
-        comparison = compare(ranked, refit=refit, ci_prob=ci_prob, progress=progress)
-
-    notices, checks = list(notices), {}
-    for name, fit in fits.items():
-        tell(f"Checking {name}", progress)
-        try:
-            checks[name] = check(fit, ci_prob=ci_prob, progress=False)
-        except Exception as error:
-            raise_if_interrupted(error)
-            checks[name] = Checks("", [])
-            notices.append(Notice("check-failed", f"{name} could not be checked. {cause(error)}"))
-    notices += [*unranked, *comparison.warnings]
+    comparison = compare(ranked, refit=refit, ci_prob=ci_prob, progress=progress)
+    notices = *notices, *unranked, *comparison.warnings
     ordered = {name: fits[name] for name in comparison.table.index} | fits
-    return Evidence(ordered, checks, comparison, tuple(notices), ci_prob, refit, next(iter(fits)))
+    return Evidence(ordered, checks, comparison, notices, ci_prob, refit, next(iter(fits)))
 
 
 def _comparable(fits: dict[str, Fit]) -> tuple[dict[str, Fit], list[Notice]]:

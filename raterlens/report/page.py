@@ -1,9 +1,10 @@
 """`write_report`: from fits, or from ratings alone, to one self-contained page."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import astuple, dataclass
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import jinja2
 
@@ -15,9 +16,11 @@ from raterlens.data.ratings import Ratings, size_in_words
 from raterlens.diagnostics.checks.predictive import Checks
 from raterlens.diagnostics.comparison import Comparison
 from raterlens.diagnostics.named import Fits, of_one_study
+from raterlens.models.binding.model import Model
 from raterlens.report import findings, scrutiny, trust, wording
 from raterlens.report.blocks import Block, Points, Section, svg_maker
 from raterlens.report.candidates import Selection, candidates
+from raterlens.report.checking import Checker, checker
 from raterlens.report.evidence import TESTS, Evidence, gather, reports
 from raterlens.report.methods import methods_section
 from raterlens.report.opening import opening_sections
@@ -33,6 +36,15 @@ _SEVERAL_MODELS = (
     "the assumption matters."
 )
 _ONE_MODEL = "Only one model was fitted, so the checks below are the only test of what it assumes."
+
+
+class PageOptions(NamedTuple):
+    path: Path
+    title: str
+    command: str | None  # that reproduces the page; without one, the page gives a script
+    ci_prob: float = 0.95
+    refit: bool = False
+    progress: bool = True
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -82,29 +94,36 @@ def write_report(
     """
     check_destination(Path(path))
     require_probability("ci_prob", ci_prob)
-    notices: list[Notice] = []
+    options = PageOptions(Path(path), title, None, ci_prob, refit, progress)
     if isinstance(fits, Ratings):
-        models, notices = candidates(fits, Selection())
-        fits, failures = fit_each(models, fits, {}, None, progress)
-        notices += failures
-    return publish(of_one_study(fits), notices, Path(path), title, None, ci_prob, refit, progress)
+        return fit_and_publish(fits, *candidates(fits, Selection()), {}, None, options)
+    with checker(ci_prob) as checking:
+        return _publish(of_one_study(fits), [], checking, options)
 
 
-def publish(
-    fits: dict[str, Fit],
+def fit_and_publish(
+    ratings: Ratings,
+    models: Mapping[str, Model],
     notices: Sequence[Notice],
-    path: Path,
-    title: str,
-    command: str | None,
-    ci_prob: float,
-    refit: bool,
-    progress: bool,
+    arguments: Mapping[str, Any],
+    folder: Path | None,
+    options: PageOptions,
 ) -> Report:
-    """Check and compare the fits, and write the page.
+    """Fit the models with these `arguments` of `fit`, keep them in `folder`, and write the page."""
+    with checker(options.ci_prob) as checking:
+        fits, failures = fit_each(
+            models, ratings, arguments, folder, options.progress, checking.start
+        )
+        return _publish(fits, [*notices, *failures], checking, options)
 
-    `command` reproduces the page; without one, the page gives a script.
-    """
-    evidence = gather(fits, notices, ci_prob, refit, progress)
+
+def _publish(
+    fits: dict[str, Fit], notices: Sequence[Notice], checking: Checker, options: PageOptions
+) -> Report:
+    """Check and compare the fits, and write the page."""
+    path, title, command, ci_prob, refit, progress = options
+    checks, unchecked = checking.finish(fits, progress)
+    evidence = gather(fits, checks, [*notices, *unchecked], ci_prob, refit, progress)
     tell("Writing the page", progress)
     answers, limits = findings.findings(evidence), trust.limits(evidence)
     summary = summarise(evidence)

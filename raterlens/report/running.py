@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,7 @@ import numpy as np
 
 from raterlens.common.destinations import make_folder
 from raterlens.common.interrupts import raise_if_interrupted
-from raterlens.common.notices import InputError, Notice, RaterlensWarning
+from raterlens.common.notices import InputError, Notice, RaterlensWarning, error_message
 from raterlens.common.progress import tell
 from raterlens.data import packing
 from raterlens.data.ratings import Ratings
@@ -28,15 +28,17 @@ def fit_each(
     options: Mapping[str, Any],
     folder: Path | None,
     progress: bool,
+    before_each: Callable[[Mapping[str, Fit]], None] = lambda finished: None,
 ) -> tuple[dict[str, Fit], list[Notice]]:
     """Fit each model in turn, noting any that fails.
 
     `options` are those of `fit`. Each fit is kept in `folder`, and reused if it is there.
+    `before_each` is given the finished fits before another is made.
     """
     fitting.make_request(**options)  # a mistake in them should fail the run, and not each model
     if folder:
         make_folder(folder)
-    fits, notices = {}, []
+    fits, notices = dict[str, Fit](), []
     for number, (name, model) in enumerate(models.items(), 1):
         path = folder and folder / f"{re.sub(r'\W+', '-', name)}.nc"
         own = _suited(model, ratings, options)
@@ -47,6 +49,7 @@ def fit_each(
             fits[name] = earlier
             continue
         tell(f"Model {number} of {len(models)}, {name}", progress)
+        before_each(fits)
         try:
             with warnings.catch_warnings(action="ignore", category=RaterlensWarning):
                 fits[name] = fitting.fit(model, ratings, **own, progress=progress)
@@ -56,7 +59,7 @@ def fit_each(
             raise_if_interrupted(error)
             step = "saved" if name in fits else "fitted"
             notices.append(
-                Notice("candidate-failed", f"{name} could not be {step}. {cause(error)}")
+                Notice("candidate-failed", f"{name} could not be {step}. {error_message(error)}")
             )
     if not fits:
         raise InputError("\n".join(["No model could be fitted.", *(n.message for n in notices)]))
@@ -73,10 +76,6 @@ def _suited(model: Model, ratings: Ratings, options: Mapping[str, Any]) -> Mappi
     ):
         return options
     return {**options, "method": fitting.suitable_method(model, ratings, "auto")}
-
-
-def cause(error: Exception) -> str:
-    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
 
 
 def _earlier(path: Path, model: Model, ratings: Ratings) -> Fit | None:

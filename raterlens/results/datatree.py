@@ -46,7 +46,7 @@ def to_datatree(fit: Internals, pointwise: bool = True) -> xr.DataTree:
         groups["log_likelihood"] = _labelled(fit, {OBSERVED: ((*_SAMPLE, "subject"), by_subject)})
     observed = (
         ("rating", bound.observed.copy())
-        if bound.design.lopsided
+        if bound.design.mostly_padding
         else (("subject", "reading"), bound.design.padded(bound.observed))
     )
     groups["observed_data"] = _labelled(fit, {OBSERVED: observed})

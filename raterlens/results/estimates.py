@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import expit, logit, ndtri
 
 from raterlens.common.arrays import FloatArray, Values
+from raterlens.common.workers import raise_if_stopped
 from raterlens.models.quantities.quantity import Quantity
 from raterlens.results.request import Percentiles
 
@@ -94,7 +95,7 @@ class Estimates:
         return np.linalg.norm((above - below).reshape(len(above), -1), axis=0) / (2 * DELTA_STEP)
 
     def _moments(self, quantity: Quantity) -> tuple[FloatArray, FloatArray]:
-        """A quantity's mean and sd, from its variance given the parameters and their own doubt."""
+        """A quantity's mean and sd, by the law of total variance over the parameters."""
         sample = self.sample(_COSTLY_DRAWS if quantity.variance and quantity.individual else None)
         values = _by_draw(quantity.compute(sample))
         variance = values.var(axis=0)
@@ -124,6 +125,7 @@ def sample_shape(sample: Values) -> tuple[int, ...]:
 
 def each_draw(sample: Values) -> Iterator[Values]:
     for place in np.ndindex(sample_shape(sample)):
+        raise_if_stopped()
         yield {name: value[place] for name, value in sample.items()}
 
 

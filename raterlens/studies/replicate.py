@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from raterlens.common.interrupts import raise_if_interrupted
-from raterlens.common.notices import InputError
+from raterlens.common.notices import error_message
 from raterlens.data.ratings import Ratings
 from raterlens.diagnostics.criteria import predictive_scores
 from raterlens.inference.fitting import fit_quietly
@@ -45,11 +45,9 @@ class Recipe:
                 fits[name] = self._figures(
                     fit_quietly(model, ratings, replace(self.request, seed=fit_seed))
                 )
-            except InputError as error:
-                fits[name] = {"error": str(error)}
             except Exception as error:  # one odd study must not lose the others; it is shown
                 raise_if_interrupted(error)
-                fits[name] = {"error": f"{type(error).__name__}: {error}"}
+                fits[name] = {"error": error_message(error)}
         extras = dict(self.extras(ratings)) if self.extras else {}
         return {"replicate": number, "fits": fits, "extras": extras}
 

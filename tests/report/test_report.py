@@ -13,6 +13,7 @@ import raterlens as rl
 from raterlens.common.notices import Notice
 from raterlens.inference import fitting
 from raterlens.report.candidates import Selection, candidates
+from raterlens.report.checking import checker
 
 NAMES = ["<script>alert(1)</script>", "$a_b$", "病理医生", '"><img src=x>', "_plain"]
 QUICK = "--models", "roc", "--dependence", "independent", "--raters", "common,shift", "--starts", 3
@@ -221,3 +222,13 @@ def test_the_page_in_a_browser(tmp_path):
             assert smallest >= 7, (width, media)
         assert page.pdf().startswith(b"%PDF")
     assert (trouble, requests) == ([], [path.as_uri()])
+
+
+def test_checks_made_in_the_background_are_those_made_alone():
+    fits = {"ahead": small_fit("roc", "ml"), "last": small_fit("staging", "ml")}
+    with checker(0.9) as checking:
+        checking.start({"ahead": fits["ahead"]})
+        checks, notices = checking.finish(fits, progress=False)
+    assert (list(checks), notices) == (["ahead", "last"], [])
+    alone = rl.check(fits["ahead"], ci_prob=0.9, progress=False)
+    assert all(checks["ahead"][name].table.equals(alone[name].table) for name in alone)

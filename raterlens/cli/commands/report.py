@@ -66,7 +66,6 @@ def report(
     from raterlens.cli.text import report_text
     from raterlens.report import page
     from raterlens.report.candidates import Selection, candidates
-    from raterlens.report.running import fit_each
 
     selection = Selection(
         models=parsing.names(models),
@@ -89,18 +88,9 @@ def report(
     )
     chosen, notices = candidates(ratings, selection, job.own_priors, job.method)
     folder, command = save or output.with_name(f"{output.stem}-fits"), ["raterlens", *sys.argv[1:]]
+    wanted = page.PageOptions(output, title or page.TITLE, shlex.join(command), job.ci_prob, refit)
     try:
-        fits, failures = fit_each(chosen, ratings, job.arguments, folder, progress=True)
-        result = page.publish(
-            fits,
-            notices + failures,
-            output,
-            title or page.TITLE,
-            shlex.join(command),
-            job.ci_prob,
-            refit,
-            progress=True,
-        )
+        result = page.fit_and_publish(ratings, chosen, notices, job.arguments, folder, wanted)
     except KeyboardInterrupt:
         complain(f"\nStopped. Finished fits are in {folder}; the same command goes on from them.")
         raise
@@ -119,7 +109,6 @@ def demo(
     from raterlens.cli.text import report_text
     from raterlens.report import page
     from raterlens.report.candidates import Selection, candidates
-    from raterlens.report.running import fit_each
 
     if output.is_dir():
         output /= "raterlens-demo.html"
@@ -128,9 +117,6 @@ def demo(
     chosen, notices = candidates(
         ratings, Selection(models=("accuracy", "roc", "agreement"), verdict="3")
     )
-    fits, failures = fit_each(chosen, ratings, {}, None, progress=True)
-    title = "A simulated study of six raters"
-    result = page.publish(
-        fits, notices + failures, output, title, "raterlens demo", 0.95, False, progress=True
-    )
+    wanted = page.PageOptions(output, "A simulated study of six raters", "raterlens demo")
+    result = page.fit_and_publish(ratings, chosen, notices, {}, None, wanted)
     show(report_text.of_report(result, None), ())

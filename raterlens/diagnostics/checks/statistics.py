@@ -13,7 +13,7 @@ import pandas as pd
 from scipy import sparse
 
 from raterlens.common.arrays import FloatArray, IntArray
-from raterlens.common.notices import listing
+from raterlens.common.notices import counted, listing
 from raterlens.data.concordance import correlations
 from raterlens.data.ratings import Ratings, own_level_labels, ratings_per_subject
 
@@ -51,9 +51,9 @@ class Arrangement:
             "raters": self._with_the_rest(),
             "patterns": self._patterns(),
         }
-        unlike = ["agreement", "unanimous"] if self.ratings.codes.scales else []  # need one scale
-        unlike += () if self.ratings.ordered else ("correlation", "total_score", "raters")
-        return {name: s for name, s in found.items() if len(s.index) and name not in unlike}
+        excluded = ["agreement", "unanimous"] if self.ratings.codes.scales else []  # of one scale
+        excluded += () if self.ratings.ordered else ("correlation", "total_score", "raters")
+        return {name: s for name, s in found.items() if len(s.index) and name not in excluded}
 
     def _of_pairs(self) -> dict[str, Statistic]:
         """The correlation and the agreement of each pair of raters.
@@ -180,6 +180,8 @@ class Arrangement:
             return correlations(group, y[used], rest[used] / others[used])
 
         few = len(self.ratings.raters) - len(raters)
-        note = f"{few:,} who share under {LEAST_SHARED} subjects are left out." if few else ""
+        note = ""
+        if few:
+            note = f"Left out: {counted(few, 'rater')} with under {LEAST_SHARED} shared subjects."
         index = pd.Index([self.ratings.raters[j] for j in raters], name="rater")
         return Statistic(index, compute, 1 / sizes[raters], note)

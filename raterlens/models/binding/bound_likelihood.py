@@ -168,8 +168,9 @@ class BoundLikelihood[Layout: StudyLayout](ABC):
 
         `levels`, laid out like `observed`, stand in for the study's own, and no truth is known.
         """
-        patterns = self.patterns if levels is None else self.unverified.patterns(levels)
-        return self.integrate(self.terms(values), patterns)
+        if levels is None:
+            return self.integrate(self.terms(values), self.patterns)
+        return self.integrate(self.terms(values), self.unverified.patterns(levels, merge=False))
 
     def by_pattern(self, values: Values) -> FloatArray:
         """The log-likelihood of one subject with each pattern, by (..., pattern)."""

@@ -31,7 +31,7 @@ class StudyLayout:
     @property
     def observed(self) -> IntArray | None:
         """Positions on the scale by (subject, reading), padded with -1."""
-        if self.may_omit_observed and self.design.lopsided:
+        if self.may_omit_observed and self.design.mostly_padding:
             return None
         return self.design.padded(self.ratings.codes.by_subject(self.ratings.codes.level))
 

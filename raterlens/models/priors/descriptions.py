@@ -4,6 +4,7 @@ import numpy as np
 import pymc as pm
 from pymc.logprob.abstract import MeasurableOp
 from pymc.printing import str_for_dist
+from pytensor.compile import Mode
 from pytensor.graph.traversal import ancestors
 
 from raterlens.common.arrays import FloatArray, Tensor
@@ -33,7 +34,7 @@ def describe_prior(variable: Tensor) -> list[str]:
     if op.name not in _FAMILIES:
         return [str_for_dist(variable, include_params=True)]
     parameters = list(op.dist_params(variable.owner))
-    values: list[FloatArray] = pm.draw(parameters, mode="FAST_COMPILE")
+    values: list[FloatArray] = pm.draw(parameters, mode=Mode("py", optimizer=None))
     # Each parameter as a text for each independent row or entry of the variable.
     texts = [
         np.vectorize(_numbers, signature="(k)->()", otypes=[object])(v if core else v[..., None])
