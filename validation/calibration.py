@@ -17,8 +17,8 @@ from raterlens.cli.files import write_picture
 from raterlens.common.arrays import IntArray
 from raterlens.data.rearranging import with_levels
 from raterlens.diagnostics.plots.style import COLOURS, captioned, new_figure
-from raterlens.models.binding.given import complete_design
 from raterlens.models.binding.model import Model, bind
+from raterlens.models.binding.simulated_design import complete_design
 from raterlens.results.estimates import each_draw
 from validation import bands, manual
 from validation.keeping import replicates

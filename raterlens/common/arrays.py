@@ -1,4 +1,4 @@
-"""Names for the array types used throughout."""
+"""Names for the array types used throughout, and arrays from what a user gave."""
 
 from typing import Any
 
@@ -14,3 +14,11 @@ type Tensor = Any
 
 # Parameters by name. Leading axes, where there are any, count draws.
 type Values = dict[str, FloatArray]
+
+
+def numbers_or_nan(given: Any) -> FloatArray:
+    """What a user gave, as an array of numbers; a single NaN if it is not one."""
+    try:
+        return np.array(given, dtype=float)
+    except (TypeError, ValueError):
+        return np.array(np.nan)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 
-from raterlens.common.arrays import FloatArray
+from raterlens.common.arrays import FloatArray, numbers_or_nan
 from raterlens.common.notices import InputError
 from raterlens.common.options import argument, option
 from raterlens.data.ratings import Ratings
@@ -91,10 +91,7 @@ class ExpertPanelModel(EffectsModel):
 
     def _freeze_numbers(self, name: str, shapes: list[tuple[int, ...]], wanted: str) -> FloatArray:
         given = getattr(self, name)
-        try:
-            numbers = np.array(given, dtype=float)
-        except (TypeError, ValueError):
-            numbers = np.array(np.nan)
+        numbers = numbers_or_nan(given)
         if numbers.shape not in shapes or not np.isfinite(numbers).all():
             raise InputError(f"{argument(name)} is {given!r}; give {wanted}.")
         rows = numbers.tolist()

@@ -341,7 +341,7 @@ def test_what_cannot_be_right_gets_a_clear_message():
 
 def test_a_design_that_needs_priors_says_how_many_and_for_what():
     with pytest.raises(
-        rl.InputError, match=r"2 parameters too few.*sensitivity of serology, stool.*for none"
+        rl.InputError, match=r"2 more parameters than.*sensitivity of serology, stool.*for none"
     ):
         fit(Assays(), rl.datasets.load("strongyloides"))
     fixed = {"specificity": {"stool": {"fixed": 1}, "serology": {"fixed": 0.7}}}

@@ -91,7 +91,8 @@ class BoundAgreement(BoundModel[CrossedLayout]):
                 raise InputError("subject_rater_variance must be one number, 0 or more.")
             values["subject_rater_scale"] = np.sqrt(variance).reshape(1)
         require_rules(values)
-        return values | {"rater_score": rng.standard_normal(self.space.parameters[-1].shape)}
+        scores = rng.standard_normal(self.study.shape(*self.dims["rater_score"]))
+        return values | {"rater_score": scores}
 
     def in_words(self, answers: Values) -> str:
         return (
@@ -117,7 +118,8 @@ class BoundAgreement(BoundModel[CrossedLayout]):
 
     def coding_notes(self) -> list[str]:
         structure = self.study.structure
-        sloped = dict.fromkeys(v.name for coding in structure.codings[1:] for v in coding.variables)
+        slopes = structure.codings.rater_slopes, structure.codings.subject_slopes
+        sloped = dict.fromkeys(v.name for coding in slopes for v in coding.variables)
         notes = structure.notes(list(sloped))
         if structure.variables:
             notes.append("These figures are for two raters alike in the covariates.")

@@ -14,7 +14,7 @@ import pandas as pd
 
 from raterlens.common.arrays import BoolArray, FloatArray, IntArray, Values
 from raterlens.common.notices import InputError, Notice
-from raterlens.models.binding import naming
+from raterlens.models.binding import label_switching
 from raterlens.models.binding.bound_likelihood import BoundLikelihood
 from raterlens.models.binding.conjugate import ConjugateEm
 from raterlens.models.layout.study import StudyLayout
@@ -216,7 +216,7 @@ class BoundModel[Layout: StudyLayout](BoundLikelihood[Layout]):
 
         The `anchored` classes stay where they are.
         """
-        return naming.by_rank(self.mean_ratings(values), anchored)
+        return label_switching.by_rank(self.mean_ratings(values), anchored)
 
     def ascending(self, values: Values) -> BoolArray:
         """Whether the classes are in order, whatever the truth or the priors say."""

@@ -69,8 +69,8 @@ class BoundTests(BoundClasses):
 
     @cached_property
     def anchored(self) -> Sequence[int]:
-        lopsided = any(pair.dependent.sum() == 1 for pair in self.study.pairs)
-        return [0, 1] if lopsided else super().anchored
+        dependent_in_one_class = any(pair.dependent.sum() == 1 for pair in self.study.pairs)
+        return [0, 1] if dependent_in_one_class else super().anchored
 
     def relabel(self, values: Values, anchored: Sequence[int] | None = None) -> Values:
         """When the classes change places, a sensitivity becomes 1 less the specificity."""
@@ -159,8 +159,9 @@ class BoundTests(BoundClasses):
         ]
         among = f" It leaves open the {'; the '.join(parts)}." if parts else ""
         return (
-            "This design cannot identify the model, however many subjects it has: it determines "
-            f"{counted(lacking, 'parameter')} too few.{among} At least {lacking} of those must "
+            "This design cannot identify the model, however many subjects it has: the model has "
+            f"{counted(lacking, 'more parameter')} than the results can determine.{among} "
+            f"At least {lacking} of those must "
             "have an informative prior or a fixed value, and you gave priors for "
             f"{listing(sorted(stated), 20) or 'none'}. Or add a test, verified subjects "
             f"({option('truth')}), or populations that differ ({option('population')})."

@@ -11,7 +11,7 @@ from raterlens.common.notices import InputError, Notice, listing
 from raterlens.common.options import option
 from raterlens.data.ratings import level_uses
 from raterlens.likelihood.terms import Terms
-from raterlens.models.binding import class_checks, naming
+from raterlens.models.binding import class_checks, label_switching
 from raterlens.models.binding.classes import BoundClasses
 from raterlens.models.binding.given import (
     given_parameter,
@@ -94,10 +94,10 @@ class BoundLabels(BoundClasses):
     def class_order(self, values: Values, anchored: Sequence[int]) -> IntArray:
         prevalence = overall_prevalence(self.study, values)
         if self.study.form.numbered:
-            return naming.by_rank(-prevalence, anchored)
+            return label_switching.by_rank(-prevalence, anchored)
         work = level_uses(self.ratings).sum(axis=1)
         pooled = np.einsum("j,...jdk->...dk", work / work.sum(), values["misclassification"])
-        return naming.most_correct(prevalence[..., None] * pooled, anchored)
+        return label_switching.most_correct(prevalence[..., None] * pooled, anchored)
 
     def random_start(self, rng: np.random.Generator) -> Values:
         (chances,) = self.em.starts(1, rng)

@@ -14,7 +14,7 @@ from raterlens.data.ratings import Ratings, require_ratings
 from raterlens.data.rearranging import in_canonical_order, with_codes, with_levels
 from raterlens.data.table import as_text
 from raterlens.models.binding.bound import BoundModel
-from raterlens.models.binding.given import complete_design, count_levels, some_verified
+from raterlens.models.binding.simulated_design import complete_design, count_levels, some_verified
 from raterlens.models.layout.structure import Structure
 from raterlens.models.priors.stated import Priors
 

@@ -11,7 +11,7 @@ from raterlens.common.arrays import FloatArray, IntArray, Values
 from raterlens.common.notices import InputError, Notice, listing
 from raterlens.common.options import argument, option
 from raterlens.data.ratings import choose_raters, ratings_per_subject
-from raterlens.models.binding import class_checks, naming
+from raterlens.models.binding import class_checks, label_switching
 from raterlens.models.binding.classes import BoundClasses
 from raterlens.models.binding.starts import point_from
 from raterlens.models.layout import own_scales
@@ -74,7 +74,7 @@ class BoundStaging(BoundClasses):
         if not self.class_levels:
             return super().class_order(values, anchored)
         matrix = population_matrix(self.study, values, self.study.structure.fixed.means[None])
-        return naming.most_correct(
+        return label_switching.most_correct(
             overall_prevalence(self.study, values)[..., None] * matrix, anchored
         )
 

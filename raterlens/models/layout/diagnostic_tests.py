@@ -61,8 +61,17 @@ def lay_out_tests(
             f"Tests must be negative or positive, and these have the levels "
             f"{listing(ratings.levels)}. Say which are positive with {option('positive_from')}."
         )
-    if np.prod(structure.subgroup_shape) > _MOST_SUBGROUPS or len(pairs) > _MOST_PAIRS:
-        raise InputError(f"There can be {_MOST_PAIRS} pairs, and {_MOST_SUBGROUPS} subgroups.")
+    if len(pairs) > _MOST_PAIRS:
+        raise InputError(
+            f"There are {len(pairs)} pairs, and the limit is {_MOST_PAIRS}. Leave some out, or "
+            f"give {option('shared_effect', 'by-test')} in their place."
+        )
+    if (subgroups := int(np.prod(structure.subgroup_shape))) > _MOST_SUBGROUPS:
+        raise InputError(
+            f"The categories of {listing(structure.subgroups)} make {subgroups:,} subgroups, and "
+            f"the limit is {_MOST_SUBGROUPS}. Merge some, or give {option('accuracy_by')} fewer "
+            "columns."
+        )
     form, tests = Form(2, "normal" if shared else "none", "free"), ratings.raters
     study = lay_out_classes(ratings, priors, form, structure, refinement)
     column = {find_test(k, tests, option("accuracy_by")): v for k, v in accuracy_by.items()}

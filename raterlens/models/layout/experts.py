@@ -55,12 +55,16 @@ def expert_panel(study: ClassLayout, experts: Sequence[str], table: FloatArray) 
         i = impossible[0]
         raise InputError(
             f'Subject "{ratings.subjects[i]}" has {positives[i]} positive calls of {calls[i]}, '
-            "which the reference rules out in both classes."
+            "which the reference rules out in both classes. Check the calls, or give that count "
+            f"some chance in {option('reference_table')}."
         )
     if (
         barred := np.flatnonzero((ruled_out | np.isinf(study.design.log_factors)).all(axis=1))
     ).size:
+        i = barred[0]
         raise InputError(
-            f'The reference rules out the truth of subject "{ratings.subjects[barred[0]]}".'
+            f'The reference rules out the truth of subject "{ratings.subjects[i]}", who is in '
+            f"class {study.verified[i]} with {positives[i]} positive calls of {calls[i]}. Check "
+            f"both, or give that count some chance in {option('reference_table')}."
         )
     return panel

@@ -41,3 +41,14 @@ def level_scores(ratings: Ratings) -> FloatArray:
     used = np.unique(ratings.codes.level)
     used = used if len(used) > 1 else levels  # a blank design, to simulate
     return np.tile(np.interp(levels, used, np.linspace(0, 1, len(used))), (len(ratings.raters), 1))
+
+
+def on_longest_scale(concentrations: FloatArray, levels: int) -> FloatArray:
+    """A shorter scale's Dirichlet concentrations, by (..., level), on a scale of so many `levels`.
+
+    Its top level is the sum of all from its place up, which share its concentration. Sums of a
+    Dirichlet are Dirichlet, so this is exact.
+    """
+    parts = levels - concentrations.shape[-1] + 1
+    top = np.repeat(concentrations[..., -1:] / parts, parts, axis=-1)
+    return np.concatenate([concentrations[..., :-1], top], axis=-1)

@@ -1,7 +1,7 @@
 """How a study's covariates enter a model: as fixed effects, and as slopes of the random ones."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,13 @@ from raterlens.models.layout.coding import (
 from raterlens.models.layout.slopes import RandomEffect
 
 _MOST_VARYING_SUBJECT_SLOPES = 2
+
+
+class Codings(NamedTuple):
+    fixed: Coding
+    rater_slopes: Coding
+    subject_slopes: Coding
+    prevalence: Coding
 
 
 class Structure:
@@ -67,18 +74,23 @@ class Structure:
         self.of_raters = [
             n for n in names if constant_within(data[n].to_numpy(), ratings.codes.rater)
         ]
-        self.codings = [
-            Coding(terms, self.variables, data) for terms in (fixed, by_rater, by_subject, of_class)
-        ]
-        self.prevalence = self.codings[3]
+        self.codings = Codings(
+            fixed=Coding(fixed, self.variables, data),
+            rater_slopes=Coding(by_rater, self.variables, data),
+            subject_slopes=Coding(by_subject, self.variables, data),
+            prevalence=Coding(of_class, self.variables, data),
+        )
+        self.prevalence = self.codings.prevalence
         for name in (*subgroups, *(name for term in of_class for name in term)):
             if name not in self.of_subjects:
                 raise InputError(f'"{name}" must have one value for each subject, and it varies.')
         self.require_full_rank(data)
-        self.fixed = self.codings[0]
-        self.rater = RandomEffect("rater", self.codings[1], data, ratings.codes.rater, self.typical)
+        self.fixed = self.codings.fixed
+        self.rater = RandomEffect(
+            "rater", self.codings.rater_slopes, data, ratings.codes.rater, self.typical
+        )
         self.subject = RandomEffect(
-            "subject", self.codings[2], data, ratings.codes.subject, self.typical
+            "subject", self.codings.subject_slopes, data, ratings.codes.subject, self.typical
         )
         if self.subject.dimensions > 1 + _MOST_VARYING_SUBJECT_SLOPES:
             raise InputError(

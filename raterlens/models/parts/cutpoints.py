@@ -107,23 +107,29 @@ def _pools_raters(study: ClassLayout) -> bool:
         study.form.groups or study.ratings.codes.scales or priors.keys() & set(ACCURACIES)
     )
     if unlike and "rater_spread" in priors:
-        raise InputError("rater_spread pools raters who are alike in their scale and their group.")
+        differing = (
+            "include both experts and others"
+            if study.form.groups
+            else "have scales of unequal length"
+        )
+        raise InputError(
+            f"The prior for 'rater_spread' is {priors['rater_spread']!r}, but it pools raters who "
+            f"are alike, and these {differing}. Leave it out."
+        )
     return "rater_spread" in priors or (len(study.modelled) >= _LEAST_POOLED_RATERS and not unlike)
 
 
 def _for_each_rater(study: ClassLayout, shared: FloatArray) -> FloatArray:
     """Concentrations by (class, rater, level), with shorter scales and priors on named raters.
 
-    The top level of a shorter scale is the sum of all from its place up, which share its
-    concentration. Sums of a Dirichlet are Dirichlet, so this and the named priors are exact.
+    Sums of a Dirichlet are Dirichlet, so the named priors are exact.
     """
     (classes, levels), raters = shared.shape, study.coords["rater"]
     own = np.repeat(shared[:, None], len(raters), axis=1)
     for j, scale in enumerate(study.ratings.codes.scales):
         if (size := len(scale)) < levels:
             lean = leaning(classes, size, np.arange(size), _MOST_IF_FREE)
-            own[:, j, : size - 1] = lean[:, :-1]
-            own[:, j, size - 1 :] = lean[:, -1:] / (levels - size + 1)
+            own[:, j] = own_scales.on_longest_scale(lean, levels)
     for name, j, threshold, given in named_accuracies(study.ratings, raters, study.priors):
         right, wrong = beta_parameters(given, name)
         d = int(name == "sensitivity")

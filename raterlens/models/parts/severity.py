@@ -92,8 +92,8 @@ def rater_cutpoints(
     flat = leaning(1, levels, np.unique(codes.level), _MOST_CONCENTRATION)
     concentrations = np.repeat(flat, len(study.modelled), axis=0)
     for row, scale in zip(concentrations, codes.scales, strict=False):
-        if (size := len(scale)) < levels:  # its top level is the sum of all from its place up
-            row[: size - 1], row[size - 1 :] = 1, 1 / (levels - size + 1)
+        if (size := len(scale)) < levels:
+            row[:] = own_scales.on_longest_scale(np.ones(size), levels)
     concentrations = prior_data("level_use", concentrations)
     if codes.scales:
         use = pm.Dirichlet(

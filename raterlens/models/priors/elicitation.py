@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from raterlens.common.arrays import numbers_or_nan
 from raterlens.common.notices import InputError
 
 EXAMPLE = '"most likely 0.9, 95% sure above 0.8"'
@@ -29,10 +30,7 @@ def beta_parameters(given: Any, what: str) -> tuple[float, float]:
             above = match[4] in ("above", "over")
             return _solve(mode, float(match[3]) / 100, bound, above, f'{what} is "{given}"')
     else:
-        try:
-            numbers = np.array(given, dtype=float)
-        except (TypeError, ValueError):
-            numbers = np.array(np.nan)
+        numbers = numbers_or_nan(given)
         if numbers.shape == (2,) and (np.isfinite(numbers) & (numbers > 0)).all():
             return float(numbers[0]), float(numbers[1])
     raise InputError(

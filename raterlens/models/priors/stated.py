@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from raterlens.common.arrays import FloatArray
+from raterlens.common.arrays import FloatArray, numbers_or_nan
 from raterlens.common.notices import InputError, listing
 from raterlens.data.table import as_text
 from raterlens.models.priors.elicitation import EXAMPLE, beta_parameters, fixed_value
@@ -66,10 +66,7 @@ class Priors(Mapping[str, Any]):
         if name in ACCURACIES or (name == "prevalence" and isinstance(value, str)):
             pair = beta_parameters(value, what)
             return value if isinstance(value, str) else pair
-        try:
-            numbers = np.array(value, dtype=float)
-        except (TypeError, ValueError):
-            numbers = np.array(np.nan)
+        numbers = numbers_or_nan(value)
         if not (np.isfinite(numbers) & (numbers > 0)).all():
             raise self._refusal(name, value)
         return _frozen(numbers.tolist())
