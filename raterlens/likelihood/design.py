@@ -64,7 +64,7 @@ class Design:
             self,
             extremes=np.repeat(self.extremes, components),
             log_factors=np.repeat(self.log_factors, components, axis=1),
-            components=components,
+            components=self.components * components,
         )
 
     def unverified(self) -> "Design":
