@@ -10,6 +10,7 @@ from raterlens.common.ragged import distinct_rows
 from raterlens.data.ratings import Ratings
 from raterlens.likelihood.design import Design
 from raterlens.models.layout import truth
+from raterlens.models.layout.coding import one_rating_each
 from raterlens.models.layout.conditions import condition_codes, with_views
 from raterlens.models.layout.form import Form, allowing_named_priors
 from raterlens.models.layout.strata import Strata, find_strata
@@ -52,8 +53,7 @@ class ClassLayout(StudyLayout):
     def raters_covariates(self) -> FloatArray:
         """A row for each modelled rater: their own traits, with typical values for the rest."""
         profiles = self.structure.typical.iloc[np.zeros(len(self.modelled), dtype=int)].copy()
-        rating_of = np.zeros(len(self.ratings.raters), dtype=int)
-        rating_of[self.ratings.codes.rater] = np.arange(len(self.ratings))
+        rating_of = one_rating_each(self.ratings.codes.rater, len(self.ratings.raters))
         for name in self.structure.of_raters:
             profiles[name] = self.profiles[name].to_numpy()[rating_of[self.modelled]]
         return self.structure.fixed.matrix(profiles)

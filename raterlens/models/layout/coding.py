@@ -103,6 +103,13 @@ def parts_of(ratings: Ratings, term: str) -> list[str]:
     return [term] if known else [part.strip() for part in term.split(":")]
 
 
+def one_rating_each(owners: IntArray, count: int) -> IntArray:
+    """A rating of each of `count` subjects or raters, given each rating's; -1 if they have none."""
+    rating_of = np.full(count, -1)
+    rating_of[owners] = np.arange(len(owners))
+    return rating_of
+
+
 def constant_within(values: np.ndarray, groups: IntArray) -> bool:
     """Whether rows of `values` never differ within a group."""
     _, first, group = np.unique(groups, return_index=True, return_inverse=True)

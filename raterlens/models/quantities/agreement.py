@@ -7,7 +7,7 @@ import numpy as np
 
 from raterlens.common.arrays import FloatArray, Values
 from raterlens.common.notices import InputError
-from raterlens.models.layout.coding import Profiles
+from raterlens.models.layout.coding import Profiles, one_rating_each
 from raterlens.models.layout.crossed import CrossedLayout
 from raterlens.models.layout.slopes import RandomEffect, describe
 from raterlens.models.parts.conditions import correlated
@@ -135,8 +135,7 @@ def _of_effect(effect: RandomEffect, typical: Profiles) -> dict[str, Quantity]:
 
 def _of_individuals(study: CrossedLayout, subject_effects: SubjectEffects) -> dict[str, Quantity]:
     effect, ratings = study.structure.rater, study.ratings
-    first = np.zeros(len(ratings.raters), dtype=int)
-    first[ratings.codes.rater] = np.arange(len(ratings))
+    first = one_rating_each(ratings.codes.rater, len(ratings.raters))
     profiles = (
         study.structure.typical.iloc[0 * first] if effect.varies else study.profiles.iloc[first]
     )
