@@ -5,13 +5,13 @@ from functools import partial
 from operator import itemgetter
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
 from raterlens.common.arrays import FloatArray, Values
 from raterlens.likelihood import mixture
 from raterlens.models.layout.classes import ClassLayout
 from raterlens.models.quantities.matrices import overall_prevalence
 from raterlens.models.quantities.quantity import Dims, Quantity
+from raterlens.models.quantities.strata import mean_prevalence
 
 # Which ratings count, by how far they lie above the true class.
 _STAGINGS = {
@@ -50,17 +50,9 @@ def of_prevalence(study: ClassLayout, dims: Dims) -> dict[str, Quantity]:
 
 
 def _of_clusters(study: ClassLayout) -> Quantity:
-    """Each cluster's chance of class 1, at the mean prevalence of its subjects' populations."""
-    strata, count = study.strata, len(study.coords["cluster"])
-    weights, known = np.zeros((count, len(study.population_shares))), strata.cluster >= 0
-    np.add.at(weights, (strata.cluster[known], strata.population[known]), strata.sizes[known])
-    weights /= weights.sum(axis=1, keepdims=True).clip(1)
-
-    def compute(values: Values) -> FloatArray:
-        scale = values["cluster_scale"][..., None]
-        mean = values["prevalence"][..., 1].reshape(*scale.shape[:-1], -1) @ weights.T
-        return ndtr(np.hypot(1, scale) * ndtri(mean) + scale * values["cluster_score"])
-
+    """The mean chance of class 1 over each cluster's subjects."""
+    clusters, count = study.strata.cluster, len(study.coords["cluster"])
+    compute = partial(mean_prevalence, study, groups=clusters, count=count, given_cluster=True)
     return Quantity(study.labels("cluster"), compute, tracked=False)
 
 

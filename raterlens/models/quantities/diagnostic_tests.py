@@ -12,8 +12,8 @@ from raterlens.common.arrays import FloatArray, Values
 from raterlens.models.layout.diagnostic_tests import Split, TestLayout
 from raterlens.models.layout.rules import Rule
 from raterlens.models.quantities import classes, predictive
-from raterlens.models.quantities.matrices import overall_prevalence
 from raterlens.models.quantities.quantity import Dims, Quantity, Support
+from raterlens.models.quantities.strata import mean_prevalence
 
 _EFFECTS = np.linspace(-6.5, 6.5, 131)
 
@@ -49,19 +49,33 @@ def reported(study: TestLayout, dims: Dims, rules: Mapping[str, Rule]) -> dict[s
             lambda v: accuracies(study, v, name)[..., within.argmax(axis=1), tests],
         )
 
+    # A cell is the subjects of one subgroup in one population.
+    shape = within.shape[1], len(study.population_shares)
+    cells = np.ravel_multi_index((strata.subgroup, strata.population), shape)
+    sizes = np.bincount(cells, strata.sizes, shape[0] * shape[1]).reshape(shape)
+    entry_sizes = within @ sizes
+
+    def diseased(values: Values) -> FloatArray:
+        """The expected number, by (..., subgroup, population)."""
+        shares = mean_prevalence(study, values, cells, sizes.size)
+        return sizes * shares.reshape(*shares.shape[:-1], *shape)
+
+    def entry_prevalence(values: Values) -> FloatArray:
+        return within @ diseased(values) / entry_sizes.clip(1e-300)
+
     def positive_rate(values: Values) -> FloatArray:
-        shares = np.bincount(strata.subgroup, strata.sizes, within.shape[1]) / strata.sizes.sum()
-        chances = shares @ positive_chances(study, values)
-        return (overall_prevalence(study, values)[..., None] * chances).sum(axis=-2)
+        by_subgroup = diseased(values).sum(axis=-1)
+        joint = np.stack([sizes.sum(axis=-1) - by_subgroup, by_subgroup], axis=-2) / sizes.sum()
+        return (joint[..., None] * positive_chances(study, values)).sum(axis=(-3, -2))
 
     quantities = classes.of_prevalence(study, dims)
     quantities |= {name: of_entries(name) for name in ("sensitivity", "specificity")}
-    in_population = strata.population[:, None] == np.arange(len(study.population_shares))
     quantities |= predictive.of_calls(
         quantities["sensitivity"],
         quantities["specificity"],
         quantities["prevalence"],
-        occurs=within[:, strata.subgroup] @ in_population,
+        occurs=entry_sizes >= 1,
+        by_entry=entry_prevalence if study.structure.subgroups else None,
     )
     quantities["positive_rate"] = Quantity(study.labels("rater"), positive_rate, tracked=False)
     if study.pairs:

@@ -20,10 +20,13 @@ def of_calls(
     specificity: Quantity,
     prevalence: Quantity,
     occurs: BoolArray | None = None,
+    by_entry: Function | None = None,
 ) -> dict[str, Quantity]:
     """Predictive values, likelihood ratios and Youden's index, for each entry of `sensitivity`.
 
-    `occurs` says, by (entry, population), which predictive values have any subjects.
+    `occurs` says, by (entry, population), which predictive values have any subjects. Where
+    an entry is of only some of a population, `by_entry` gives the share of those in class 1, by
+    (..., entry, population).
     """
     keys = sensitivity.index().to_frame(index=False)
     thresholds = keys["threshold"].nunique() if "threshold" in keys else 1
@@ -52,7 +55,10 @@ def of_calls(
     placed = placed.assign(population=np.array(populations)[population]) if populations else placed
 
     def value(positive: bool, values: Values) -> FloatArray:
-        share = prevalence.flat(values)[..., 1::2][..., population]
+        if by_entry:
+            share = by_entry(values)[..., entry, population]
+        else:
+            share = prevalence.flat(values)[..., 1::2][..., population]
         hit, right = (q.flat(values)[..., entry] for q in (sensitivity, specificity))
         return predictive_value(hit, right, share, positive)
 

@@ -1,0 +1,60 @@
+"""The prevalence in part of a study, where covariates or clusters make it differ by subject."""
+
+import numpy as np
+from scipy import sparse
+from scipy.special import expit, logit, ndtr, ndtri
+
+from raterlens.common.arrays import FloatArray, IntArray, Values
+from raterlens.models.layout.classes import ClassLayout
+from raterlens.models.parts.prevalence import fixed_prevalence
+
+_AT_ONCE = 500  # strata: with a numeric covariate there is one for each subject, in every draw
+
+
+def mean_prevalence(
+    study: ClassLayout, values: Values, groups: IntArray, count: int, given_cluster: bool = False
+) -> FloatArray:
+    """By (..., group), the mean chance of class 1 over the group's subjects; 0 if it has none.
+
+    `groups` gives each stratum's, of `count`, or -1 for none. The clusters' effects are averaged
+    out, as they are in `prevalence`, unless `given_cluster`.
+    """
+    strata, members = study.strata, np.flatnonzero(groups >= 0)
+    totals = np.bincount(groups[members], strata.sizes[members], count)
+    leading = values["prevalence"].shape[: -2 if "population" in study.coords else -1]
+    means = np.zeros((count, int(np.prod(leading))))
+    for part in np.split(members, range(_AT_ONCE, len(members), _AT_ONCE)):
+        shares = _by_stratum(study, values, part)
+        if given_cluster:
+            scale = values["cluster_scale"][..., None]
+            effects = scale * values["cluster_score"][..., strata.cluster[part]]
+            shares = ndtr(np.hypot(1, scale) * ndtri(shares) + effects)
+        places = groups[part], np.arange(len(part))
+        weights = strata.sizes[part] / totals[groups[part]]
+        averaging = sparse.csr_array((weights, places), shape=(count, len(part)))
+        means += averaging @ shares.reshape(-1, len(part)).T
+    return means.T.reshape(*leading, count)
+
+
+def _by_stratum(study: ClassLayout, values: Values, chosen: IntArray) -> FloatArray:
+    """The chance of class 1, by (..., chosen stratum)."""
+
+    def of_own_population(figures: FloatArray) -> FloatArray:
+        figures = figures if "population" in study.coords else np.asarray(figures)[..., None]
+        return figures[..., study.strata.population[chosen]]
+
+    if "prevalence_covariate" not in study.coords:
+        return of_own_population(values["prevalence"][..., 1])
+    effects = values["prevalence_coefficient"] @ study.strata.covariates[chosen].T
+    return expit(of_own_population(_baseline_logits(study, values)) + effects)
+
+
+def _baseline_logits(study: ClassLayout, values: Values) -> FloatArray:
+    """Of the true prevalence at the covariates' means, by (..., [population])."""
+    if "baseline_prevalence" in values:
+        return logit(values["baseline_prevalence"][..., 1])
+    # The accuracy model has the apparent prevalence as its parameter, and may have an error in it.
+    error = np.asarray(values.get("prevalence_error", 0.0))
+    error = error[..., None] if "population" in study.coords else error
+    fixed = fixed_prevalence(study)
+    return np.where(np.isnan(fixed), values["apparent_logit_prevalence"] - error, logit(fixed))
