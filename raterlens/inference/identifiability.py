@@ -12,9 +12,9 @@ from raterlens.common.ragged import rank_rows
 from raterlens.data.ratings import ratings_per_subject
 from raterlens.data.rearranging import take, with_codes, without_unused_levels
 from raterlens.models.binding.bound import BoundModel
+from raterlens.models.binding.class_checks import FEW_VERIFIED
 from raterlens.models.binding.model import bind, without_priors
 
-_FEW_VERIFIED = 10
 _STEP = 1e-5
 _RANK_TOLERANCE = 1e-7
 _MOST_WORK = 2e7  # parameters times simulated ratings
@@ -61,13 +61,13 @@ def few_verified_notices(bound: BoundModel) -> list[Notice]:
     if not (truth := bound.ratings.codes.truth) or not bound.uses_truth:
         return []
     counts = truth.counts()
-    if np.count_nonzero(counts >= _FEW_VERIFIED) == len(bound.coords["class"]):
+    if np.count_nonzero(counts >= FEW_VERIFIED) == len(bound.coords["class"]):
         return []
     if not identifiability_notice(bound.rebind(with_codes(bound.ratings, truth=None), 0)):
         return []
     message = (
         f"Only the {counted(int(counts.sum()), 'verified subject')} identify this model, and a "
-        f"class has fewer than {_FEW_VERIFIED} of them. The estimates rest on those few, and on "
+        f"class has fewer than {FEW_VERIFIED} of them. The estimates rest on those few, and on "
         "any priors."
     )
     return [Notice("few-verified", message)]

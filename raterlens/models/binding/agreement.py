@@ -103,6 +103,7 @@ class BoundAgreement(BoundModel[CrossedLayout]):
 
     def design_notices(self, method: str) -> list[Notice]:
         notices = agreement_checks.design_notices(self.study, method)
+        notices += super().design_notices(method)
         if unused := [option(name) for name in self.ratings.codes.traits if name != "cluster"]:
             message = (
                 f"The agreement model has no classes, so {' and '.join(unused)} had no effect on "

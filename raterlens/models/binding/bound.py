@@ -14,7 +14,7 @@ import pandas as pd
 
 from raterlens.common.arrays import BoolArray, FloatArray, IntArray, Values
 from raterlens.common.notices import InputError, Notice
-from raterlens.models.binding import label_switching
+from raterlens.models.binding import input_checks, label_switching
 from raterlens.models.binding.bound_likelihood import BoundLikelihood
 from raterlens.models.binding.conjugate import ConjugateEm
 from raterlens.models.layout.study import StudyLayout
@@ -83,7 +83,7 @@ class BoundModel[Layout: StudyLayout](BoundLikelihood[Layout]):
 
     @property
     def anchored(self) -> Sequence[int]:
-        """The classes that the data tell apart from the rest: by verified subjects, say."""
+        """The classes that cannot be relabelled without changing the likelihood."""
         return []
 
     @property
@@ -123,7 +123,10 @@ class BoundModel[Layout: StudyLayout](BoundLikelihood[Layout]):
 
     def design_notices(self, method: str) -> list[Notice]:
         """What these ratings mean for a fit by this method. Refuses what cannot be fitted."""
-        return []
+        notices = input_checks.joined_category_notices(self.study.structure)
+        if method in ("nuts", "map"):  # the others use no prior at all, which `fit` says
+            notices += input_checks.unused_prior_notices(self)
+        return notices
 
     def result_notices(
         self, estimate: Callable[[str], FloatArray], with_prior: bool

@@ -15,6 +15,7 @@ from raterlens.models.priors.stated import ACCURACIES
 from raterlens.models.quantities import matrices
 from raterlens.models.quantities.accuracy import area_under_roc
 
+FEW_VERIFIED = 10  # subjects in a class
 _FEW_RATERS = 5
 _FEW_FOR_DELTA = 10  # raters
 _FIRM_PREVALENCE = 0.02  # its standard error
@@ -35,11 +36,20 @@ def few_raters_notices(count: int) -> list[Notice]:
     return [Notice("few-raters", message)]
 
 
-def design_notices(bound: BoundModel[ClassLayout], anchored: bool = False) -> list[Notice]:
-    """Warn of too few subjects, raters or ratings.
+def has_reference(bound: BoundModel[ClassLayout]) -> bool:
+    """Whether the classes are firmly told apart by something besides the raters' agreement.
 
-    `anchored` says that a reference tells the classes apart, so that one rating is enough.
+    One verified subject is enough to make a class `anchored`, but not enough for this.
     """
+    study = bound.study
+    if bound.design.panel is not None or study.priors.fix_classes() or study.verified_share == 1:
+        return True
+    counts = np.bincount(study.verified[study.verified >= 0], minlength=study.form.classes)
+    return bool(counts.min() >= FEW_VERIFIED)
+
+
+def design_notices(bound: BoundModel[ClassLayout]) -> list[Notice]:
+    """Warn of too few subjects, raters or ratings."""
     ratings, notices = bound.ratings, []
     sizes = ratings_per_subject(ratings)
     if (rated := np.count_nonzero(sizes)) < _FEW_SUBJECTS:
@@ -47,7 +57,7 @@ def design_notices(bound: BoundModel[ClassLayout], anchored: bool = False) -> li
         notices.append(Notice("few-subjects", message))
     if bound.study.form.random_raters:
         return notices + few_raters_notices(len(bound.study.modelled))
-    if anchored or bound.anchored:
+    if has_reference(bound):
         return notices
     if thin := _thin_raters(bound):
         message = (
@@ -61,7 +71,7 @@ def design_notices(bound: BoundModel[ClassLayout], anchored: bool = False) -> li
 def delta_notices(bound: BoundModel[ClassLayout], sd: Callable[[str], FloatArray]) -> list[Notice]:
     """Warn where simulations (validation/coverage.py) found delta-method intervals too narrow."""
     form, raters = bound.study.form, len(bound.study.modelled)
-    competing = form.classes > 1 and form.subjects != "none" and not bound.anchored
+    competing = form.classes > 1 and form.subjects != "none" and not has_reference(bound)
     if competing and sd("prevalence").max() > _FIRM_PREVALENCE:
         reason = (
             "the classes and the subject effect can stand in for each other. In simulations, 95% "
@@ -88,7 +98,7 @@ def _thin_raters(bound: BoundModel[ClassLayout]) -> list[str]:
 
 def population_notices(bound: BoundModel[ClassLayout], prevalence: FloatArray) -> list[Notice]:
     """Warn if the model is identified only by populations whose prevalences hardly differ."""
-    if "population" not in bound.coords or bound.anchored or not _thin_raters(bound):
+    if "population" not in bound.coords or has_reference(bound) or not _thin_raters(bound):
         return []
     gap = np.ptp(prevalence.reshape(-1, bound.study.form.classes), axis=0).max()
     if gap >= _UNLIKE_POPULATIONS:

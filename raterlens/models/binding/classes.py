@@ -37,9 +37,7 @@ class BoundClasses(BoundModel[ClassLayout]):
 
     @cached_property
     def anchored(self) -> Sequence[int]:
-        priors = self.study.priors
-        uneven = any(share != 0.5 for share in priors.fixed("prevalence").values())
-        if uneven or priors.only_fixed().keys() & set(ACCURACIES):
+        if self.study.priors.fix_classes():
             return [0, 1]
         return np.unique(self.study.verified[self.study.verified >= 0]).tolist()
 
@@ -115,8 +113,9 @@ class BoundClasses(BoundModel[ClassLayout]):
         return accuracy.cutpoints_for(matrix) * (spread[..., None] if matrix.ndim > 2 else spread)
 
     def design_notices(self, method: str) -> list[Notice]:
+        truth.require_clear_numbering(self.ratings, self.study.form.classes)
         stratum_checks.require_possible(self)
-        return class_checks.design_notices(self)
+        return class_checks.design_notices(self) + super().design_notices(method)
 
     def delta_notices(self, sd: Callable[[str], FloatArray]) -> list[Notice]:
         return class_checks.delta_notices(self, sd)

@@ -142,8 +142,8 @@ class BoundTests(BoundClasses):
     # What the user is told.
 
     def design_notices(self, method: str) -> list[Notice]:
-        stratum_checks.require_possible(self)
-        return class_checks.design_notices(self, anchored=True)
+        # Two tests are a usual design here, and `unidentified_advice` says when they are too few.
+        return [n for n in super().design_notices(method) if n.code != "thin-design"]
 
     def unidentified_advice(self, lacking: int, undetermined: list[str]) -> str:
         stated = [

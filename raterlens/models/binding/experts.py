@@ -126,14 +126,7 @@ class BoundExperts(BoundClasses):
         )
 
     def design_notices(self, method: str) -> list[Notice]:
-        notices = class_checks.design_notices(self, anchored=not self.model.joint)
-        if self.model.joint and "rater_shift" in self.study.priors:
-            message = (
-                "In the joint model each rater has an accuracy of their own in place of a shift, "
-                "so your prior on rater_shift had no effect. Give priors on sensitivity and "
-                "specificity instead."
-            )
-            notices.append(Notice("priors-unused", message))
+        notices = super().design_notices(method)
         if (count := len(self.model.experts)) < _ENOUGH_EXPERTS:
             message = (
                 f"The panel has only {counted(count, 'expert')}. Zhang, Chen and Albert advise "

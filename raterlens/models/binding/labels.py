@@ -11,7 +11,7 @@ from raterlens.common.notices import InputError, Notice, listing
 from raterlens.common.options import option
 from raterlens.data.ratings import level_uses
 from raterlens.likelihood.terms import Terms
-from raterlens.models.binding import class_checks, label_switching
+from raterlens.models.binding import label_switching
 from raterlens.models.binding.classes import BoundClasses
 from raterlens.models.binding.given import (
     given_parameter,
@@ -148,7 +148,7 @@ class BoundLabels(BoundClasses):
                     f"So many classes have {self.space.n_free} parameters, and these ratings' "
                     f"patterns determine at most {known:.0f}. Give fewer {option('classes')}."
                 )
-        notices = class_checks.design_notices(self)
+        notices = super().design_notices(method)
         if not self.study.form.numbered and (apart := raters_apart(self.ratings)):
             message = (
                 f"Rater {listing(apart, 5)} mostly gives labels that nobody else does. If that "

@@ -149,7 +149,7 @@ class BoundStaging(BoundClasses):
             )
             notices.append(Notice("empty-class", f"{message} {advice}"))
         matrix = estimate("misclassification").reshape(count, -1)
-        if self.class_levels and not self.anchored:
+        if self.class_levels and not class_checks.has_reference(self):
             notices += _near_chance_notices(sizes[:, None] / sizes.sum() * matrix)
         separation = accuracy.area_under_roc(matrix[:-1], matrix[1:])
         if alike := [f"{d} and {d + 1}" for d in np.flatnonzero(separation < _ALIKE)]:

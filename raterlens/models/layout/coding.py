@@ -14,6 +14,7 @@ from raterlens.data.covariates import Covariate
 from raterlens.data.ratings import Ratings
 from raterlens.data.scale import MISSING
 from raterlens.data.table import as_text, key_of
+from raterlens.models.layout.lookup import position_of
 
 # Values of the variables by name: a number, or the position of a category.
 type Profiles = pd.DataFrame
@@ -28,13 +29,13 @@ class Variable:
     name: str
     categories: tuple[str, ...] | None
     typical: float  # the reference category, the 0 of an indicator, or else the mean
+    joined: tuple[tuple[str, ...], ...] = ()  # the spellings of each category that has several
 
     def code(self, value: object) -> float:
         text = as_text(value)
-        keys = [key_of(category) for category in self.categories or ()]
-        if (key := key_of(text)) in keys:
-            return keys.index(key)
-        if self.categories is None and isinstance(key, float):
+        if (position := position_of(text, self.categories or ())) is not None:
+            return position
+        if self.categories is None and isinstance(key := key_of(text), float):
             return key
         wanted = f"one of {listing(self.categories)}" if self.categories else "a number"
         raise InputError(f'Covariate "{self.name}" is given as "{text}"; it must be {wanted}.')
@@ -70,7 +71,10 @@ def find_variable(
     keeping = f", as {option('where', {name: present})} does" if 0 < len(present) <= 12 else ""
     refuse(gaps, "is missing", f"Fill in the gaps, or remove those rows{keeping}.")
     if len(set(keys)) == 1:
-        raise InputError(f'Covariate "{name}" is always "{texts[0]}", so it has no effect to find.')
+        others = f" (also spelt {listing(list(texts[1:]), 5)})" if len(texts) > 1 else ""
+        raise InputError(
+            f'Covariate "{name}" is always "{texts[0]}"{others}, so it has no effect to find.'
+        )
 
     is_text = [isinstance(key, str) for key in keys]
     if not (declared or categorical) and baseline is None and np.array(is_text)[codes].mean() < 0.5:
@@ -94,7 +98,8 @@ def find_variable(
     if baseline is not None:
         first = int(Variable(name, tuple(categories), 0).code(baseline))
         categories.insert(0, categories.pop(first))
-    return Variable(name, tuple(categories), 0.0)
+    alike = (sorted(texts[[key == own for key in keys]]) for own in map(key_of, categories))
+    return Variable(name, tuple(categories), 0.0, tuple(tuple(s) for s in alike if len(s) > 1))
 
 
 def parts_of(ratings: Ratings, term: str) -> list[str]:

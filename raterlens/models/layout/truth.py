@@ -8,6 +8,7 @@ from raterlens.common.options import option
 from raterlens.data.ratings import Ratings
 from raterlens.data.scale import CLASS_PAIRS, PLAIN_PAIRS, PLAIN_SCALES
 from raterlens.data.table import Key, key_of
+from raterlens.models.layout.lookup import position_of
 
 
 def verified_classes(ratings: Ratings, classes: int) -> IntArray:
@@ -26,6 +27,20 @@ def truth_notes(ratings: Ratings, classes: int) -> list[str]:
         f"{naming if ratings.ordered else ''}Whether a subject was verified may depend on its "
         "ratings, but not otherwise on its class."
     ]
+
+
+def require_clear_numbering(ratings: Ratings, classes: int) -> None:
+    """Refuse a truth whose numbers may count three or more classes from 0, or as well from 1.
+
+    Only a new fit asks this: a saved one has counted them from 0, and must still open.
+    """
+    truth = ratings.codes.truth
+    if not truth or not truth.labels or classes < 3 or not ratings.ordered:
+        return
+    keys = {*map(key_of, truth.labels)}
+    are_levels = len(ratings.levels) == classes and keys <= {*map(key_of, ratings.levels)}
+    if not are_levels and keys <= {*map(float, range(1, classes))}:
+        raise _unclear(truth.labels, classes)
 
 
 def _class_of_label(ratings: Ratings, classes: int) -> list[int]:
@@ -56,27 +71,31 @@ def _class_of_label(ratings: Ratings, classes: int) -> list[int]:
     # On a scale of 1 and 2, a truth that is always 1 may be the lower level, or "yes".
     if readings and not (classes == 2 and len(keys) == 1 and [0] in readings and [1] in readings):
         return readings[0]
+    raise _unclear(labels, classes)
+
+
+def _unclear(labels: tuple[str, ...], classes: int) -> InputError:
     advice = (
         f"Merge some of them, name any that mean not known with {option('missing')}, or fit more "
         "classes."
-        if len(keys) > classes
+        if len(labels) > classes
         else f"List all {classes} with {option('truth_levels')}, lowest first."
     )
-    raise InputError(
+    return InputError(
         f"The truth has the values {listing([f'"{label}"' for label in labels], 30)}, and it is "
         f"not clear which of the model's {classes} classes each is. {advice}"
     )
 
 
 def _class_of_unordered(ratings: Ratings, labels: tuple[str, ...], classes: int) -> list[int]:
-    places = {key_of(level): d for d, level in enumerate(ratings.levels)}
-    if classes != len(places):
+    if classes != len(ratings.levels):
         raise InputError(
             f"Known answers need a class for each label. Leave out {option('classes')}."
         )
-    if strangers := [f'"{label}"' for label in labels if key_of(label) not in places]:
+    places = {label: position_of(label, ratings.levels) for label in labels}
+    if strangers := [f'"{label}"' for label, place in places.items() if place is None]:
         raise InputError(
             f"The truth {listing(strangers)} is not a label that any rater gave. Check its "
             f"spelling, or list all the labels with {option('levels')}."
         )
-    return [ratings.levels.index(x) if x in ratings.levels else places[key_of(x)] for x in labels]
+    return [place for place in places.values() if place is not None]

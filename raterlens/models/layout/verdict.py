@@ -6,7 +6,7 @@ from raterlens.common.arrays import IntArray
 from raterlens.common.notices import InputError, listing
 from raterlens.common.options import argument
 from raterlens.data.ratings import Ratings, scales_by_rater
-from raterlens.data.table import key_of
+from raterlens.models.layout.lookup import position_of
 
 
 def verdict_cutpoints(ratings: Ratings, verdict: str | None) -> IntArray | None:
@@ -20,11 +20,10 @@ def verdict_cutpoints(ratings: Ratings, verdict: str | None) -> IntArray | None:
         return None
     places = []
     for rater, scale in zip(ratings.raters, scales, strict=True):
-        keys = [key_of(level) for level in scale[1:]]
         if verdict is None or len(scale) == 2 < longest:
             places.append(0)
-        elif key_of(verdict) in keys:
-            places.append(keys.index(key_of(verdict)))
+        elif level := position_of(verdict, scale):  # not the lowest
+            places.append(level - 1)
         else:
             whose = f' of rater "{rater}"' if ratings.codes.scales else ""
             raise InputError(

@@ -27,8 +27,8 @@ def random_effect(
     effect = getattr(study.structure, role)
     terms, pairs = f"{role}_term", f"{role}_terms"
     widths = np.full(study.shape(terms), study.priors.numbers(effect.scale, default_scale, ()))
-    slope_width = study.priors.numbers("slope_scale", default_slope_scale, ())
     if pairs in study.coords:
+        slope_width = study.priors.numbers("slope_scale", default_slope_scale, ())
         widths[1:] = slope_width
     factor = {
         effect.scale: pm.HalfNormal(effect.scale, prior_data(effect.scale, widths), dims=terms)

@@ -9,7 +9,7 @@ from raterlens.common.arrays import FloatArray
 from raterlens.common.notices import InputError, listing
 from raterlens.common.options import option
 from raterlens.data.ratings import Ratings, scales_by_rater
-from raterlens.data.table import key_of
+from raterlens.models.layout.lookup import position_of
 from raterlens.models.priors.elicitation import fixed_value
 from raterlens.models.priors.stated import ACCURACIES, Priors
 
@@ -28,8 +28,8 @@ def named_accuracies(
                 )
             j = raters.index(rater)
             scale = scales_by_rater(ratings)[j]
-            keys, cut = [*map(key_of, scale)], key_of(level)
-            if cut not in keys[1:] and (level or len(scale) > 2):
+            cut = 1 if len(scale) == 2 and not level else position_of(level, scale)
+            if not cut:  # no level, or the lowest
                 raise InputError(
                     f'The prior for the {name} of "{key}" must say from which of the levels '
                     f"{listing(scale[1:], 30)} a rating is positive, as in "
@@ -38,7 +38,7 @@ def named_accuracies(
             if j in seen:
                 raise InputError(f'"{rater}" has two priors for {name}. Give one threshold.')
             seen.add(j)
-            yield name, j, keys.index(cut) if level else 1, value
+            yield name, j, cut, value
 
 
 def fixed_accuracies(ratings: Ratings, raters: Sequence[str], priors: Priors) -> FloatArray:

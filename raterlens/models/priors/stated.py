@@ -87,6 +87,11 @@ class Priors(Mapping[str, Any]):
         found = {n: {k: {"fixed": v} for k, v in self.fixed(n).items()} for n in _BY_LABEL}
         return {name: own.get("", own) for name, own in found.items() if own}
 
+    def fix_classes(self) -> bool:
+        """Whether a fixed value tells two classes apart. A prevalence of a half does not."""
+        uneven = any(share != 0.5 for share in self.fixed("prevalence").values())
+        return uneven or any(self.fixed(name) for name in ACCURACIES)
+
     def numbers(self, name: str, default: Any, shape: tuple[int, ...]) -> FloatArray:
         """The user's numbers for `name`, or else the default, broadcast to `shape`."""
         try:
@@ -114,6 +119,21 @@ class Priors(Mapping[str, Any]):
 
     def __repr__(self) -> str:
         return repr(self._given)
+
+
+class WatchedPriors(Priors):
+    """The same priors, keeping the names of those that have been `read`."""
+
+    def __init__(self, priors: Priors) -> None:
+        self._given, self._meanings = priors._given, priors._meanings
+        self.read: set[str] = set()
+
+    def __getitem__(self, name: str) -> Any:
+        self.read.add(name)
+        return super().__getitem__(name)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._given  # which is not to read it
 
 
 def checked_range(given: Any, what: str, below: float = np.inf) -> tuple[float, float]:
