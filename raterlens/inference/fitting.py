@@ -241,7 +241,7 @@ def _unidentified(bound: BoundModel, method: str) -> Notice | None:
         raise InputError(f"{notice.message} {advice}")
     opening = (
         "The priors carry this result: the ratings alone cannot give it."
-        if bound.priors_fix_labels
+        if bound.has_stated_priors
         else f"The default priors carry this result, so give your own with {option('priors')}."
     )
     return replace(notice, message=f"{opening} {notice.message}")

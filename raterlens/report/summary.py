@@ -96,7 +96,7 @@ def summarise(evidence: Evidence) -> Summary:
     if (
         "not-identified" in warnings
         and reports(fit, TESTS)
-        and fit.internals.bound.priors_fix_labels
+        and fit.internals.bound.has_stated_priors
     ):
         trust = "As far as you trust your priors: these tests alone cannot give the answer."
         del warnings["not-identified"]

@@ -29,7 +29,7 @@ from raterlens.models.layout.verdict import verdict_cutpoints
 from raterlens.models.parts import allowance
 from raterlens.models.parts.prevalence import fixed_prevalence
 from raterlens.models.parts.strata import NEUTRAL
-from raterlens.models.priors.descriptions import stated_prior_notes
+from raterlens.models.priors.descriptions import at_means_note, stated_prior_notes
 from raterlens.models.quantities import accuracy, roc, severity
 from raterlens.models.quantities.quantity import Quantity
 from raterlens.models.quantities.subject_chances import SubjectChances
@@ -64,6 +64,10 @@ class BoundAccuracy(BoundClasses):
 
     @cached_property
     def priors_fix_labels(self) -> bool:
+        return self.has_stated_priors
+
+    @property
+    def has_stated_priors(self) -> bool:
         return bool(self.model.priors or self.model.prevalence)
 
     def _lay_out(self, structure: Structure) -> ClassLayout:
@@ -202,6 +206,10 @@ class BoundAccuracy(BoundClasses):
         if ends := self.model.prevalence:
             where = " in each population" if "population" in self.coords else ""
             notes.append(f"You were 95% sure of a prevalence of {ends[0]:g} to {ends[1]:g}{where}.")
+        if self.study.structure.prevalence.names and (
+            ends or self.study.priors.unfixed("prevalence")
+        ):
+            notes.append(at_means_note("The prevalence in your prior"))
         if not self.model.allowance:
             return [*notes, "There is no allowance for the model's own error."]
         verified, left = int((self.study.verified >= 0).sum()), allowance.remaining(self.study)

@@ -91,6 +91,11 @@ class BoundModel[Layout: StudyLayout](BoundLikelihood[Layout]):
         """Whether the user's priors say which class is which. If so, do not relabel."""
         return False
 
+    @property
+    def has_stated_priors(self) -> bool:
+        """Whether the user stated priors that can stand in for what a design leaves open."""
+        return bool(self.model.priors)
+
     def mean_ratings(self, values: Values) -> FloatArray:
         """Each class's mean rating, by which the classes are ordered."""
         return np.zeros((*values["cutpoints"].shape[: -len(self.dims["cutpoints"])], 1))

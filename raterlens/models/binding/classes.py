@@ -21,7 +21,7 @@ from raterlens.models.binding.given import (
 from raterlens.models.layout import own_scales, truth
 from raterlens.models.layout.classes import ClassLayout
 from raterlens.models.parts.strata import NEUTRAL
-from raterlens.models.priors.descriptions import fixed_notes, stated_prior_notes
+from raterlens.models.priors.descriptions import at_means_note, fixed_notes, stated_prior_notes
 from raterlens.models.priors.stated import ACCURACIES
 from raterlens.models.quantities import accuracy, matrices, predictive
 from raterlens.models.quantities.quantity import Quantity
@@ -56,6 +56,11 @@ class BoundClasses(BoundModel[ClassLayout]):
             np.ptp(numbers[name], axis=-1 if name == "prevalence" else 0).any()
             for name in stated & {"prevalence", "level_probabilities"} & numbers.keys()
         )
+
+    @property
+    def has_stated_priors(self) -> bool:
+        names = ("prevalence", "level_probabilities", *ACCURACIES)
+        return any(map(self.study.priors.unfixed, names))
 
     def idle_coordinates(self) -> dict[str, BoolArray]:
         if not self.ratings.codes.scales:
@@ -124,6 +129,8 @@ class BoundClasses(BoundModel[ClassLayout]):
         structure = self.study.structure
         notes = structure.notes([n for n in structure.of_ratings if n not in structure.splits])
         notes += fixed_notes(self.study.priors)
+        if structure.prevalence.names and self.study.priors.fixed("prevalence"):
+            notes.append(at_means_note("The fixed prevalence"))
         notes += truth.truth_notes(self.ratings, self.study.form.classes)
         if "population" in self.coords:
             notes.append(
@@ -139,6 +146,8 @@ class BoundClasses(BoundModel[ClassLayout]):
 
     def prior_notes(self) -> list[str]:
         notes = stated_prior_notes(self.study.priors, self.study.form.classes)
+        if self.study.structure.prevalence.names and self.study.priors.unfixed("prevalence"):
+            notes.append(at_means_note("The prevalence in your prior"))
         if "rater_spread" in self.graph.hyperparameters():
             notes.append("Each rater's matrix is partly pooled with the others'.")
         return notes

@@ -149,8 +149,7 @@ class BoundTests(BoundClasses):
         stated = [
             f"{name} of {label}" if label else name
             for name in ("prevalence", *ACCURACIES)
-            for label in self.study.priors.by_label(name).keys()
-            - self.study.priors.fixed(name).keys()
+            for label in self.study.priors.unfixed(name)
         ]
         kinds = dict.fromkeys(name.partition(" of ")[0] for name in undetermined)
         parts = [

@@ -75,16 +75,27 @@ def prevalence_near_ratings(
     It has the `stated` 95% range, or that of the user's Beta. Failing both, its odds are those of
     the mean rating, on a scale from 0 to 1, times a ratio with the range `odds_ratio`.
     """
-    populations = study.coords.get("population", ())
-    if "prevalence" in study.priors:
-        beta = _concentrations(study.priors, 1, 2, populations)
-        ends = betaincinv(beta[..., 1:], beta[..., :1], [0.025, 0.975]).clip(1e-9, 1 - 1e-9)
-        return normal_data("stated_prevalence", logit(ends))
-    if stated:
-        return normal_data("stated_prevalence", logit(stated))
+    if "prevalence" not in study.priors:
+        if stated:
+            return normal_data("stated_prevalence", logit(stated))
+        return _learned_prevalence(study, level_use, odds_ratio)
+    populations, labels = study.coords.get("population", ()), study.priors.by_label("prevalence")
+    beta = _concentrations(study.priors, 1, 2, populations)
+    ends = betaincinv(beta[..., 1:], beta[..., :1], [0.025, 0.975]).clip(1e-9, 1 - 1e-9)
+    mean, sd = normal_data("stated_prevalence", logit(ends))
+    named = np.array([name in labels for name in populations])
+    if "" in labels or named.all():
+        return mean, sd
+    learned_mean, learned_sd = _learned_prevalence(study, level_use, odds_ratio)
+    return pm.math.where(named, mean, learned_mean), pm.math.where(named, sd, learned_sd)
+
+
+def _learned_prevalence(
+    study: ClassLayout, level_use: Tensor, odds_ratio: tuple[float, float]
+) -> tuple[Tensor, Tensor]:
     mean, sd = log_range(study, "prevalence_odds_ratio", odds_ratio)
     rate = (level_use * level_scores(study.ratings)).sum(axis=-1).mean()
-    spread = pm.math.sqrt(sd**2 + _POPULATION_SPREAD**2) if populations else sd
+    spread = pm.math.sqrt(sd**2 + _POPULATION_SPREAD**2) if "population" in study.coords else sd
     return pm.math.log(rate / (1 - rate)) + mean, spread
 
 

@@ -80,3 +80,11 @@ def fixed_notes(priors: Priors) -> list[str]:
         for label, value in priors.fixed(name).items()
     ]
     return [f"Taken as known exactly: {'; '.join(parts)}."] if parts else []
+
+
+def at_means_note(what: str) -> str:
+    """For a prevalence that is fixed or has a prior, in a model with covariates on it."""
+    return (
+        f"{what} is that of a subject at the covariates' means. The prevalence reported is the "
+        "mean over the subjects, and may differ."
+    )

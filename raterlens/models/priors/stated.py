@@ -82,6 +82,10 @@ class Priors(Mapping[str, Any]):
         found = {label: fixed_value(prior, name) for label, prior in self.by_label(name).items()}
         return {label: value for label, value in found.items() if value is not None}
 
+    def unfixed(self, name: str) -> set[str]:
+        """The labels, as in `by_label`, for which `name` has a prior and not a fixed value."""
+        return self.by_label(name).keys() - self.fixed(name).keys()
+
     def only_fixed(self) -> dict[str, Any]:
         """The fixed values alone. They are part of the model, under every method."""
         found = {n: {k: {"fixed": v} for k, v in self.fixed(n).items()} for n in _BY_LABEL}
