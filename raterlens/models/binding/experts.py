@@ -22,7 +22,7 @@ from raterlens.models.layout.classes import ClassLayout, lay_out_classes
 from raterlens.models.layout.experts import find_experts
 from raterlens.models.layout.form import Form
 from raterlens.models.layout.structure import Structure
-from raterlens.models.parts.reference import default_coefficients, fit_reference
+from raterlens.models.parts.reference import default_coefficients, fit_reference, reference_table
 from raterlens.models.quantities import classes, experts
 from raterlens.models.quantities.quantity import Quantity
 
@@ -93,23 +93,39 @@ class BoundExperts(BoundClasses):
     def other_references(self, given: Any) -> dict[str, Any]:
         if self.model.joint:
             return super().other_references(given)
+        if given is None and not self._mirrored:
+            return self._other_tables()
         if given is None:
             own = self.model.reference or default_coefficients(len(self.model.experts))
-            own = (
-                fit_reference(self.model._table()[1].tolist())
-                if self.model.reference_table
-                else own
-            )
-            given = [
-                (own[0] + move, own[1], own[2] * part) for part in (1, 0.5) for move in (-1, 0, 1)
-            ]
+            if self.model.reference_table:
+                own = fit_reference(self.model._table()[1].tolist())
+            given = _varied(own)
         models = [replace(self.model, reference=g, reference_table=None) for g in given]
-        return {", ".join(f"{g:.3g}" for g in model.reference or ()): model for model in models}
+        return {_label(model.reference): model for model in models}
+
+    @property
+    def _mirrored(self) -> bool:
+        """Whether the reference for the healthy is the mirror image of that for the diseased."""
+        healthy, diseased = self.model._table()
+        return bool(np.allclose(healthy[::-1], diseased))
+
+    def _other_tables(self) -> dict[str, Any]:
+        """Each class has coefficients of its own, for the count of right calls. Both are varied."""
+        (healthy, diseased), count = self.model._table(), len(self.model.experts)
+        varied = (_varied(fit_reference(row.tolist())) for row in (healthy[::-1], diseased))
+        models = {}
+        for of_healthy, of_diseased in zip(*varied, strict=True):
+            rows = reference_table(of_healthy, count)[::-1], reference_table(of_diseased, count)
+            label = f"{_label(of_diseased)}; healthy {_label(of_healthy)}"
+            models[label] = replace(self.model, reference_table=rows)
+        return models
 
     def coding_notes(self) -> list[str]:
         if self.model.joint:
             return super().coding_notes()
-        table = ", ".join(f"{chance:.3f}" for chance in self.model._table()[1])
+        healthy, table = (", ".join(f"{p:.3f}" for p in row) for row in self.model._table())
+        if not self._mirrored:
+            table += f", and a healthy one with chances {healthy}"
         chosen = "Your" if self.model.reference or self.model.reference_table else "The default"
         return [
             f"{chosen} reference gives a diseased subject 0, 1, ... positive calls with chances "
@@ -179,3 +195,12 @@ class BoundExperts(BoundClasses):
             return draw_calls(odds, rng)
 
         return simulate(self.unverified, self.graph.terms(values), rng, calls)
+
+
+def _varied(coefficients: Sequence[float]) -> list[tuple[float, float, float]]:
+    g0, g1, g2 = coefficients
+    return [(g0 + move, g1, g2 * part) for part in (1, 0.5) for move in (-1, 0, 1)]
+
+
+def _label(coefficients: Sequence[float]) -> str:
+    return ", ".join(f"{g:.3g}" for g in coefficients)
