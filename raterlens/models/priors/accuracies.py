@@ -28,7 +28,7 @@ def named_accuracies(
                 )
             j = raters.index(rater)
             scale = scales_by_rater(ratings)[j]
-            cut = 1 if len(scale) == 2 and not level else position_of(level, scale)
+            cut = 1 if len(scale) == 2 and not level else position_of(level.strip(), scale)
             if not cut:  # no level, or the lowest
                 raise InputError(
                     f'The prior for the {name} of "{key}" must say from which of the levels '
