@@ -9,6 +9,7 @@ from raterlens.common.notices import Notice
 from raterlens.common.options import option
 from raterlens.models.binding.bound import BoundModel
 from raterlens.results.estimates import Estimates
+from raterlens.results.request import uses_priors
 
 INTEGRATION_TOLERANCE = 0.01  # in the log-likelihood of the whole study
 OFTEN_REVERSED = 0.05  # the share of the draws whose classes are out of order
@@ -19,7 +20,7 @@ def result_notices(bound: BoundModel, estimates: Estimates, method: str) -> list
     def column(which: str, name: str) -> FloatArray:
         return estimates.summarise(bound.quantities[name], 0.95)[which]
 
-    notices = bound.result_notices(partial(column, "estimate"), method in ("nuts", "map"))
+    notices = bound.result_notices(partial(column, "estimate"), uses_priors(method))
     notices += bound.subject_notices(partial(_rough_chances, bound, estimates))
     by_delta = estimates.delta_method_points and estimates.draws is None
     return notices + (bound.delta_notices(partial(column, "sd")) if by_delta else [])

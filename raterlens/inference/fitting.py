@@ -35,7 +35,7 @@ from raterlens.models.binding.stratum_checks import cluster_notices
 from raterlens.results.estimates import Estimates
 from raterlens.results.fit import Fit
 from raterlens.results.internals import Internals, Optimum, package_versions
-from raterlens.results.request import Request
+from raterlens.results.request import Request, uses_priors
 
 METHODS = ("nuts", "map", "ml", "mcem")
 SCHEDULES = ("adaptive", "xie")
@@ -165,7 +165,7 @@ def _on_density(
     with progress_bar("Preparing the model", None, request.progress):
         unidentified = _unidentified(bound, method)
         notices += [unidentified] if unidentified else few_verified_notices(bound)
-        density = Density(bound, with_prior=method in ("nuts", "map"))
+        density = Density(bound, with_prior=uses_priors(method))
         notices += fixed_value_notices(bound)
     if request.progress and (wait := long_wait(density, request)):
         tell(wait, True)

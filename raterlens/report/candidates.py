@@ -22,6 +22,7 @@ from raterlens.models.priors.stated import ACCURACIES
 from raterlens.models.roc import RocModel
 from raterlens.models.staging import StagingModel
 from raterlens.results.catalogue import MODELS
+from raterlens.results.request import uses_priors
 
 _MOST_FIXED_RATERS = 60
 _MOST_CROWD_RATINGS = 20_000  # for the accuracy model, with more raters than that
@@ -221,7 +222,7 @@ def _kinds(
 
 
 def _usual_kinds(ratings: Ratings, selection: Selection, method: str) -> set[str]:
-    codes, levels, with_prior = ratings.codes, len(ratings.levels), method in ("nuts", "map")
+    codes, levels, with_prior = ratings.codes, len(ratings.levels), uses_priors(method)
     if not ratings.ordered:
         return {"labels"}
     if selection.condition:

@@ -51,10 +51,7 @@ def accuracy_finding(evidence: Evidence, tag: str, fit: Fit) -> str:
 
 
 def agreement_finding(evidence: Evidence, tag: str, fit: Fit) -> str:
-    return (
-        f"Two raters drawn from the same population as these{tag} agree with a model-based kappa "
-        f"of {_each(evidence, fit, 'kappa_m')}, where 0 is chance and 1 is perfect."
-    )
+    return wording.kappa_sentence(tag, _each(evidence, fit, "kappa_m"))
 
 
 def _each(evidence: Evidence, fit: Fit, quantity: str) -> str:

@@ -12,6 +12,7 @@ from raterlens.report.blocks import Block, Grid, Picture, Points, Section, Table
 from raterlens.report.evidence import TESTS, Evidence
 from raterlens.report.wording import own_warnings, share_in_class_one, with_interval
 from raterlens.results.fit import Fit
+from raterlens.results.request import uses_priors
 
 STARD = (
     "Kostoulas P, Nielsen SS, Branscum AJ, and others (2017). STARD-BLCM: standards for the "
@@ -144,7 +145,7 @@ def checklist(evidence: Evidence) -> Section:
 
 
 def _priors(fit: Fit) -> list[str]:
-    if fit.method not in ("nuts", "map"):
+    if not uses_priors(fit.method):
         return ["None was used."]
     stated = fit.internals.bound.prior_notes()
     source = ["[Give their source, which must not be these data.]"] if stated else []

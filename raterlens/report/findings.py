@@ -17,7 +17,7 @@ from raterlens.report.evidence import (
     mean_over_raters,
     reports,
 )
-from raterlens.report.wording import in_words, share_in_class_one, with_interval
+from raterlens.report.wording import in_words, kappa_sentence, share_in_class_one, with_interval
 from raterlens.results.fit import Fit, has_converged
 
 _CROSS_CHECK = (
@@ -123,11 +123,7 @@ def _of_staging(evidence: Evidence, tag: str, fit: Fit) -> str:
 
 
 def _of_agreement(evidence: Evidence, tag: str, fit: Fit) -> str:
-    sentence = (
-        f"Two raters drawn from the same population as these{tag} agree with "
-        f"a model-based kappa of {evidence.texts(fit, 'kappa_m')[0]}, where 0 is chance and 1 is "
-        "perfect."
-    )
+    sentence = kappa_sentence(tag, evidence.texts(fit, "kappa_m")[0])
     if len(fit.ratings.levels) > 2:
         sentence += f" With credit for near misses it is {evidence.texts(fit, 'kappa_ma')[0]}."
     if reports(fit, "kappa_m_within"):

@@ -10,7 +10,7 @@ from raterlens.report.blocks import Block, Code, Points, Section, Table
 from raterlens.report.evidence import TESTS, Evidence, reports
 from raterlens.results.estimates import sample_shape
 from raterlens.results.fit import Fit, has_converged
-from raterlens.results.request import Request
+from raterlens.results.request import Request, uses_priors
 
 _REFERENCES = {
     "Vehtari, Gelman and Gabry 2017": "Vehtari A, Gelman A, Gabry J (2017). Practical Bayesian "
@@ -36,7 +36,7 @@ def methods_section(evidence: Evidence, command: str | None) -> Section:
     fits = evidence.fits
     rows = [[name, in_plain_words(fit.model), _effort(fit)] for name, fit in fits.items()]
     blocks: list[Block] = [Table("Models", ["Name", "Options", "Fit"], rows)]
-    with_prior = {name: fit for name, fit in fits.items() if fit.method in ("nuts", "map")}
+    with_prior = {name: fit for name, fit in fits.items() if uses_priors(fit.method)}
     if priors := _priors(with_prior):
         blocks.append(Table("Priors", ["Parameter", "Prior", "In"], priors))
     blocks += dict.fromkeys(
@@ -77,7 +77,7 @@ def _estimation(evidence: Evidence) -> str:
     text += f", with {100 * evidence.ci_prob:g}% {' or '.join(kinds)} intervals." if kinds else "."
     if any(fit.method == "nuts" and reports(fit, TESTS) for fit in fits):
         text += " For the models of diagnostic tests they are posterior medians."
-    if any(fit.method in ("nuts", "map") for fit in fits):
+    if any(uses_priors(fit.method) for fit in fits):
         text += " The priors are those tabulated below."
     failed = [name for name, fit in evidence.fits.items() if not has_converged(fit)]
     if failed:

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from raterlens.diagnostics.plots import roc_panel
 from raterlens.diagnostics.plots.overview import PANELS, by_name, draw_raters, ranked_raters
 from raterlens.diagnostics.plots.roc import band_of, roc_points
-from raterlens.diagnostics.plots.style import COLOURS, DASHES, brief, captioned, new_figure
+from raterlens.diagnostics.plots.style import brief, captioned, new_figure
 from raterlens.report.blocks import Picture
 from raterlens.report.evidence import Evidence
 from raterlens.results.fit import Fit
@@ -58,24 +59,14 @@ def roc_panels(evidence: Evidence, fits: dict[str, Fit], raters: Sequence[str]) 
 def _roc_panel(rater: str, curves: dict[str, pd.DataFrame], band: pd.DataFrame) -> "Figure":
     figure = new_figure(2.9, 3.1)
     axes = figure.add_subplot()
-    axes.plot([0, 1], [0, 1], color="0.8", linewidth=0.8)
-    axes.fill_between(band.index, band["lower"], band["upper"], color=COLOURS[0], alpha=0.2, lw=0)
-    for number, points in enumerate(curves.values()):
-        x, y = points["false_positive_rate"], points["sensitivity"]
-        colour, dashes = COLOURS[number % len(COLOURS)], DASHES[number % len(DASHES)]
-        axes.plot([1, *x, 0], [1, *y, 0], dashes, color=colour)
-        axes.plot(x, y, "o", color=colour, markersize=2.5)
-    legend = axes.legend(
-        axes.lines[1::2],
-        [brief(n, 20) for n in curves],
-        loc="lower right",
-        fontsize=8,
-        frameon=False,
-    )
-    legend.set_visible(any(curves))
-    for text in legend.get_texts():
-        text.set_parse_math(False)
+    roc_panel.draw_frame(axes)
+    roc_panel.draw_band(axes, band)
+    lines = [
+        roc_panel.draw_curve(axes, points, number, dot_size=2.5)
+        for number, points in enumerate(curves.values())
+    ]
+    if any(curves):  # a lone curve may have no name
+        roc_panel.draw_legend(axes, lines, [brief(name, 20) for name in curves], size=8)
     axes.set_title(fill(brief(rater, 50), 26), parse_math=False, fontsize=11)
-    axes.set(xlim=(-0.02, 1.02), ylim=(-0.02, 1.02), xticks=[0, 0.5, 1], yticks=[0, 0.5, 1])
-    axes.set(xlabel="1 \N{MINUS SIGN} specificity", ylabel="Sensitivity", aspect="equal")
+    axes.set(xlabel=roc_panel.X_LABEL, ylabel=roc_panel.Y_LABEL, aspect="equal")
     return captioned(figure, "")

@@ -67,9 +67,7 @@ def _accuracy(evidence: Evidence) -> list[Block]:
             "one of the lower class, a tie counting half. 0.5 is guessing. The models are in the "
             "order of their ranking."
         )
-        titles = {"auc": "AUC"}
-        if len(ratings.levels) == 2:
-            titles |= {"sensitivity": "Sensitivity", "specificity": "Specificity"}
+        titles = wording.accuracy_titles(next(iter(fits.values())), deviation=False)
         for quantity, caption in titles.items():
             columns = {evidence.title(k): evidence.texts(fit, quantity) for k, fit in fits.items()}
             blocks.append(by_rater(caption, ratings.raters, columns))

@@ -87,10 +87,13 @@ TWO_ANSWERS = (
 )
 
 
-def accuracy_titles(fit: "Fit") -> dict[str, str]:
-    """The titles of a fit's figures that have one value for each rater."""
+def accuracy_titles(fit: "Fit", deviation: bool = True) -> dict[str, str]:
+    """The titles of a fit's figures that have one value for each rater.
+
+    Without `deviation`, they are only those that every model with ROC curves has.
+    """
     titles = {"auc": "AUC"}
-    if "auc_deviation" in fit.internals.bound.quantities:
+    if deviation and "auc_deviation" in fit.internals.bound.quantities:
         titles["auc_deviation"] = "Above the mean by"
     if len(fit.ratings.levels) == 2:
         titles |= {"sensitivity": "Sensitivity", "specificity": "Specificity"}
@@ -111,6 +114,14 @@ def chance(probability: float) -> str:
     if 0.01 <= probability <= 0.99:
         return f"{probability:.0%}"
     return "over 99%" if probability > 0.99 else "under 1%"
+
+
+def kappa_sentence(tag: str, kappa: str) -> str:
+    """`tag` names the model, in brackets, or is empty."""
+    return (
+        f"Two raters drawn from the same population as these{tag} agree with a model-based kappa "
+        f"of {kappa}, where 0 is chance and 1 is perfect."
+    )
 
 
 def in_words(quantity: str) -> str:

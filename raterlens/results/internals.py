@@ -17,7 +17,7 @@ from raterlens.models.binding.bound import BoundModel
 from raterlens.models.quantities.quantity import Quantity
 from raterlens.results.estimates import Estimates, sample_shape, thinned
 from raterlens.results.extension import NOTE, added_draws, added_quantity
-from raterlens.results.request import Request
+from raterlens.results.request import Request, uses_priors
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -47,7 +47,7 @@ class Internals:
 
     def notes(self) -> list[str]:
         """Sentences on what the fit takes as given."""
-        with_prior = self.request.method in ("nuts", "map")
+        with_prior = uses_priors(self.request.method)
         notes = self.bound.coding_notes() + (self.bound.prior_notes() if with_prior else [])
         return notes if self.extension is None else [*notes, NOTE]
 

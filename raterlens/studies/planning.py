@@ -19,6 +19,7 @@ from raterlens.data.table import as_text
 from raterlens.models.binding.model import bind
 from raterlens.results.extension import refuse_if_extended
 from raterlens.results.fit import Fit
+from raterlens.studies.quick_fits import QUICK_OPTIONS
 from raterlens.studies.result import Study, holds_truth
 from raterlens.studies.running import make_recipe, run
 from raterlens.studies.scenario import Scenario
@@ -28,12 +29,6 @@ if TYPE_CHECKING:
 
 _DESIGN = ["verified", "raters", "subjects"]
 _USUAL = ("auc", "kappa_m", "sensitivity", "correct_classification", "prevalence")
-# A mean width needs far fewer draws than one published interval does.
-_QUICK = {
-    "nuts": {"chains": 2, "draws": 400, "starts": 1},
-    "ml": {"starts": 8},
-    "map": {"starts": 8},
-}
 _RATERS = 4, 8
 _ENOUGH_INTERVALS = 0.9
 _POOR_COVERAGE = 0.85
@@ -139,7 +134,7 @@ def plan(
     scenarios = [scenario._resized(n, j, share) for share, j, n in designs]
     quantity, ending = _target(scenarios[0], quantity, threshold)
     recipes = [
-        make_recipe(one, None, method, seed, [quantity], ci_prob, _QUICK.get(method))
+        make_recipe(one, None, method, seed, [quantity], ci_prob, QUICK_OPTIONS.get(method))
         for one in scenarios
     ]
     folder = None if checkpoint is None else make_folder(Path(checkpoint))

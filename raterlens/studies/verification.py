@@ -16,9 +16,10 @@ from raterlens.data.traits import Trait
 from raterlens.inference.fitting import fit_quietly
 from raterlens.results.extension import refuse_if_extended
 from raterlens.results.fit import Fit, require_fit
+from raterlens.results.request import uses_priors
+from raterlens.studies.quick_fits import QUICK_OPTIONS
 
 _REPLICATES = 6
-_CHAINS, _DRAWS = 2, 400  # a mean width needs far fewer draws than a published interval does
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -73,7 +74,7 @@ def choose_to_verify(
     to be diseased to the most. The forecast is from six fits with simulated truths for them.
     """
     bound = require_fit(fit).internals.bound
-    if "auc" not in bound.quantities or fit.method not in ("nuts", "map"):
+    if "auc" not in bound.quantities or not uses_priors(fit.method):
         raise InputError("Choosing whom to verify needs a model with AUCs, fitted by nuts or map.")
     refuse_if_extended(fit.internals.extension, "The forecast", "Fit without the extension.")
     require_count("n", n, 1)
@@ -124,5 +125,5 @@ def _refitted(fit: Fit, chosen: IntArray, rng: np.random.Generator) -> Fit:
         fit.internals.request, seed=int(rng.integers(2**31)), bootstrap=0, progress=False
     )
     if fit.method == "nuts":
-        request = replace(request, chains=_CHAINS, draws=_DRAWS, starts=1)
+        request = replace(request, **QUICK_OPTIONS["nuts"])
     return fit_quietly(fit.model, ratings, request)

@@ -11,6 +11,7 @@ from raterlens.models.binding.model import options_of
 from raterlens.report import condition_tables, wording
 from raterlens.report.accuracy_tables import odds_ratios
 from raterlens.report.wording import with_interval
+from raterlens.results.request import uses_priors
 
 if TYPE_CHECKING:
     from raterlens.results.fit import Fit
@@ -39,7 +40,7 @@ def of_fit(fit: "Fit", ci_prob: float) -> str:
     else:
         parts.append(wrap(f"{wording.TWO_ANSWERS} For the verdict, give --verdict LEVEL."))
     rests = "The differences between raters are firmer than the level that they share."
-    if fit.method in ("nuts", "map") and (fit.internals.bound.study.verified < 0).any():
+    if uses_priors(fit.method) and (fit.internals.bound.study.verified < 0).any():
         rests += (
             " That level leans on priors from other studies, and is too high if all raters share a "
             "blind spot. `raterlens verify` picks subjects whose truth would firm it up."

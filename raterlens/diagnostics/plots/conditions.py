@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from raterlens.diagnostics.conditions import compare_conditions
+from raterlens.diagnostics.plots import roc_panel
 from raterlens.diagnostics.plots.style import (
     COLOURS,
-    DASHES,
     MARKERS,
     brief,
     finish,
@@ -45,7 +45,7 @@ def draw_curves(axes: "Axes", fit: Fit) -> None:
     sensitivity, specificity, auc = (
         fit.summary(name)["estimate"] for name in ("sensitivity", "specificity", "mean_auc")
     )
-    axes.plot([0, 1], [0, 1], color="0.8", linewidth=0.8)
+    roc_panel.draw_frame(axes)
     lines = []
     for number, condition in enumerate(auc.index):
         hits, false = sensitivity.loc[condition], 1 - specificity.loc[condition]
@@ -53,13 +53,11 @@ def draw_curves(axes: "Axes", fit: Fit) -> None:
             np.interp(_RATES, [0, *false.loc[j][::-1], 1], [0, *hits.loc[j][::-1], 1])
             for j in fit.ratings.raters
         ]
-        colour, dashes = COLOURS[number % len(COLOURS)], DASHES[number % len(DASHES)]
+        colour, dashes = roc_panel.curve_style(number)
         lines += axes.plot(_RATES, np.mean(curves, axis=0), dashes, color=colour, linewidth=1.8)
     names = [f"{brief(name, 18)}: AUC {area:.2f}" for name, area in auc.items()]
-    for text in axes.legend(lines, names, loc="lower right", fontsize=9, frameon=False).get_texts():
-        text.set_parse_math(False)
-    axes.set(xlim=(-0.02, 1.02), ylim=(-0.02, 1.02), xticks=[0, 0.5, 1], yticks=[0, 0.5, 1])
-    axes.set(xlabel="1 \N{MINUS SIGN} specificity", ylabel="Sensitivity")
+    roc_panel.draw_legend(axes, lines, names, size=9)
+    axes.set(xlabel=roc_panel.X_LABEL, ylabel=roc_panel.Y_LABEL)
     axes.set_title("The readers' mean ROC curve", fontsize=11)
 
 

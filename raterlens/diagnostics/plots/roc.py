@@ -10,7 +10,8 @@ import pandas as pd
 from raterlens.common.arrays import FloatArray, Values
 from raterlens.common.notices import InputError
 from raterlens.data.ratings import choose_raters
-from raterlens.diagnostics.plots.style import COLOURS, brief, finish, interval_note, new_figure
+from raterlens.diagnostics.plots import roc_panel
+from raterlens.diagnostics.plots.style import brief, finish, interval_note, new_figure
 from raterlens.models.quantities.quantity import Quantity
 from raterlens.results.fit import Fit
 
@@ -18,7 +19,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_COLOUR = COLOURS[0]
 _MOST_PANELS = 24
 _COLUMNS = 4
 # False-positive rates at which the band is taken, closest where the curve is steep.
@@ -73,9 +73,9 @@ def plot_roc(
         title = "All raters" if shared else brief(rater, 50)
         axes.set_title(fill(title, 26), parse_math=False, fontsize=11)
         if number % columns == 0:
-            axes.set_ylabel("Sensitivity")
+            axes.set_ylabel(roc_panel.Y_LABEL)
         if number + columns >= len(chosen):
-            axes.set_xlabel("1 \N{MINUS SIGN} specificity")
+            axes.set_xlabel(roc_panel.X_LABEL)
     return finish(
         figure, fit, interval_note("Bands are pointwise", ci_prob, auc["sd"].notna().any())
     )
@@ -106,10 +106,9 @@ def band_of(fit: Fit, rater: str, ci_prob: float) -> pd.DataFrame:
 
 def _draw_panel(axes: "Axes", points: pd.DataFrame, band: pd.DataFrame, auc: pd.Series) -> None:
     x, y = points["false_positive_rate"], points["sensitivity"]
-    axes.plot([0, 1], [0, 1], color="0.75", linewidth=0.8, linestyle="--")
-    axes.fill_between(_RATES, band["lower"], band["upper"], color=_COLOUR, alpha=0.2, linewidth=0)
-    axes.plot([1, *x, 0], [1, *y, 0], color=_COLOUR)
-    axes.plot(x, y, "o", color=_COLOUR, markersize=4)
+    roc_panel.draw_frame(axes)
+    roc_panel.draw_band(axes, band)
+    roc_panel.draw_curve(axes, points, 0, dot_size=4)
     labelled = np.full(2, np.inf)
     for threshold, *place in zip(points.index, x, y, strict=True):
         if np.abs(place - labelled).max() > 0.07:
@@ -126,5 +125,4 @@ def _draw_panel(axes: "Axes", points: pd.DataFrame, band: pd.DataFrame, auc: pd.
             )
     interval = "" if np.isnan(auc["sd"]) else f"\n({auc['lower']:.2f} to {auc['upper']:.2f})"
     axes.text(0.97, 0.03, f"AUC {auc['estimate']:.2f}{interval}", ha="right", va="bottom")
-    axes.set(xlim=(-0.02, 1.02), ylim=(-0.04, 1.02), aspect="equal")
-    axes.set(xticks=[0, 0.5, 1], yticks=[0, 0.5, 1])
+    axes.set(ylim=(-0.04, 1.02), aspect="equal")  # room for a label under the lowest dot
