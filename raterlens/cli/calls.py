@@ -26,7 +26,7 @@ def show_fit(
     """With predictive values `at` a prevalence, if one is given. `more` is for the JSON."""
     from raterlens.cli import documents
     from raterlens.cli.text import sections
-    from raterlens.report.accuracy_tables import columns
+    from raterlens.report.rows import columns
 
     table = None if at is None else rl.predictive_values(fit, at, ci_prob=job.ci_prob)
     if job.json:

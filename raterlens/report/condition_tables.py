@@ -14,7 +14,7 @@ from raterlens.models.binding.model import options_of
 from raterlens.models.layout.conditions import condition_codes
 from raterlens.models.layout.verdict import verdict_cutpoints
 from raterlens.report import wording
-from raterlens.report.accuracy_tables import Rows, columns, quantity_columns
+from raterlens.report.rows import Rows, columns, quantity_columns
 from raterlens.report.wording import with_interval
 from raterlens.results.fit import Fit
 

@@ -9,8 +9,8 @@ from raterlens.diagnostics.conditions import compare_conditions
 from raterlens.diagnostics.plots.conditions import changes_height, draw_changes, draw_curves
 from raterlens.diagnostics.plots.style import captioned, new_figure
 from raterlens.report import condition_tables, wording
-from raterlens.report.accuracy_tables import odds_ratios
 from raterlens.report.blocks import Block, Picture, Section, as_tables
+from raterlens.report.covariate_tables import odds_ratios
 from raterlens.report.evidence import Evidence
 from raterlens.results.fit import Fit
 

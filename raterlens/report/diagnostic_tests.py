@@ -7,9 +7,10 @@ from raterlens.diagnostics.plots.overview import by_name
 from raterlens.diagnostics.plots.priors import plot_priors
 from raterlens.diagnostics.plots.style import brief
 from raterlens.models.binding.model import description_of
-from raterlens.report.accuracy_tables import columns, tables_of_tests
 from raterlens.report.blocks import Block, Grid, Picture, Points, Section, Table, as_tables
+from raterlens.report.diagnostic_test_tables import tables_of_tests
 from raterlens.report.evidence import TESTS, Evidence
+from raterlens.report.rows import columns
 from raterlens.report.wording import own_warnings, share_in_class_one, with_interval
 from raterlens.results.fit import Fit
 from raterlens.results.request import uses_priors

@@ -7,8 +7,8 @@ import pandas as pd
 from raterlens.common.notices import counted
 from raterlens.diagnostics.plots.overview import panels_of, plot_ratings
 from raterlens.report import conditions, diagnostic_tests, pictures, wording
-from raterlens.report.accuracy_tables import odds_ratios
 from raterlens.report.blocks import Block, Grid, Note, Picture, Section, Table, as_tables
+from raterlens.report.covariate_tables import odds_ratios
 from raterlens.report.evidence import (
     CONDITIONS,
     LABELS,
@@ -18,14 +18,14 @@ from raterlens.report.evidence import (
     Evidence,
     reports,
 )
-from raterlens.report.results import (
-    MOST_PANELS,
-    SURE,
-    by_rater,
+from raterlens.report.results import MOST_PANELS, by_rater, threshold_tables
+from raterlens.report.second_look import (
+    LABELS_OVERCONFIDENT,
+    SURE_OF_CLASS,
+    commonest_confusions,
     doubtful_subjects,
-    threshold_tables,
+    second_look,
 )
-from raterlens.report.second_look import OVERSURE, commonest_confusions, second_look
 from raterlens.report.summary import Summary
 from raterlens.results.fit import has_converged
 
@@ -105,7 +105,7 @@ def _label_sections(evidence: Evidence) -> list[Section]:
     rows = [[k, label, f"{chance:.2f}", votes] for k, label, chance, votes in table.itertuples()]
     looks: list[Block] = [
         f"The label of {counted(count, 'subject')} is in doubt, or goes against the majority.",
-        OVERSURE,
+        LABELS_OVERCONFIDENT,
     ]
     looks += (
         [Table("The least sure", ["Subject", "Label", "Chance", "Votes"], rows)] if rows else []
@@ -131,8 +131,8 @@ def _ratings(evidence: Evidence, with_chances: bool) -> list[Block]:
         chances: pd.DataFrame = evidence.lead.subjects()
         doubtful, rated, table = doubtful_subjects(evidence, {"Chance of disease": chances}, "")
         blocks.append(
-            f"For {doubtful:,} of {counted(rated, 'subject')}, it is less than {SURE:.0%} sure "
-            "whether they are diseased."
+            f"For {doubtful:,} of {counted(rated, 'subject')}, it is less than "
+            f"{SURE_OF_CLASS:.0%} sure whether they are diseased."
         )
         blocks += [Section("The most doubtful subjects", [table], folded=True)] if doubtful else []
     return blocks

@@ -18,13 +18,14 @@ from raterlens.diagnostics.comparison import Comparison
 from raterlens.diagnostics.named import Fits, of_one_study
 from raterlens.models.binding.model import Model
 from raterlens.report import findings, scrutiny, trust, wording
+from raterlens.report.agreement import agreement_section
 from raterlens.report.blocks import Block, Points, Section, svg_maker
 from raterlens.report.candidates import Selection, candidates
 from raterlens.report.checking import Checker, checker
 from raterlens.report.evidence import TESTS, Evidence, gather, reports
 from raterlens.report.methods import methods_section
 from raterlens.report.opening import opening_sections
-from raterlens.report.results import agreement_section, result_sections
+from raterlens.report.results import result_sections
 from raterlens.report.running import fit_each
 from raterlens.report.summary import Summary, summarise
 from raterlens.results.fit import Fit

@@ -1,33 +1,25 @@
-"""The sections that give every model's estimates."""
+"""The sections that give every model's estimates of accuracy."""
 
 from collections.abc import Sequence
-from functools import partial
 
 import pandas as pd
 
-from raterlens.common.notices import counted
 from raterlens.data.limits import MOST_LEVELS
-from raterlens.data.ratings import ratings_per_subject
-from raterlens.diagnostics.classical.measures import classical_agreement
-from raterlens.diagnostics.plots.agreement import plot_raters
-from raterlens.report import condition_tables, diagnostic_tests, pictures, wording
-from raterlens.report.blocks import Block, Grid, Picture, Section, Table, as_tables
+from raterlens.report import diagnostic_tests, pictures, wording
+from raterlens.report.blocks import Block, Grid, Section, Table, as_tables
+from raterlens.report.covariate_tables import coefficients
 from raterlens.report.evidence import (
     AGAINST_EXPERTS,
-    KAPPA,
-    KAPPA_BY_CONDITION,
     ROC_CURVES,
     STAGES,
     Evidence,
     reports,
 )
+from raterlens.report.second_look import doubtful_by_model
 from raterlens.report.wording import with_class_titles
 from raterlens.results.fit import Fit
 
-SURE = 0.8  # a subject whose likeliest class is less probable than this is in doubt
 MOST_PANELS = 24
-_MOST_SUBJECTS = 20
-_MOST_READINGS = 14
 
 
 def result_sections(evidence: Evidence) -> list[Section]:
@@ -35,7 +27,7 @@ def result_sections(evidence: Evidence) -> list[Section]:
         "accuracy": ("Accuracy by rater, under each model", _accuracy),
         "curves": ("ROC curves", _curves),
         "matrices": ("Misclassification matrices", _matrices),
-        "subjects": ("Doubtful subjects", _subjects),
+        "subjects": ("Doubtful subjects", doubtful_by_model),
     }
     sections = [Section(title, make(evidence), key, True) for key, (title, make) in parts.items()]
     return [section for section in sections if section.blocks]
@@ -96,7 +88,7 @@ def _curves(evidence: Evidence) -> list[Block]:
     if wording.interval_kind(fit):
         note += f" The band is pointwise, under {evidence.title(name)}."
         if len(evidence.contenders(ROC_CURVES)) > 1:
-            note += " It leaves out the doubt over which model is right."
+            note += " It leaves out the uncertainty over which model is right."
     if len(raters) > MOST_PANELS:
         note += f" These are the first {MOST_PANELS} of {len(raters)} raters."
     return [note, Grid(pictures.roc_panels(evidence, fits, raters[:MOST_PANELS]), "narrow")]
@@ -133,7 +125,7 @@ def _of_population(evidence: Evidence, name: str, fit: Fit) -> list[Block]:
         rows = list(zip(labels, evidence.texts(fit, "prevalence"), strict=True))
         blocks.append(Table(f"Prevalence {under}", ["", "Share of subjects"], rows))
     if reports(fit, "coefficient"):
-        blocks.append(_coefficients(evidence, name, fit))
+        blocks += as_tables(coefficients(fit, evidence.ci_prob, evidence.title(name)))
     return [*blocks, *fit.internals.notes()]
 
 
@@ -144,96 +136,3 @@ def _matrix(caption: str, table: pd.DataFrame) -> Table:
         rows.append([f"Class {label}", *(cell.replace(" to ", "\N{EN DASH}") for cell in cells)])
         shades.append([0, *part["estimate"]])
     return Table(caption, ["", *levels], rows, shades)
-
-
-def _coefficients(evidence: Evidence, name: str, fit: Fit) -> Table:
-    labels = fit.internals.bound.quantities["coefficient"].flat_labels()
-    rows = list(zip(labels, evidence.texts(fit, "coefficient"), strict=True))
-    caption = f"Effects of covariates under {evidence.title(name)}, on the probit scale"
-    caption += " (positive is rated higher)"
-    return Table(caption, ["Covariate", "Effect"], rows)
-
-
-def agreement_section(evidence: Evidence) -> Section:
-    levels = len(evidence.ratings.levels)
-    tables: list[Block] = []
-    more: list[Block] = []
-    for name, fit in evidence.reporting(KAPPA).items():
-        rows = [
-            [title, evidence.texts(fit, quantity)[0]]
-            for quantity, title in wording.agreement_titles(levels).items()
-            if quantity in fit.internals.bound.quantities
-        ]
-        caption = f"In the population of raters ({evidence.title(name)})"
-        tables.append(Table(caption, ["Measure", "Estimate"], rows))
-        if reports(fit, "coefficient"):
-            more.append(_coefficients(evidence, name, fit))
-        draw = partial(plot_raters, fit, ci_prob=evidence.ci_prob)
-        more.append(Picture("How high or low each rater rates", draw))
-    for fit in evidence.reporting(KAPPA_BY_CONDITION).values():
-        tables += as_tables(condition_tables.agreement_tables(fit, evidence.ci_prob))
-    if "condition" in evidence.lead.internals.bound.coords:
-        by_condition = condition_tables.classical_tables(evidence.lead, evidence.ci_prob)
-        more.append(Grid(as_tables(by_condition)))
-    else:
-        measures = classical_agreement(evidence.ratings, ci_prob=evidence.ci_prob)
-        caption = "Classical measures, for these raters only"
-        rows = wording.classical_rows(measures, levels)
-        tables.append(Table(caption, ["Measure", "Estimate"], rows))
-    caveat = "Agreement is not accuracy: raters can agree, and all be wrong."
-    return Section("Agreement", [caveat, Grid(tables), *more], "agreement")
-
-
-def _subjects(evidence: Evidence) -> list[Block]:
-    fits = evidence.reporting(ROC_CURVES, AGAINST_EXPERTS) or evidence.reporting(STAGES)
-    chances = {
-        name: fit.subjects().loc[list(evidence.ratings.subjects)] for name, fit in fits.items()
-    }
-    if not chances:
-        return []
-    name, leading = next(iter(chances.items()))
-    chances = {k: table for k, table in chances.items() if table.shape == leading.shape}
-    what = "chance of the higher class" if leading.shape[1] == 2 else "likeliest class"
-    caption = f"The most doubtful, with the {what} under each model"
-    doubtful, rated, table = doubtful_subjects(evidence, chances, caption)
-    text = (
-        f"Under {evidence.title(name)}, the class of {doubtful:,} of {counted(rated, 'subject')} "
-        f"is less than {SURE:.0%} sure."
-    )
-    if len(chances) > 1:
-        calls = pd.DataFrame({k: table.idxmax(axis=1) for k, table in chances.items()})
-        disputed = (calls[ratings_per_subject(evidence.ratings) > 0].nunique(axis=1) > 1).sum()
-        text += f" The models differ on the likeliest class of {counted(int(disputed), 'subject')}."
-    if "subject_scale" in fits[name].internals.bound.dims:
-        text += (
-            " Under this model, extreme ratings may be due to the subject's effect, not its class."
-        )
-    return [text, table] if doubtful else [text]
-
-
-def doubtful_subjects(
-    evidence: Evidence, chances: dict[str, pd.DataFrame], caption: str
-) -> tuple[int, int, Table]:
-    """How many are in doubt by the first of the `chances`, of how many rated; and their table."""
-    leading = next(iter(chances.values())).loc[list(evidence.ratings.subjects)]
-    sureness = leading.max(axis=1)[ratings_per_subject(evidence.ratings) > 0]
-    doubtful = sureness[sureness < SURE].sort_values(kind="stable").index
-    long = evidence.ratings.to_long().iloc[:, :3]
-    given = long[long["subject"].isin(doubtful)].groupby("subject")
-    rows: dict[tuple[str, ...], list[str]] = {}  # subjects with the same ratings share a row
-    for subject in doubtful[: 100 * _MOST_SUBJECTS]:
-        part = given.get_group(subject)
-        calls = [f"{rater}: {level}" for _, rater, level in part.itertuples(index=False)]
-        shown = ", ".join(calls[:_MOST_READINGS]) + (" …" if len(calls) > _MOST_READINGS else "")
-        cells = (_chance(table.loc[subject]) for table in chances.values())
-        rows.setdefault((shown, *cells), []).append(subject)
-    lines = [
-        [names[0] + (f" and {len(names) - 1:,} alike" if len(names) > 1 else ""), *cells]
-        for cells, names in rows.items()
-    ]
-    table = Table(caption, ["Subject", "Ratings", *chances], lines, most=_MOST_SUBJECTS)
-    return len(doubtful), len(sureness), table
-
-
-def _chance(row: pd.Series) -> str:
-    return f"{row.iloc[1]:.2f}" if len(row) == 2 else f"{row.idxmax()}, at {row.max():.2f}"

@@ -67,7 +67,7 @@ _GRAVE = {
 }
 _ODD_RATERS = "reversed-rater", "uninformative-rater"
 _MANY_VERIFIED, _POOR_FIT = 0.5, 0.2
-_SURE, _LIKELY = 0.9, 0.6
+_CLEAR_WINNER, _LIKELY_WINNER = 0.9, 0.6  # the chance that the top rater is truly the best
 
 
 @dataclass(frozen=True)
@@ -173,7 +173,12 @@ def _ranking(evidence: Evidence, quantity: str) -> str:
     name = brief(scores.index[best], 24)
     if fit.method == "nuts":
         first = (auc.compute(fit.internals.estimates.sample()).argmax(axis=-1) == best).mean()
-        how = "clear" if first > _SURE else "likely" if first > _LIKELY else "too close to call"
+        if first > _CLEAR_WINNER:
+            how = "clear"
+        elif first > _LIKELY_WINNER:
+            how = "likely"
+        else:
+            how = "too close to call"
         sure = f"First place is {how}: the chance that {name} is truly best is {chance(first)}."
     else:
         lead = Quantity({}, lambda v: np.diff(auc.compute(v)[..., [second, best]])[..., 0], "real")

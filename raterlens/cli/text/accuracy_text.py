@@ -9,7 +9,7 @@ from raterlens.cli.text import sections
 from raterlens.common.notices import counted, listing
 from raterlens.models.binding.model import options_of
 from raterlens.report import condition_tables, wording
-from raterlens.report.accuracy_tables import odds_ratios
+from raterlens.report.covariate_tables import odds_ratios
 from raterlens.report.wording import with_interval
 from raterlens.results.request import uses_priors
 

@@ -6,7 +6,12 @@ from raterlens.cli.terminal import columns, wrap
 from raterlens.cli.text import sections
 from raterlens.common.notices import counted
 from raterlens.data.ratings import level_uses
-from raterlens.report.second_look import OVERSURE, SURE, commonest_confusions, second_look
+from raterlens.report.second_look import (
+    LABELS_OVERCONFIDENT,
+    SURE_OF_LABEL,
+    commonest_confusions,
+    second_look,
+)
 from raterlens.report.wording import with_interval
 
 if TYPE_CHECKING:
@@ -36,13 +41,13 @@ def of_fit(fit: "Fit", ci_prob: float) -> str:
     count, doubtful = second_look(fit, _MOST_SUBJECTS)
     rows = [[k, label, f"{chance:.2f}", votes] for k, label, chance, votes in doubtful.itertuples()]
     listed = wrap(
-        f"Worth another look, being under {SURE:.0%} sure or against the majority: "
+        f"Worth another look, being under {SURE_OF_LABEL:.0%} sure or against the majority: "
         f"{counted(count, 'subject')}. Every subject's label is in the table that --scores writes."
     )
     parts.append(
         listed + (f"\n{columns([['Subject', 'Label', 'Chance', 'Votes'], *rows])}" if rows else "")
     )
-    return "\n\n".join([*parts, *sections.notes(fit), sections.trust(fit, OVERSURE)])
+    return "\n\n".join([*parts, *sections.notes(fit), sections.trust(fit, LABELS_OVERCONFIDENT)])
 
 
 def _raters(fit: "Fit", ci_prob: float) -> str:

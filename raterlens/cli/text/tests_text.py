@@ -6,7 +6,7 @@ from raterlens.cli.terminal import wrap
 from raterlens.cli.text import sections
 from raterlens.data.ratings import size_in_words
 from raterlens.models.binding.model import description_of
-from raterlens.report.accuracy_tables import tables_of_tests
+from raterlens.report.diagnostic_test_tables import tables_of_tests
 from raterlens.report.wording import ranking_rows
 
 if TYPE_CHECKING:

@@ -5,19 +5,17 @@ from functools import partial
 import pandas as pd
 
 from raterlens.diagnostics.calls import differences
-from raterlens.diagnostics.plots.overview import by_name
 from raterlens.models.layout.diagnostic_tests import CLASS_NAMES
+from raterlens.report.covariate_tables import odds_ratios
+from raterlens.report.rows import Rows, columns, quantity_columns
 from raterlens.report.wording import share_in_class_one, with_interval
 from raterlens.results.fit import Fit
-
-type Rows = list[list[str]]  # the first is the header
 
 _RATIOS = {
     "positive_likelihood_ratio": "LR+",
     "negative_likelihood_ratio": "LR-",
     "youden": "Youden",
 }
-_HUGE = 1e6
 
 
 def tables_of_tests(fit: Fit, ci_prob: float) -> dict[str, Rows]:
@@ -55,33 +53,6 @@ def tables_of_tests(fit: Fit, ci_prob: float) -> dict[str, Rows]:
             ),
         }
     )
-
-
-def odds_ratios(fit: Fit, ci_prob: float) -> dict[str, Rows]:
-    if "odds_ratio" not in fit.internals.bound.quantities:
-        return {}
-    rows = columns("Covariate", {"Odds ratio": fit.summary("odds_ratio", ci_prob=ci_prob)})
-    return {"Odds of disease, against the reference or for one unit more": rows}
-
-
-def quantity_columns(fit: Fit, ci_prob: float, first: str, titles: dict[str, str]) -> Rows:
-    """A column for each quantity that `titles` names. `first` heads the column of labels."""
-    return columns(first, {t: fit.summary(name, ci_prob=ci_prob) for name, t in titles.items()})
-
-
-def columns(first: str, tables: dict[str, pd.DataFrame]) -> Rows:
-    """Summaries with the same rows, side by side."""
-    labels = by_name(next(iter(tables.values()))).index
-    cells = ([_figure(row) for _, row in table.iterrows()] for table in tables.values())
-    return [[first, *tables], *map(list, zip(labels, *cells, strict=True))]
-
-
-def _figure(row: pd.Series) -> str:
-    if row["estimate"] > _HUGE:  # a likelihood ratio, at a specificity of 1
-        return "infinite"
-    if row["sd"] < 1e-9:
-        return f"{row['estimate']:z.3f} (fixed)"
-    return with_interval(row, 3 if row["estimate"] < 2 else 1)
 
 
 def _differences(fit: Fit, ci_prob: float) -> Rows:
