@@ -22,7 +22,7 @@ def predictive_values(fit: Fit, prevalence: float, *, ci_prob: float = 0.95) -> 
 
     Those at the study's own are `fit.summary("ppv")` and `fit.summary("npv")`.
     """
-    require_probability("at_prevalence", prevalence)
+    require_probability("prevalence", prevalence)
     calls = predictive.calls_of(_of_two_classes(fit))
     shares = np.array([1 - prevalence, prevalence])
     given = Quantity({"class": ("0", "1")}, lambda values: shares)
@@ -71,5 +71,8 @@ def differences(fit: Fit, quantity: str = "sensitivity", *, ci_prob: float = 0.9
 
 def _of_two_classes(fit: Fit) -> dict[str, Quantity]:
     if "ppv" not in (quantities := require_fit(fit).internals.bound.quantities):
-        raise InputError(f"{fit.model!r} has not the two classes, healthy and diseased, for this.")
+        raise InputError(
+            "This needs a model with two classes, healthy and diseased, "
+            f"which {fit.model!r} does not have."
+        )
     return quantities

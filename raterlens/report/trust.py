@@ -8,7 +8,10 @@ from raterlens.report.evidence import ROC_CURVES, SEVERITY, Evidence, reports
 from raterlens.report.wording import CHECKS, first_sentence, in_words, own_warnings
 from raterlens.results.fit import has_converged
 
-_MODEL_TAKEN_AS_TRUE = "Unless it says that it allows for error, each model takes itself as true."
+_MODEL_TAKEN_AS_TRUE = (
+    "Each model's intervals assume that the model is right, unless its notes say that they allow "
+    "for its own error."
+)
 _HEADLINE_CHECKS = (
     "correlation",
     "agreement",
@@ -63,17 +66,18 @@ def _doubts_on_two_classes(evidence: Evidence) -> list[str]:
     """Say if a model with no classes, or with more than two, predicts as well as the ROC model."""
     comparison = evidence.comparison
     ranked = {k: fit for k, fit in evidence.leaders().items() if k in comparison.table.index}
-    papers = {name: fit for name, fit in ranked.items() if not reports(fit, SEVERITY)}
-    roc = next((name for name, fit in papers.items() if reports(fit, ROC_CURVES)), None)
+    # The accuracy model has ROC curves too, and is told from the ROC model by its severity.
+    with_curves = [name for name, fit in ranked.items() if reports(fit, ROC_CURVES)]
+    roc = next((name for name in with_curves if not reports(ranked[name], SEVERITY)), None)
     if roc is None:
         return []
     sentences = []
     for name, fit in ranked.items():
-        classes = len(fit.internals.bound.coords.get("class", "1"))
+        classes = len(fit.internals.bound.coords.get("class", ()))
         gap = comparison.difference(name, roc)
         size = f"by {abs(gap['difference']):.1f}, standard error {gap['difference_se']:.1f}"
         ahead, behind = (gap["distinct"] and sign * gap["difference"] > 0 for sign in (1, -1))
-        if classes == 1 and not behind:
+        if classes < 2 and not behind:
             how = "better than" if ahead else "about as well as"
             sentences.append(
                 f"A model with no classes at all ({evidence.title(name)}) predicts the ratings "

@@ -36,6 +36,13 @@ CLASSICAL = {
     "gwet_ac2_linear": "Gwet's AC2, linear weights",
     "gwet_ac2": "Gwet's AC2, quadratic weights",
 }
+# On two levels these equal the measure under which they are listed.
+_SAME_ON_TWO_LEVELS = (
+    "cohen_kappa_linear",
+    "cohen_kappa_quadratic",
+    "krippendorff_alpha_ordinal",
+    "krippendorff_alpha_interval",
+)
 AGREEMENT = {
     "kappa_m": "Agreement of two raters (kappa_m)",
     "kappa_ma": "Association of two raters (kappa_ma)",
@@ -164,15 +171,17 @@ def classical_rows(table: Any, levels: int) -> list[list[str]]:
         name: CLASSICAL.get(name) or f"Kappa of level {name.partition('[')[2][:-1]}"
         for name in table.index
     }
+    redundant = set(_SAME_ON_TWO_LEVELS) if levels <= 2 else set()
     if "krippendorff_alpha" not in titles:
         titles["krippendorff_alpha_interval"] = "Krippendorff's alpha, interval"
+        redundant.discard("krippendorff_alpha_interval")
     return [
         [
             titles[name],
             f"undefined: {row.reason}" if math.isnan(row.estimate) else with_interval(row),
         ]
         for name, row in table.iterrows()
-        if levels > 2 or not titles[name].startswith(" ")
+        if name not in redundant
     ]
 
 

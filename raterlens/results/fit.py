@@ -104,7 +104,7 @@ class Fit(Shown):
     ) -> pd.DataFrame:
         """The share of new subjects in class 1, by their populations, as a posterior median.
 
-        The interval carries the doubt about the raters' accuracy. `new` is as for `score`.
+        The interval includes the uncertainty about the raters' accuracy. `new` is as for `score`.
         """
         return new_batch(self.internals, self._new(new, options), ci_prob).prevalence
 

@@ -1,4 +1,4 @@
-"""The prevalence among new subjects, with a fit's doubt about the raters carried over.
+"""The prevalence among new subjects, allowing for a fit's uncertainty about the raters.
 
 Each draw of the fit gives the new prevalence a posterior, under a flat prior. These are averaged.
 The new ratings do not feed back into the raters' accuracy, so a batch cannot bend it.
@@ -37,7 +37,9 @@ def new_batch(fit: Internals, new: Ratings, ci_prob: float) -> Batch:
     require_probability("ci_prob", ci_prob)
     old = fit.bound
     if len(old.coords.get("class", ())) != 2:
-        raise InputError(f"A new prevalence needs two classes, and {old.model!r} has not.")
+        raise InputError(
+            f"A new prevalence needs a model with two classes, which {old.model!r} does not have."
+        )
     groups = new.codes.population or Trait(("all",), np.zeros(len(new.subjects), dtype=np.int64))
     if known := old.ratings.codes.population:  # any will do, since its prevalence is not used
         new = with_codes(
@@ -52,7 +54,7 @@ def new_batch(fit: Internals, new: Ratings, ci_prob: float) -> Batch:
 
     most = int(np.clip(_MOST_WORK / (len(patterns) * len(_GRID)), 100, _DRAWS))
     density, chances = np.zeros((len(counts), len(_GRID))), np.zeros(counts.shape)
-    for values in each_draw(_doubt(fit, most)):
+    for values in each_draw(_parameter_draws(fit, most)):
         healthy, diseased = _given_each_class(both, values)[patterns].T
         part = diseased[:, None] * _GRID
         whole = (part + healthy[:, None] * (1 - _GRID)).clip(1e-300)
@@ -73,15 +75,15 @@ def new_batch(fit: Internals, new: Ratings, ci_prob: float) -> Batch:
     )
 
 
-def _doubt(fit: Internals, most: int) -> Values:
+def _parameter_draws(fit: Internals, most: int) -> Values:
     """Draws of the posterior or the bootstrap, or else from the delta method's normal."""
     estimates, bound = fit.estimates, fit.bound
     if estimates.effects is None and estimates.draws is not None:
         return {name: thinned(value, most) for name, value in estimates.draws.items()}
     if estimates.effects is not None or not (estimates.delta_method_points and estimates.optimum):
         raise InputError(
-            "This fit does not hold the doubt about each rater that a new prevalence must carry. "
-            f"Fit again with {option('method', 'nuts')}."
+            "A new prevalence must allow for the uncertainty in each rater's accuracy, and this "
+            f"fit gives no measure of that. Fit again with {option('method', 'nuts')}."
         )
     above, below = bound.to_free(estimates.delta_method_points)
     scores = np.random.default_rng(fit.request.seed).standard_normal((1, most, len(above)))

@@ -61,7 +61,7 @@ def test_the_holmquist_page_sets_the_answers_side_by_side(tmp_path):
     assert "err independently" in independent
     assert "AUCs average 0.9" in independent
     assert "the data prefer gaussian" in verdict
-    assert any("peaks that fit almost equally well" in limit for limit in report.limits)
+    assert any("different answers fit these ratings" in limit for limit in report.limits)
     assert not any(limit.startswith("Under independent") for limit in report.limits)
     page = report.path.read_text()
     for text in (verdict, "Albert PS (2007)", "half-normal(1)", "seed 0", "rl.fit(rl.RocModel("):

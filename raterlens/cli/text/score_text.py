@@ -30,7 +30,7 @@ def of_scores(
     parts, same = [introduce(new)], "to come from the same population"
     if shares is not None:
         parts.append(
-            section("Their prevalence, with the doubt about the raters carried over", shares)
+            section("Their prevalence, allowing for the uncertainty about the raters", shares)
         )
         same = "to differ from the old only in their prevalence"
     assumed = f"Scored by {title_of(fit)}. The new subjects are taken {same}, and the raters "

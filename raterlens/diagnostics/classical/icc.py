@@ -17,13 +17,31 @@ NAMES = ("icc_1_1", "icc", "icc_3_1", "icc_1_k", "icc_2_k", "icc_3_k")
 _MOST_RESAMPLES, _MOST_WORK = 1000, 20_000_000
 
 
+class Freedom(NamedTuple):
+    """Degrees of freedom."""
+
+    subjects: float
+    raters: float
+    error: float
+    within: float  # within subjects, which pools raters and error
+
+
+class MeanSquares(NamedTuple):
+    subjects: float
+    raters: float
+    error: float
+    within: float
+    one_way: float  # of subjects, when raters are ignored
+
+
 class Anova(NamedTuple):
     k: float  # ratings of a subject
     n: float  # ratings by a rater
-    freedom: FloatArray  # of subjects, raters, error, and within subjects
-    squares: FloatArray  # mean squares: the same four, and of subjects when raters are ignored
+    freedom: Freedom
+    squares: MeanSquares
 
-    def correlations(self, squares: FloatArray) -> FloatArray:
+    def correlations(self, squares: MeanSquares) -> FloatArray:
+        """The six, in the order of `NAMES`."""
         subjects, raters, error, within, one_way = squares
         absolute = subjects + (self.k - 1) * error + self.k * (raters - error) / self.n
         single = ratio(
@@ -50,35 +68,55 @@ def intraclass(votes: Votes, scores: FloatArray) -> dict[str, Figures]:
     return dict(zip(NAMES, map(Figures, estimates, sd, lower, upper), strict=True))
 
 
+class _Grouping(NamedTuple):
+    """The ratings grouped by subject, or by rater."""
+
+    squares: float  # the sum of squares between groups
+    count: int
+    size: float  # of the group that a rating is in, on average
+
+
+def _grouped(unit: IntArray, values: FloatArray) -> _Grouping:
+    sizes = np.bincount(unit)
+    return _Grouping(
+        squares=(np.bincount(unit, values) ** 2 / np.maximum(sizes, 1)).sum(),
+        count=int(np.count_nonzero(sizes)),
+        size=(sizes**2).sum() / len(values),
+    )
+
+
 def _analyse(subject: IntArray, rater: IntArray, values: FloatArray) -> Anova:
     values, total = values - values.mean(), len(values)
-    squares, groups, crowding = [], [], []
-    for unit in (subject, rater):
-        sizes = np.bincount(unit)
-        squares.append((np.bincount(unit, values) ** 2 / np.maximum(sizes, 1)).sum())
-        groups.append(np.count_nonzero(sizes))
-        crowding.append((sizes**2).sum() / total)
+    subjects, raters = _grouped(subject, values), _grouped(rater, values)
+    total_squares = values @ values
     # The expected sums of squares, by the variances of subjects, raters and error.
     expectations = np.array(
         [
-            [total - crowding[0], groups[0] - crowding[1], groups[0] - 1],
-            [groups[1] - crowding[0], total - crowding[1], groups[1] - 1],
-            [total - crowding[0], total - crowding[1], total - 1],
+            [total - subjects.size, subjects.count - raters.size, subjects.count - 1],
+            [raters.count - subjects.size, total - raters.size, raters.count - 1],
+            [total - subjects.size, total - raters.size, total - 1],
         ]
     )
     variances = np.full(3, np.nan)
     if np.linalg.matrix_rank(expectations) == 3:
-        variances = np.linalg.solve(expectations, [*squares, values @ values])
-    freedom = np.array([groups[0] - 1, groups[1] - 1, total - sum(groups) + 1, total - groups[0]])
-    k, n = (ratio(total - crowding[i], freedom[i]) for i in (0, 1))
-    error = variances[2]
-    one_way = ratio(np.array([values @ values - squares[0], squares[0]]), freedom[[3, 0]])
-    return Anova(
-        k,
-        n,
-        freedom,
-        np.array([k * variances[0] + error, n * variances[1] + error, error, *one_way]),
+        variances = np.linalg.solve(expectations, [subjects.squares, raters.squares, total_squares])
+    subject_variance, rater_variance, error_variance = variances
+    freedom = Freedom(
+        subjects=subjects.count - 1,
+        raters=raters.count - 1,
+        error=total - subjects.count - raters.count + 1,
+        within=total - subjects.count,
     )
+    k = ratio(total - subjects.size, freedom.subjects)
+    n = ratio(total - raters.size, freedom.raters)
+    squares = MeanSquares(
+        subjects=k * subject_variance + error_variance,
+        raters=n * rater_variance + error_variance,
+        error=error_variance,
+        within=ratio(total_squares - subjects.squares, freedom.within),
+        one_way=ratio(subjects.squares, freedom.subjects),
+    )
+    return Anova(k, n, freedom, squares)
 
 
 def _f_intervals(anova: Anova, rho: float, ci_prob: float) -> FloatArray:
@@ -86,28 +124,35 @@ def _f_intervals(anova: Anova, rho: float, ci_prob: float) -> FloatArray:
 
     For ICC(2), the other degrees of freedom are Satterthwaite's (McGraw and Wong 1996).
     """
+    freedom, squares = anova.freedom, anova.squares
     a = ratio(anova.k * rho, anova.n * (1 - rho))
-    parts = np.array([a, 1 + a * (anova.n - 1)]) * anova.squares[1:3]
-    blended = ratio(parts.sum() ** 2, ratio(parts**2, anova.freedom[1:3]).sum())
-    limits = np.zeros((2, 2, 3))
-    for design, other in enumerate((anova.freedom[3], blended, anova.freedom[2])):
-        other = anova.freedom[2] if np.isnan(other) else other
+    of_raters, of_error = a * squares.raters, (1 + a * (anova.n - 1)) * squares.error
+    blended = ratio(
+        (of_raters + of_error) ** 2,
+        ratio(of_raters**2, freedom.raters) + ratio(of_error**2, freedom.error),
+    )
+    limits = np.zeros((2, 2, 3))  # by side, one rating or the mean of k, and design
+    for design, other in enumerate((freedom.within, blended, freedom.error)):
+        other = freedom.error if np.isnan(other) else other
         for side, tail in enumerate(((1 + ci_prob) / 2, (1 - ci_prob) / 2)):
-            f = fdtri(anova.freedom[0], other, tail)
-            limits[side, :, design] = anova.correlations(ratio(anova.squares, [f, 1, 1, 1, f]))[
-                design::3
-            ]
+            f = fdtri(freedom.subjects, other, tail)
+            moved = squares._replace(
+                subjects=ratio(squares.subjects, f), one_way=ratio(squares.one_way, f)
+            )
+            limits[side, :, design] = anova.correlations(moved)[design::3]
     return limits.reshape(2, 6)
 
 
 def _delta_sd(anova: Anova) -> FloatArray:
     """A mean square on f degrees of freedom has a relative variance of 2 / f."""
     step, at = 1e-6, anova.correlations(anova.squares)
-    slopes = (
-        np.array([anova.correlations(anova.squares * (1 + step * e)) - at for e in np.eye(5)])
-        / step
-    )
-    return np.sqrt(np.nan_to_num(ratio(2.0, anova.freedom[[0, 1, 2, 3, 0]])) @ slopes**2)
+    freedom = anova.freedom._asdict() | {"one_way": anova.freedom.subjects}
+    variance = np.zeros(len(NAMES))
+    for name, square in anova.squares._asdict().items():
+        moved = anova.squares._replace(**{name: square * (1 + step)})
+        slope = (anova.correlations(moved) - at) / step
+        variance += np.nan_to_num(ratio(2.0, freedom[name])) * slope**2
+    return np.sqrt(variance)
 
 
 def _resampled_sd(votes: Votes, cluster: IntArray, values: FloatArray) -> FloatArray:

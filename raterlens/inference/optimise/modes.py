@@ -121,18 +121,18 @@ def mode_notices(
         )
         more = f"; and {len(rivals) - 4} more" if len(rivals) > 4 else ""
         if len({bound.in_words(mode.answers) for mode in rivals[:4]}) < len(rivals[:4]):
-            more += ". Those that read alike differ on single raters"
+            more += ". Answers with the same figures here differ in individual raters' accuracy"
         reported = (
             "The estimates and any delta-method intervals describe the first alone."
             if posterior is None
             else (
-                f"The posterior, at {bound.in_words(posterior)}, weighs each peak by its breadth "
-                "and by the priors, so the priors matter here."
+                f"The estimates ({bound.in_words(posterior)}) are an average over the possible "
+                "answers, with weights that depend on the priors."
             )
         )
         message = (
-            f"The {'posterior' if 'posterior' in measure else 'likelihood'} has {len(rivals)} or "
-            f"more peaks that fit almost equally well and disagree. They are: {shown}{more}. "
+            f"At least {len(rivals)} quite different answers fit these ratings almost equally "
+            f"well. They are: {shown}{more}. "
             f"{reported} The ratings alone do not settle it; a few verified subjects would."
         )
         notices.append(Notice("multiple-modes", message))
@@ -143,7 +143,7 @@ def mode_notices(
         cause = (
             f"only {modes[0].starts} of {counted(total, 'start')} reached the best solution"
             if seldom
-            else f"{apart:,} groups of raters share no subject, which makes for many peaks"
+            else f"{apart:,} groups of raters share no subject, which makes for many local maxima"
         )
         message = (
             f"The search may be incomplete: {cause}, so a better one may exist. Try "
