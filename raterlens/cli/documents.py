@@ -113,12 +113,14 @@ def of_report(report: "Report", ci_prob: float) -> dict[str, Any]:
     }
 
 
-def of_scores(fit: "Fit", new: Ratings, table: pd.DataFrame) -> dict[str, Any]:
+def of_scores(
+    fit: "Fit", new: Ratings, table: pd.DataFrame, notices: list[Notice]
+) -> dict[str, Any]:
     return of_ratings(new) | {
         "model": _model(fit),
         "method": fit.method,
         "scores": records(table),
-        "warnings": [asdict(notice) for notice in scoring_notices(fit, new)],
+        "warnings": [asdict(notice) for notice in notices],
     }
 
 

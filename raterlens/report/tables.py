@@ -60,10 +60,13 @@ def estimate_tables(fit: "Fit", ci_prob: float) -> dict[str, pd.DataFrame]:
     }
 
 
-def score_table(fit: "Fit", scorer: Callable[..., pd.DataFrame]) -> pd.DataFrame:
+def score_table(
+    fit: "Fit", scorer: Callable[..., pd.DataFrame], with_verdict: bool = True
+) -> pd.DataFrame:
     """The likeliest `class`, and `p_` with each class's name; or else each subject's effect.
 
-    `scorer` is `fit.subjects` or `fit.score`, with its other arguments given.
+    `scorer` is `fit.subjects` or `fit.score`, with its other arguments given. `with_verdict` adds
+    `verdict_probability`, if the model has one.
     """
     if (scores := scorer()).columns.name != "class":
         return scores
@@ -72,7 +75,11 @@ def score_table(fit: "Fit", scorer: Callable[..., pd.DataFrame]) -> pd.DataFrame
     table = scores.add_prefix("p_").rename_axis(columns=None)
     table.insert(0, "class", scores.idxmax(axis=1))
     bound = fit.internals.bound
-    if "verdict_prevalence" in bound.quantities and "condition" not in bound.coords:
+    if (
+        with_verdict
+        and "verdict_prevalence" in bound.quantities
+        and "condition" not in bound.coords
+    ):
         table["verdict_probability"] = scorer(verdict=True)["1"]
     return table
 

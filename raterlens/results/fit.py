@@ -11,12 +11,13 @@ import pandas as pd
 
 from raterlens.common.arrays import Values
 from raterlens.common.display import Shown
-from raterlens.common.notices import InputError, Notice
+from raterlens.common.notices import InputError, Notice, announce
+from raterlens.common.options import option
 from raterlens.data.choices import Source
 from raterlens.data.ratings import Ratings, ratings_per_subject, size_in_words
 from raterlens.models.binding.model import Model
 from raterlens.results.internals import Internals
-from raterlens.results.new_batch import new_batch
+from raterlens.results.new_batch import new_batch, prevalence_notices
 from raterlens.results.scoring import read_for, score
 
 if TYPE_CHECKING:
@@ -93,9 +94,15 @@ class Fit(Shown):
 
         `new` is `Ratings`, or a file or DataFrame to read on this fit's scale with the `options`
         of `read_ratings`. Any truth in it is not used. With `new_prevalence`, the subjects have a
-        prevalence of their own, and not the study's.
+        prevalence of their own, and not the study's; that cannot be combined with `verdict`.
         """
-        if new_prevalence and not verdict:
+        if new_prevalence and verdict:
+            raise InputError(
+                f"{option('verdict')} cannot be combined with {option('new_prevalence')}: the "
+                "chance of a positive verdict is known only at the study's own prevalence. Leave "
+                "out one of them."
+            )
+        if new_prevalence:
             return new_batch(self.internals, self._new(new, options), ci_prob).subjects
         return score(self.internals, self._new(new, options), ci_prob, verdict)
 
@@ -106,7 +113,10 @@ class Fit(Shown):
 
         The interval includes the uncertainty about the raters' accuracy. `new` is as for `score`.
         """
-        return new_batch(self.internals, self._new(new, options), ci_prob).prevalence
+        ratings = self._new(new, options)
+        prevalence = new_batch(self.internals, ratings, ci_prob).prevalence
+        announce(prevalence_notices(ratings))
+        return prevalence
 
     def _new(self, new: Ratings | Source, options: Mapping[str, Any]) -> Ratings:
         if isinstance(new, Ratings) and options:

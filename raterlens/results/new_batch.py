@@ -12,7 +12,7 @@ import pandas as pd
 from scipy.special import softmax
 
 from raterlens.common.arrays import FloatArray, Values
-from raterlens.common.notices import InputError, require_probability
+from raterlens.common.notices import InputError, Notice, require_probability
 from raterlens.common.options import option
 from raterlens.data.ratings import Ratings
 from raterlens.data.rearranging import with_codes
@@ -73,6 +73,18 @@ def new_batch(fit: Internals, new: Ratings, ci_prob: float) -> Batch:
             pd.Index(old.coords["class"], name="class"),
         ),
     )
+
+
+def prevalence_notices(new: Ratings) -> list[Notice]:
+    """What limits trust in the interval for the prevalence among these subjects."""
+    if not new.codes.cluster:
+        return []
+    message = (
+        "The interval for the new prevalence takes the new subjects as independent. It does not "
+        "allow for their clusters, and may be too narrow. To allow for them, fit the old and the "
+        f"new subjects together, as different populations ({option('population')})."
+    )
+    return [Notice("clusters-ignored", message)]
 
 
 def _parameter_draws(fit: Internals, most: int) -> Values:

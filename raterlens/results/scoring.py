@@ -11,7 +11,6 @@ from raterlens.common.arrays import IntArray
 from raterlens.common.notices import InputError, announce, listing
 from raterlens.common.options import option
 from raterlens.data.choices import Choices, Source, several
-from raterlens.data.codes import Codes
 from raterlens.data.covariates import Covariate
 from raterlens.data.ratings import Ratings, own_level_labels
 from raterlens.data.reading.assembly import assemble
@@ -52,6 +51,7 @@ def score(fit: Internals, new: Ratings, ci_prob: float, verdict: bool) -> pd.Dat
 
 
 def joined(old: Ratings, new: Ratings, by_population: bool) -> Ratings:
+    """The old subjects and then the new, on the old scales, and with no known truth."""
     count, cluster = len(old.subjects), old.codes.cluster
     rater = _positions(new.raters, old.raters, "rater")
     population = None
@@ -68,7 +68,8 @@ def joined(old: Ratings, new: Ratings, by_population: bool) -> Ratings:
     return replace(
         old,
         subjects=tuple(map(str, range(count + len(new.subjects)))),
-        codes=Codes(
+        codes=replace(
+            old.codes,
             subject=np.append(old.codes.subject, count + new.codes.subject),
             rater=np.append(old.codes.rater, rater[new.codes.rater]),
             level=np.append(old.codes.level, _levels(old, new, rater)),
@@ -80,11 +81,9 @@ def joined(old: Ratings, new: Ratings, by_population: bool) -> Ratings:
                 if c.name.casefold() in covariates
             ),
             truth=None,
-            unordered=old.codes.unordered,
             population=population,
             cluster=cluster
             and Trait(cluster.labels, np.append(cluster.codes, [-1] * len(new.subjects))),
-            cluster_effects=old.codes.cluster_effects,
         ),
     )
 
