@@ -48,6 +48,7 @@ class Comparison(Shown):
     answers: pd.DataFrame
     pointwise: pd.DataFrame
     warnings: tuple[Notice, ...]
+    _clusters: pd.Series | None = None  # by subject
 
     @property
     def sentence(self) -> str:
@@ -57,7 +58,7 @@ class Comparison(Shown):
         """How far `first` is ahead of `second`: `difference`, `difference_se` and `distinct`."""
         for name in (first, second):
             require_choice("model", name, list(self.table.index))
-        return _gap(self.table, self.pointwise, self.criterion, first, second)
+        return _gap(self.table, self.pointwise, self._clusters, self.criterion, first, second)
 
     def plot(self) -> "Figure":
         """The ranking, and below it the answers under each model."""
@@ -139,16 +140,21 @@ def compare(
             fit.internals.extension, f"Refitting {name} for LOO", f"Leave out {option('refit')}."
         )
 
+    clusters = _clusters_of(named)
     rows, parts, notices = {}, {}, []
     for name, fit in named.items():
         rows[name], parts[name], more = (
-            _by_prediction(name, fit, refit, progress) if sampled else _by_likelihood(name, fit)
+            _by_prediction(name, fit, clusters, refit, progress)
+            if sampled
+            else _by_likelihood(name, fit)
         )
         notices += more + ([] if has_converged(fit) else [_unconverged(name)])
     pointwise = pd.concat(parts, names=["model"])
     table = pd.DataFrame.from_dict(rows, "index").rename_axis("model")
     table = table.sort_values(_CRITERIA[criterion], ascending=not sampled, kind="stable")
-    gaps = [_gap(table, pointwise, criterion, table.index[0], name) for name in table.index]
+    gaps = [
+        _gap(table, pointwise, clusters, criterion, table.index[0], name) for name in table.index
+    ]
     table = table.join(pd.DataFrame(gaps, table.index).infer_objects()).reindex(columns=_COLUMNS)
     announce(notices)
     return Comparison(
@@ -157,13 +163,16 @@ def compare(
         answers=_answers({name: named[name] for name in table.index}, ci_prob),
         pointwise=pointwise,
         warnings=tuple(notices),
+        _clusters=clusters,
     )
 
 
 type _Result = tuple[dict[str, float], pd.DataFrame, list[Notice]]
 
 
-def _by_prediction(name: str, fit: Fit, refit: bool, progress: bool) -> _Result:
+def _by_prediction(
+    name: str, fit: Fit, clusters: pd.Series | None, refit: bool, progress: bool
+) -> _Result:
     scores, notices = criteria.predictive_scores(fit), []
     hard = np.flatnonzero(scores.pareto_k > scores.good_k)
     if refit and len(hard):
@@ -196,7 +205,7 @@ def _by_prediction(name: str, fit: Fit, refit: bool, progress: bool) -> _Result:
     row = {
         "elpd_loo": part["elpd_loo"].sum(),
         "elpd_waic": part["elpd_waic"].sum(),
-        "se": _standard_error(part["elpd_loo"]),
+        "se": _standard_error(part["elpd_loo"], clusters),
         "p_loo": (scores.fitted - scores.loo)[pattern_of].sum(),
         "p_waic": (scores.fitted - scores.waic)[pattern_of].sum(),
         "high_pareto_k": len(high),
@@ -231,7 +240,12 @@ def _by_subject(fit: Fit, **columns: np.ndarray) -> pd.DataFrame:
 
 
 def _gap(
-    table: pd.DataFrame, pointwise: pd.DataFrame, criterion: str, first: str, second: str
+    table: pd.DataFrame,
+    pointwise: pd.DataFrame,
+    clusters: pd.Series | None,
+    criterion: str,
+    first: str,
+    second: str,
 ) -> pd.Series:
     """How far the first model is ahead of the second.
 
@@ -240,12 +254,29 @@ def _gap(
     column = _CRITERIA[criterion]
     each, factor = (column, 1) if column in pointwise else ("log_likelihood", 2)
     gap = (table.loc[first, column] - table.loc[second, column]) * (1 if factor == 1 else -1) + 0.0
-    error = factor * _standard_error(pointwise[each].loc[first] - pointwise[each].loc[second])
+    paired = pointwise[each].loc[first] - pointwise[each].loc[second]
+    error = factor * _standard_error(paired, clusters)
     distinct = bool(abs(gap) > max(_LEAST_DIFFERENCE, 2 * error))
     return pd.Series({"difference": gap, "difference_se": error, "distinct": distinct})
 
 
-def _standard_error(terms: pd.Series) -> float:
+def _clusters_of(fits: dict[str, Fit]) -> pd.Series | None:
+    """A number for each subject's cluster, from the first fit whose ratings name clusters."""
+    for fit in fits.values():
+        if cluster := fit.ratings.codes.cluster:
+            alone = len(cluster.labels) + np.arange(len(cluster.codes))
+            numbers = np.where(cluster.codes < 0, alone, cluster.codes)
+            return pd.Series(numbers, list(fit.ratings.subjects))
+    return None
+
+
+def _standard_error(terms: pd.Series, clusters: pd.Series | None) -> float:
+    """Of the sum of the subjects' terms. With two or more clusters, it is cluster-robust.
+
+    The terms are centred before they are summed, so that a cluster's size adds no variance.
+    """
+    if clusters is not None and (own := clusters.loc[terms.index]).nunique() > 1:
+        terms = (terms - terms.mean()).groupby(own).sum()
     return float(np.sqrt(len(terms) * terms.var()))
 
 

@@ -99,11 +99,16 @@ def _assessment(evidence: Evidence) -> str:
     )
     if len(evidence.comparison.table) > 1:
         text += (
-            " Models were compared by Pareto-smoothed leave-one-out cross-validation and WAIC, "
-            "with the subject as the unit (Vehtari, Gelman and Gabry 2017)."
+            " Models were compared by WAIC and by Pareto-smoothed leave-one-out "
+            "cross-validation, leaving out one subject at a time (Vehtari, Gelman "
+            "and Gabry 2017)."
             if evidence.comparison.criterion == "loo"
             else " Models were compared by AIC and BIC."
         )
+        if any(fit.ratings.codes.cluster for fit in evidence.fits.values()):
+            if evidence.comparison.criterion == "loo":
+                text += " The rest of that subject's cluster was not left out."
+            text += " The standard errors of the differences allow for the clusters."
     if any("priors" in checks for checks in evidence.checks.values()):
         text += " Sensitivity to the priors was assessed by power-scaling (Kallioinen et al. 2024)."
     return text

@@ -160,3 +160,27 @@ def test_arviz_works_on_the_datatree_with_the_users_labels():
         figure = plot(tree, var_names=["auc"], backend="matplotlib").viz["figure"].item()
         assert any("E1" in text.get_text() for text in figure.findobj(plt.Text))
     plt.close("all")
+
+
+@pytest.mark.parametrize("copies", [[3] * 30, [1, 2, 6] * 10])
+def test_the_standard_error_of_a_difference_allows_for_clusters(copies):
+    """Each cluster holds copies of one subject, which tell no more than the one does."""
+    table = wide(three_levels()).head(30).map(["low", "mid", "high"].index)
+    herd = np.repeat(np.arange(30), copies)
+    table = table.iloc[herd].reset_index(drop=True).assign(herd=[f"h{k}" for k in herd])
+    ratings = rl.read_ratings(table, cluster="herd")
+    fits = {
+        raters: rl.fit(
+            rl.RocModel(raters=raters, dependence="independent"), ratings, "map", starts=2
+        )
+        for raters in ("common", "shift")
+    }
+    comparison = rl.compare(fits)
+    terms = comparison.pointwise["log_likelihood"]
+    gaps = (terms["shift"] - terms["common"]).to_numpy()
+    totals = np.bincount(herd, gaps) - np.array(copies) * gaps.mean()
+    expected = 2 * np.sqrt(30 / 29 * totals @ totals)
+    assert comparison.difference("shift", "common")["difference_se"] == pytest.approx(expected)
+    assert comparison.table["difference_se"].max() == pytest.approx(expected)
+    if len(set(copies)) == 1:
+        assert expected == pytest.approx(2 * 3 * np.sqrt(30) * gaps[::3].std(ddof=1))
