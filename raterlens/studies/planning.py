@@ -32,6 +32,9 @@ _USUAL = ("auc", "kappa_m", "sensitivity", "correct_classification", "prevalence
 _RATERS = 4, 8
 _ENOUGH_INTERVALS = 0.9
 _POOR_COVERAGE = 0.85
+# Not high-rhat: most of the short chains of `QUICK_OPTIONS` draw it, even in a sound design.
+_UNCONVERGED = "not-converged", "chains-disagree"
+_MANY_UNCONVERGED = 0.1
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -53,6 +56,7 @@ class Plan(Shown):
     smallest: pd.DataFrame
     warnings: tuple[Notice, ...]
     _basis: str
+    _eligible: pd.Series  # by design, whether it may be recommended
 
     def plot(self) -> "Figure":
         """The expected width against the number of subjects."""
@@ -75,11 +79,20 @@ class Plan(Shown):
                 subjects, raters = self.smallest.loc[share, ["subjects", "raters"]]
                 answer = f"takes about {subjects:,.0f} subjects and {raters:.0f} raters"
             else:
-                answer = "is beyond these designs"
-                if part["width"].count():
-                    answer += f", whose narrowest is {part['width'].min():.3f}"
+                answer = _why_not_reached(part["width"], self._eligible[part.index], self.width)
             sentences.append(f"With {100 * share:g}% verified, a width of {self.width:g} {answer}.")
         return sentences
+
+
+def _why_not_reached(widths: pd.Series, eligible: pd.Series, wanted: float) -> str:
+    """The end of a sentence about a width for which no design is recommended."""
+    if not eligible.any():
+        return "cannot be planned for, since the warnings rule out every design"
+    narrowest = widths[eligible].min()
+    if narrowest <= wanted:
+        return "was reached by one design but not by a larger one, so try more replicates"
+    which = "these designs" if eligible.all() else "the designs that the warnings do not rule out"
+    return f"is beyond {which}, whose narrowest is {narrowest:.3f}"
 
 
 def plan(
@@ -148,13 +161,15 @@ def plan(
         causes += list(study.failures["error"])
     table = pd.DataFrame(rows, pd.MultiIndex.from_tuples(designs, names=_DESIGN))
     usable = table["intervals"] >= _ENOUGH_INTERVALS * replicates
+    eligible = usable & ~table["unidentified"]
     announce(notices := _notices(table, usable, causes, ci_prob) + scenarios[0]._order_notices())
     return Plan(
         quantity=quantity,
         width=width,
-        table=table.drop(columns=["unidentified", "narrow"]),
-        smallest=_smallest(table[usable & ~table["unidentified"]], width),
+        table=table.drop(columns=["unidentified", "narrow", "unconverged"]),
+        smallest=_smallest(table[eligible], width),
         warnings=tuple(notices),
+        _eligible=eligible,
         _basis=f"Expected width of the {100 * ci_prob:g}% interval for {quantity} by {method}, "
         f"from {replicates} simulated studies of each size under {scenario.model!r}",
     )
@@ -193,6 +208,7 @@ def _widths(study: Study, ending: str) -> dict[str, float]:
     table = table[[label.endswith(ending) for label in table["label"]]] if len(table) else table
     widths = (table["upper"] - table["lower"]).astype(float).groupby(table["replicate"]).mean()
     warned = study.fit_warnings["code"]
+    unconverged = study.fit_warnings["replicate"][warned.isin(_UNCONVERGED)].nunique()
     return {
         "ratings": len(study.ratings(0)),
         "width": widths.mean(),
@@ -203,6 +219,7 @@ def _widths(study: Study, ending: str) -> dict[str, float]:
         "failed": len(study.failures),
         "unidentified": (warned == "not-identified").any(),
         "narrow": (warned == "narrow-intervals").sum() > len(widths) / 2,
+        "unconverged": unconverged > _MANY_UNCONVERGED * len(widths),
     }
 
 
@@ -253,6 +270,13 @@ def _notices(
             "or verify some subjects."
         )
         notices.append(Notice("not-identified", message))
+    if table["unconverged"].any():
+        message = (
+            f"{among(table['unconverged'])}, over a tenth of the fits stopped short of the maximum "
+            "or had chains in different solutions. They are counted in the width, which may "
+            "therefore be wrong, and a real study of that design may be as hard to fit."
+        )
+        notices.append(Notice("not-converged", message))
     if table["narrow"].any():
         message = (
             f"{among(table['narrow'])}, the intervals of this method are likely too narrow, so "

@@ -2,14 +2,17 @@
 
 import json
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from shared_studies import codes, small_fit
 
 import raterlens as rl
 from raterlens.data.rearranging import select_ratings
+from raterlens.studies import planning
 
 validation = pytest.mark.validation
 
@@ -115,3 +118,47 @@ def test_a_slip_is_named(flags, message, cli):
     result = cli("plan", *flags)
     assert result.status == 2
     assert message in result.err
+
+
+def made_up_plan(monkeypatch, *designs):
+    """A plan for a width of 0.2. Each design is its width, and the warnings of its ten fits."""
+
+    def run(*arguments):
+        width, warned = next(given)
+        estimates = {"replicate": range(10), "label": "", "lower": 0, "upper": width, "truth": 0.1}
+        return SimpleNamespace(
+            estimates=pd.DataFrame(estimates),
+            fit_warnings=pd.DataFrame(list(enumerate(warned)), columns=["replicate", "code"]),
+            failures=pd.DataFrame({"error": []}),
+            ratings=lambda replicate: range(100),
+        )
+
+    given = iter(designs)
+    monkeypatch.setattr(planning, "run", run)
+    scenario, subjects = rl.Scenario.from_accuracy(**BINARY), [50, 100][: len(designs)]
+    return rl.plan(scenario, subjects=subjects, raters=4, width=0.2, replicates=10)
+
+
+@pytest.mark.parametrize(
+    ("designs", "expected"),
+    [
+        ([(0.4, []), (0.3, [])], "beyond these designs, whose narrowest is 0.300"),
+        ([(0.15, ["not-identified"]), (0.3, [])], "do not rule out, whose narrowest is 0.300"),
+        ([(0.15, ["not-identified"])], "the warnings rule out every design"),
+        ([(0.19, []), (0.21, [])], "but not by a larger one"),
+    ],
+)
+def test_a_width_that_is_not_reached_is_explained(monkeypatch, designs, expected):
+    assert expected in repr(made_up_plan(monkeypatch, *designs))
+
+
+@pytest.mark.parametrize(
+    ("warned", "expected"),
+    [
+        (["not-converged"], []),
+        (["not-converged", "chains-disagree"], ["not-converged"]),
+        (["high-rhat"] * 10, []),
+    ],
+)
+def test_many_unconverged_fits_draw_a_warning(monkeypatch, warned, expected):
+    assert codes(made_up_plan(monkeypatch, (0.15, warned))) == expected
