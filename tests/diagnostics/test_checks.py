@@ -201,3 +201,10 @@ def test_the_shift_foretells_a_refit_with_the_prior_doubled():
     assert rl.prior_sensitivity(once).loc[("prevalence", "1"), "shift"] == pytest.approx(
         moved, rel=0.3
     )
+
+
+def test_a_model_with_no_accuracy_is_not_said_to_overstate_it():
+    model = rl.StagingModel(classes=1, subject_effect="none", rater_effect="none")
+    sentence = rl.check(rl.fit(model, two_groups(), "map"), replicates=200)["correlation"].sentence
+    assert "more in common than the model allows" in sentence
+    assert "accuracy" not in sentence

@@ -21,7 +21,7 @@ _WORDS = {
 _NAMED = 4
 
 
-def of_table(name: str, table: pd.DataFrame, source: str) -> str:
+def of_table(name: str, table: pd.DataFrame, source: str, has_accuracy: bool) -> str:
     """Say what a check's table shows. `source` is "model" or "prior"."""
     if name == "unanimous":
         return _of_unanimous(table.iloc[0], source)
@@ -46,7 +46,11 @@ def of_table(name: str, table: pd.DataFrame, source: str) -> str:
         f"{worst['expected']:.{digits}f}.{more}"
     )
     if name == "correlation" and source == "model" and high > len(known) / 3:
-        sentence += " Raters share errors that the model leaves out, so it overstates accuracy."
+        sentence += (
+            " Raters share errors that the model leaves out, so it overstates accuracy."
+            if has_accuracy
+            else " Raters have more in common than the model allows for."
+        )
     return sentence
 
 

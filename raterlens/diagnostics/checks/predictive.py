@@ -212,10 +212,10 @@ def _run(
         tables[name] = tables[name].sort_values("p_value", kind="stable")
 
     caption = f"{title} Bands hold {100 * ci_prob:g}% of {replicates:,} replicates."
-    checks = []
+    checks, has_accuracy = [], len(bound.coords.get("class", ())) > 1
     for name, table in tables.items():
         note = statistics[name].note if name in statistics else ""
-        sentence = f"{check_sentences.of_table(name, table, source)} {note}".strip()
+        sentence = f"{check_sentences.of_table(name, table, source, has_accuracy)} {note}".strip()
         checks.append(Check(name, table, sentence, caption))
     return checks
 
