@@ -58,6 +58,9 @@ def from_trace(model: Model, ratings: Ratings, trace: xr.DataTree) -> Fit:
     }
     divergences = int(np.sum(statistics.get("diverging", 0)))
     convergence = assess(bound, draws, divergences, added_draws(extension))
+    figures: dict[str, float | None] = {**convergence.figures()}
+    if "diverging" not in statistics:
+        figures["divergences"] = None
     notices = [
         *bound.design_notices("nuts"),
         *_identifiability_notices(bound),
@@ -75,7 +78,7 @@ def from_trace(model: Model, ratings: Ratings, trace: xr.DataTree) -> Fit:
         log_likelihood_error=None,
         ic_hq=None,
         trace=None,
-        convergence=convergence.figures(),
+        convergence=figures,
         warnings=(*ratings.warnings, *notices),
         internals=Internals(
             request=Request("nuts", draws=posterior.sizes["draw"], chains=posterior.sizes["chain"]),

@@ -2,6 +2,8 @@
 
 from functools import partial
 
+import pandas as pd
+
 from raterlens.common.notices import listing
 from raterlens.diagnostics.plots.overview import by_name
 from raterlens.diagnostics.plots.priors import plot_priors
@@ -9,10 +11,10 @@ from raterlens.diagnostics.plots.style import brief
 from raterlens.models.binding.model import description_of
 from raterlens.report.blocks import Block, Grid, Picture, Points, Section, Table, as_tables
 from raterlens.report.diagnostic_test_tables import tables_of_tests
-from raterlens.report.evidence import TESTS, Evidence
+from raterlens.report.evidence import ROC_CURVES, TESTS, Evidence, reports
 from raterlens.report.rows import columns
 from raterlens.report.wording import own_warnings, share_in_class_one, with_interval
-from raterlens.results.fit import Fit
+from raterlens.results.fit import Fit, has_converged
 from raterlens.results.request import uses_priors
 
 STARD = (
@@ -52,6 +54,32 @@ def finding(evidence: Evidence, tag: str, fit: Fit) -> str:
             f"{name} is {listing([f'{with_interval(row, 2)} for {k}' for k, row in rows])}"
         )
     return f"If {description_of(fit.model).assumption}{tag}, {'; '.join(figures)}."
+
+
+def cross_checks(evidence: Evidence) -> dict[str, Fit]:
+    """In a study of tests, the converged readers' models that give each test's accuracy too."""
+    if not reports(evidence.lead, TESTS) or len(evidence.ratings.levels) != 2:
+        return {}
+    fits = evidence.reporting(ROC_CURVES).items()
+    return {name: fit for name, fit in fits if has_converged(fit) and not reports(fit, TESTS)}
+
+
+def cross_check_finding(evidence: Evidence, fits: dict[str, Fit]) -> str:
+    """One sentence for all of the `cross_checks`, which would each say much the same."""
+    figures = []
+    for name in ("sensitivity", "specificity"):
+        estimates = [by_name(evidence.summary(fit, name))["estimate"] for fit in fits.values()]
+        spans = [
+            " to ".join(dict.fromkeys(f"{end:.2f}" for end in (row.min(), row.max())))
+            + f" for {test}"
+            for test, row in pd.concat(estimates, axis=1).iterrows()
+        ]
+        figures.append(f"{name} is {listing(spans)}")
+    models = "a model" if len(fits) == 1 else "models"
+    return (
+        f"As a cross-check only, each test was also taken as a rater in {models} made for human "
+        f"readers ({listing(list(fits))}). There the estimated {'; '.join(figures)}."
+    )
 
 
 def sections(evidence: Evidence) -> list[Section]:

@@ -20,24 +20,21 @@ from raterlens.report.evidence import (
 from raterlens.report.wording import in_words, kappa_sentence, share_in_class_one, with_interval
 from raterlens.results.fit import Fit, has_converged
 
-_CROSS_CHECK = (
-    "The remaining models were made for readers' ratings. They take each test as a rater, and "
-    "serve only as a cross-check."
-)
-
 
 def findings(evidence: Evidence) -> list[str]:
     sentences = []
-    for place, fits in enumerate(evidence.families()):
-        if place == 1 and reports(evidence.lead, TESTS):
-            sentences.append(_CROSS_CHECK)
+    cross_checks = diagnostic_tests.cross_checks(evidence)
+    for place, family_fits in enumerate(evidence.families()):
+        if place == 1 and cross_checks:
+            sentences.append(diagnostic_tests.cross_check_finding(evidence, cross_checks))
+        fits = {name: fit for name, fit in family_fits.items() if name not in cross_checks}
         sentences += [
             finding(evidence, fit, f" ({name})")
             if has_converged(fit)
             else f"The fit of {name} has NOT CONVERGED. Its estimates in the tables are unsafe."
             for name, fit in fits.items()
         ]
-        family = description_of(next(iter(fits.values())).model).family
+        family = description_of(next(iter(family_fits.values())).model).family
         sentences += preference(evidence, list(fits), f"{family} ")
     return sentences
 

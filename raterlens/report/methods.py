@@ -20,12 +20,6 @@ _REFERENCES = {
     "and diagnosing prior and likelihood sensitivity with power-scaling. Statistics and Computing "
     "34, 57.",
 }
-_ESTIMATION = {
-    "nuts": "posterior means, sampled by the No-U-Turn sampler",
-    "map": "posterior modes in logits and logs, searched for from many starts",
-    "ml": "maximum-likelihood estimates, searched for from several starts",
-    "mcem": "maximum-likelihood estimates by Monte-Carlo EM",
-}
 _PACKAGES = {"pymc": "PyMC", "arviz": "ArviZ", "numpy": "NumPy", "scipy": "SciPy"}
 
 
@@ -71,7 +65,7 @@ def _models(evidence: Evidence) -> str:
 
 def _estimation(evidence: Evidence) -> str:
     fits = list(evidence.fits.values())
-    methods = dict.fromkeys(_ESTIMATION[fit.method] for fit in fits)
+    methods = dict.fromkeys(map(_estimator, fits))
     kinds = dict.fromkeys(filter(None, map(wording.interval_kind, fits)))
     text = f"Estimates are {' or '.join(methods)}"
     text += f", with {100 * evidence.ci_prob:g}% {' or '.join(kinds)} intervals." if kinds else "."
@@ -86,10 +80,42 @@ def _estimation(evidence: Evidence) -> str:
         text += (
             f" Over all reported quantities{(' of the other models' if failed else '')} the "
             f"largest R-hat was {max(c['max_rhat'] for c in sampled):.3f} and the smallest "
-            f"effective sample size {min(c['min_ess'] for c in sampled):,.0f}, with "
-            f"{counted(sum(c['divergences'] for c in sampled), 'divergent transition')}."
+            f"effective sample size {min(c['min_ess'] for c in sampled):,.0f}"
+            f"{_divergences([c['divergences'] for c in sampled])}."
         )
     return text
+
+
+def _estimator(fit: Fit) -> str:
+    bound = fit.internals.bound
+    if fit.internals.extension is not None:  # the user sampled it, and is asked to say how
+        return "posterior means"
+    if fit.method == "nuts":
+        return "posterior means, sampled by the No-U-Turn sampler"
+    if fit.method == "mcem":  # the E-step is exact unless raters are random
+        exact = bound.em or not bound.space.n_effects
+        return f"maximum-likelihood estimates by {'EM' if exact else 'Monte-Carlo EM'}"
+    # With random raters a fit keeps only its best optima, so their starts cannot be counted.
+    one_start = fit.internals.request.starts == 1 or (
+        not bound.space.n_effects and sum(mode.starts for mode in fit.internals.modes) == 1
+    )
+    what = (
+        "posterior modes in logits and logs"
+        if fit.method == "map"
+        else "maximum-likelihood estimates"
+    )
+    return f"{what}, searched for from {'one start' if one_start else 'several starts'}"
+
+
+def _divergences(counts: list[int | None]) -> str:
+    """The end of the sentence on convergence. A count is None if it was not recorded."""
+    known = [count for count in counts if count is not None]
+    if not known:
+        return ". Divergent transitions were not recorded"
+    total = f", with {counted(sum(known), 'divergent transition')}"
+    if unknown := len(counts) - len(known):
+        total += f"; they were not recorded for {counted(unknown, 'model')}"
+    return total
 
 
 def _assessment(evidence: Evidence) -> str:

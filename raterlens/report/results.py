@@ -53,6 +53,11 @@ def threshold_tables(evidence: Evidence, fit: Fit) -> list[Table]:
 def _accuracy(evidence: Evidence) -> list[Block]:
     fits, ratings = evidence.reporting(ROC_CURVES), evidence.ratings
     blocks = diagnostic_tests.under_each_model(evidence)
+    if diagnostic_tests.cross_checks(evidence):
+        blocks.append(
+            "The next tables are only a cross-check. They are from models made for human readers, "
+            "which take each test as a rater."
+        )
     if fits:
         blocks.append(
             "The AUC is the chance that a subject of the higher class gets a higher rating than "

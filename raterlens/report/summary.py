@@ -24,19 +24,18 @@ from raterlens.report.evidence import (
 from raterlens.report.findings import finding
 from raterlens.report.second_look import second_look
 from raterlens.report.wording import chance, first_sentence, own_warnings, plausibly
-from raterlens.results.fit import has_converged
+from raterlens.results.fit import Fit, has_converged
 
 _VERIFY = (
     "Confirm the true state of {} subjects, by a better test or follow-up. The command "
     '"raterlens verify" picks them.'
 )
-_UNSETTLED = "Not at all, yet.", "Run it again for longer. The warnings under Checks say how."
+_LONGER = "Run it again for longer. The warnings under Checks say how."
+_DEFAULT_METHOD = "Run it again by the default method."
+_FEWER_CLASSES = "Run it again with fewer classes."
 # By a warning's code, gravest first: how far to trust the answer, and what to do if not the usual.
+# Graver than all of these is classes-reversed, whose words depend on its cause.
 _GRAVE = {
-    "classes-reversed": (
-        "Not at all: the subjects confirmed as diseased have the lower ratings.",
-        "Check that the scale and the confirmed results run the same way.",
-    ),
     "no-agreement": (
         "Not at all: the raters agree little more than by chance.",
         "Check that the file was read rightly, under The data.",
@@ -47,23 +46,43 @@ _GRAVE = {
     ),
     "few-subjects": ("Very little: there are too few subjects.", "Have more subjects rated."),
     "not-identified": (
-        "Very little: there are too few raters, so assumptions carry the answer.",
+        "Very little: a study of this design cannot give the answer, so assumptions do.",
         "",
     ),
     "fixed-value-contradicted": (
         "Little: the results speak against a value that you fixed.",
         "Let that value vary, and run it again.",
     ),
+    "unbounded-scale": (
+        "Little: the computation ran to its limit without a best fit.",
+        _DEFAULT_METHOD,
+    ),
+    "poor-weights": ("Little: part of the computation was not accurate.", _DEFAULT_METHOD),
+    "near-chance": (
+        "Little: the raters do little better than guessing, and the figures flatter them.",
+        "",
+    ),
     "thin-design": ("Little: too few raters saw each subject to check the assumptions.", ""),
     "multiple-modes": ("Little: quite different answers fit these ratings equally well.", ""),
     "small-class": ("Little: very few subjects fall in one of the two groups.", ""),
+    "empty-class": ("Little: almost no subject falls in one of the classes.", _FEWER_CLASSES),
+    "alike-classes": ("Little: the ratings can hardly tell some classes apart.", _FEWER_CLASSES),
+    "quadrature": (
+        "Little: part of the computation was not accurate.",
+        "Follow the advice in the warnings under Checks.",
+    ),
     "divergences": ("Little: the computation had trouble, so the ranges may be too narrow.", ""),
-    "low-ess": ("Little: the computation was too short to settle the figures.", _UNSETTLED[1]),
+    "low-ess": ("Little: the computation was too short to settle the figures.", _LONGER),
     "agreement-not-accuracy": (
         "Only roughly. Without confirmed results, real differences come out too small, and a way "
         "of reading on which readers merely agree more looks more accurate.",
         "",
     ),
+}
+# These leave the estimates standing, so the first that applies is added to what else is said.
+_NARROW_RANGES = {
+    "clusters-ignored": "The ranges may be too narrow, as they ignore the clusters.",
+    "narrow-intervals": "The ranges are probably too narrow.",
 }
 _ODD_RATERS = "reversed-rater", "uninformative-rater"
 _MANY_VERIFIED, _POOR_FIT = 0.5, 0.2
@@ -80,7 +99,7 @@ class Summary:
 def summarise(evidence: Evidence) -> Summary:
     fit = evidence.lead
     if not has_converged(fit):
-        return Summary("There is no answer: the computation did not settle.", *_UNSETTLED)
+        return _unconverged(fit)
     if reports(fit, CONDITIONS):
         answer = condition_tables.answer(fit, evidence.ci_prob)
     elif reports(fit, LABELS):
@@ -102,18 +121,63 @@ def summarise(evidence: Evidence) -> Summary:
         del warnings["not-identified"]
     if reports(fit, TESTS) and (better := _better_rival(evidence)):
         next_step = f'The model "{brief(better, 50)}" fits clearly better: see its figures below.'
-    if grave := next((_GRAVE[code] for code in _GRAVE if code in warnings), None):
-        trust, next_step = grave[0], grave[1] or next_step
-    elif _fits_poorly(evidence):
+    unrecorded = fit.method == "nuts" and fit.convergence["divergences"] is None
+    if unrecorded:
+        warnings.pop("divergences", None)
+    grave = {"classes-reversed": _classes_reversed(fit)} | _GRAVE
+    if gravest := next((grave[code] for code in grave if code in warnings), None):
+        trust, next_step = gravest[0], gravest[1] or next_step
+    if narrow := next((text for code, text in _NARROW_RANGES.items() if code in warnings), None):
+        trust += f" {narrow}"
+    if unrecorded:
+        trust += " One check of the computation could not be made."
+    if _fits_poorly(evidence):
         trust += " The model also fits these ratings poorly: see the other assumptions below."
     if affecting_estimates(fit.ratings.warnings):
         trust += " See also the warnings under The data."
     return Summary(answer, trust, next_step)
 
 
+def _unconverged(fit: Fit) -> Summary:
+    answer = "There is no answer: the computation did not settle."
+    if any(notice.code == "chains-disagree" for notice in fit.warnings):
+        answer = "There is no single answer: the computation found several, and they disagree."
+        next_step = (
+            "Read each answer in the warnings under Checks. A simpler model, or some confirmed "
+            "results, may decide between them."
+        )
+    elif fit.method == "nuts":
+        next_step = _LONGER
+    else:
+        next_step = _DEFAULT_METHOD
+    return Summary(answer, "Not at all, yet.", next_step)
+
+
+def _classes_reversed(fit: Fit) -> tuple[str, str]:
+    """An entry like those of `_GRAVE`, by what named the classes."""
+    if fit.internals.bound.uses_truth:
+        return (
+            "Not at all: the confirmed results seem to run against the ratings.",
+            "Check that the scale and the confirmed results run the same way.",
+        )
+    if fit.internals.extension is not None:
+        return (
+            "Not at all: the groups changed places during the computation.",
+            "Run it again as the warnings under Checks advise.",
+        )
+    return (
+        "Not at all: your priors seem to run against the ratings.",
+        "Check that the scale and your priors run the same way.",
+    )
+
+
 def _better_rival(evidence: Evidence) -> str | None:
-    """Another model of the tests that clearly predicts better than the one that leads."""
-    ranked = [k for k in evidence.reporting(TESTS) if k in evidence.comparison.table.index]
+    """A converged model of the tests that clearly predicts better than the one that leads."""
+    ranked = [
+        name
+        for name, fit in evidence.reporting(TESTS).items()
+        if name in evidence.comparison.table.index and has_converged(fit)
+    ]
     if (own := evidence.lead_name) not in ranked[1:]:
         return None
     return ranked[0] if evidence.comparison.difference(ranked[0], own)["distinct"] else None

@@ -35,6 +35,7 @@ class Fit(Shown):
         ic_hq: IC(H(0),Q) of Ibrahim, Zhu and Tang (2008), with the penalty of `bic`.
         trace: under mcem, the draws, log-likelihood and answers by start and iteration.
         convergence: `max_rhat`, `min_ess` and `divergences`; each None unless the method is nuts.
+            `divergences` is also None if the trace given to `from_trace` does not record them.
         warnings: what limits trust in the result, each with a `code` and a `message`.
         internals: for the package's own use. What it holds may change between releases.
     """

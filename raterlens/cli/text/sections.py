@@ -130,11 +130,15 @@ def _fit_quality(fit: "Fit") -> str:
     if fit.method == "nuts":
         figures = fit.convergence
         amiss = {"high-rhat", "low-ess", "divergences"} & {notice.code for notice in fit.warnings}
+        if figures["divergences"] is None:
+            amiss, divergences = amiss - {"divergences"}, "divergences not recorded"
+        else:
+            divergences = counted(figures["divergences"], "divergence")
         return (
             f"The sampling {'had trouble' if amiss else 'went well'}: "
             f"largest R-hat {figures['max_rhat']:.3f}, at least "
             f"{figures['min_ess']:,.0f} effective draws, "
-            f"{counted(figures['divergences'], 'divergence')}; seed {fit.seed}."
+            f"{divergences}; seed {fit.seed}."
         )
     error = fit.log_likelihood_error
     error_text = "" if error is None else f" (Monte-Carlo error {error:.3f})"
