@@ -68,7 +68,8 @@ def cross_check_finding(evidence: Evidence, fits: dict[str, Fit]) -> str:
     """One sentence for all of the `cross_checks`, which would each say much the same."""
     figures = []
     for name in ("sensitivity", "specificity"):
-        estimates = [by_name(evidence.summary(fit, name))["estimate"] for fit in fits.values()]
+        tables = (evidence.summary(fit, name) for fit in fits.values())
+        estimates = [table["estimate"].droplevel("threshold") for table in tables]
         spans = [
             " to ".join(dict.fromkeys(f"{end:.2f}" for end in (row.min(), row.max())))
             + f" for {test}"

@@ -95,6 +95,7 @@ def test_an_unidentified_design_is_not_blamed_on_the_raters():
     assert "this design" in trust and "raters" not in trust
 
 
+@pytest.mark.slow
 def test_reversed_classes_are_blamed_on_what_named_them():
     table = two_groups().to_long()
     table["known"] = table["subject"].map({"1": "0", "2": "1"})
@@ -165,7 +166,7 @@ def test_in_a_study_of_tests_the_readers_models_share_one_finding():
     assert own.startswith("If the tests err independently")
     low, high = sorted(fits[k].summary("sensitivity")["estimate"].iloc[0] for k in list(fits)[1:])
     span = " to ".join(dict.fromkeys([f"{low:.2f}", f"{high:.2f}"]))
-    assert f"(shift, common). There the estimated sensitivity is {span} for pcr," in cross_check
+    assert f"(shift, common). There the estimated sensitivity is {span} for pcr, 0." in cross_check
 
     stuck = fits | {"common": warned(fits["common"], "not-converged")}
     _, cross_check, failed = findings(evidence_of(stuck))
