@@ -72,7 +72,7 @@ class _Grouping(NamedTuple):
     """The ratings grouped by subject, or by rater."""
 
     squares: float  # the sum of squares between groups
-    count: int
+    groups: int
     size: float  # of the group that a rating is in, on average
 
 
@@ -80,7 +80,7 @@ def _grouped(unit: IntArray, values: FloatArray) -> _Grouping:
     sizes = np.bincount(unit)
     return _Grouping(
         squares=(np.bincount(unit, values) ** 2 / np.maximum(sizes, 1)).sum(),
-        count=int(np.count_nonzero(sizes)),
+        groups=int(np.count_nonzero(sizes)),
         size=(sizes**2).sum() / len(values),
     )
 
@@ -92,8 +92,8 @@ def _analyse(subject: IntArray, rater: IntArray, values: FloatArray) -> Anova:
     # The expected sums of squares, by the variances of subjects, raters and error.
     expectations = np.array(
         [
-            [total - subjects.size, subjects.count - raters.size, subjects.count - 1],
-            [raters.count - subjects.size, total - raters.size, raters.count - 1],
+            [total - subjects.size, subjects.groups - raters.size, subjects.groups - 1],
+            [raters.groups - subjects.size, total - raters.size, raters.groups - 1],
             [total - subjects.size, total - raters.size, total - 1],
         ]
     )
@@ -102,10 +102,10 @@ def _analyse(subject: IntArray, rater: IntArray, values: FloatArray) -> Anova:
         variances = np.linalg.solve(expectations, [subjects.squares, raters.squares, total_squares])
     subject_variance, rater_variance, error_variance = variances
     freedom = Freedom(
-        subjects=subjects.count - 1,
-        raters=raters.count - 1,
-        error=total - subjects.count - raters.count + 1,
-        within=total - subjects.count,
+        subjects=subjects.groups - 1,
+        raters=raters.groups - 1,
+        error=total - subjects.groups - raters.groups + 1,
+        within=total - subjects.groups,
     )
     k = ratio(total - subjects.size, freedom.subjects)
     n = ratio(total - raters.size, freedom.raters)
