@@ -183,9 +183,9 @@ def _forwards(tape: IntArray, operands: Any, memory: FloatArray, partials: Float
             for i in range(count):
                 left, right = _index(first + i * width), _index(first + (i + 1) * width - 1)
                 a, b = memory[operands[left]], memory[operands[right]]
-                memory[_index(result + i)], by_a, by_b = _scalar(operation, a, b)
-                partials[right] = by_b
-                partials[left] = by_a  # last, since a single operand is both left and right
+                memory[_index(result + i)], grad_a, grad_b = _scalar(operation, a, b)
+                partials[right] = grad_b
+                partials[left] = grad_a  # last, since a single operand is both left and right
 
 
 @helper
@@ -253,26 +253,33 @@ def _density(size: int, point: Any, gradient: Any, value: Any, table: Any) -> in
     location_at = cutpoints_at + classes * sets * thresholds
     scale_at = location_at + classes * cells
     pair_at = scale_at + classes * scales
-    by_pattern, _, by_prevalence, by_cutpoints, by_location, by_scale, by_pair, by_share = (
-        call_kernel(
-            kernel[0],
-            (
-                terms[:cutpoints_at],
-                terms[cutpoints_at:location_at].reshape((classes, sets, thresholds)),
-                terms[location_at:scale_at].reshape((classes, cells)),
-                terms[scale_at:pair_at].reshape((classes, scales)),
-                terms[pair_at : pair_at + classes],
-                terms[pair_at + classes :],
-                carray(_pointer(t[6, 0]), (t[6, 1], t[6, 2]), np.int64),
-                carray(_pointer(t[7, 0]), t[7, 1], np.int64),
-                carray(_pointer(t[8, 0]), (t[8, 1], t[8, 2]), np.int64),
-                carray(_pointer(t[9, 0]), t[9, 1], np.int64),
-                carray(_pointer(t[10, 0]), (t[10, 1], t[10, 2], t[10, 3]), np.float64),
-                carray(_pointer(t[11, 0]), t[11, 1], np.int64),
-                carray(_pointer(t[12, 0]), t[12, 1], np.float64),
-                weights,
-            ),
-        )
+    (
+        by_pattern,
+        _,
+        grad_prevalence,
+        grad_cutpoints,
+        grad_location,
+        grad_scale,
+        grad_pair,
+        grad_share,
+    ) = call_kernel(
+        kernel[0],
+        (
+            terms[:cutpoints_at],
+            terms[cutpoints_at:location_at].reshape((classes, sets, thresholds)),
+            terms[location_at:scale_at].reshape((classes, cells)),
+            terms[scale_at:pair_at].reshape((classes, scales)),
+            terms[pair_at : pair_at + classes],
+            terms[pair_at + classes :],
+            carray(_pointer(t[6, 0]), (t[6, 1], t[6, 2]), np.int64),
+            carray(_pointer(t[7, 0]), t[7, 1], np.int64),
+            carray(_pointer(t[8, 0]), (t[8, 1], t[8, 2]), np.int64),
+            carray(_pointer(t[9, 0]), t[9, 1], np.int64),
+            carray(_pointer(t[10, 0]), (t[10, 1], t[10, 2], t[10, 3]), np.float64),
+            carray(_pointer(t[11, 0]), t[11, 1], np.int64),
+            carray(_pointer(t[12, 0]), t[12, 1], np.float64),
+            weights,
+        ),
     )
     total, adjoint = 0.0, zeros(len(constants))
     for i in range(len(weights)):
@@ -280,12 +287,12 @@ def _density(size: int, point: Any, gradient: Any, value: Any, table: Any) -> in
     for i in range(len(addends)):
         total += memory[addends[i]]
         adjoint[addends[i]] += 1
-    at = _scatter(adjoint, term_places, np.int64(0), by_prevalence)
-    at = _scatter(adjoint, term_places, at, by_cutpoints.reshape(by_cutpoints.size))
-    at = _scatter(adjoint, term_places, at, by_location.reshape(by_location.size))
-    at = _scatter(adjoint, term_places, at, by_scale.reshape(by_scale.size))
-    at = _scatter(adjoint, term_places, at, by_pair)
-    _scatter(adjoint, term_places, at, by_share)
+    at = _scatter(adjoint, term_places, np.int64(0), grad_prevalence)
+    at = _scatter(adjoint, term_places, at, grad_cutpoints.reshape(grad_cutpoints.size))
+    at = _scatter(adjoint, term_places, at, grad_location.reshape(grad_location.size))
+    at = _scatter(adjoint, term_places, at, grad_scale.reshape(grad_scale.size))
+    at = _scatter(adjoint, term_places, at, grad_pair)
+    _scatter(adjoint, term_places, at, grad_share)
     _backwards(tape, operands, memory, partials, adjoint)
 
     value[0], finite = total, math.isfinite(total)

@@ -5,11 +5,11 @@ from functools import partial
 import numpy as np
 
 from raterlens.common.arrays import FloatArray
+from raterlens.common.methods import uses_priors
 from raterlens.common.notices import Notice
 from raterlens.common.options import option
 from raterlens.models.binding.bound import BoundModel
 from raterlens.results.estimates import Estimates
-from raterlens.results.request import uses_priors
 
 INTEGRATION_TOLERANCE = 0.01  # in the log-likelihood of the whole study
 OFTEN_REVERSED = 0.05  # the share of the draws whose classes are out of order

@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from raterlens.backend.precompile import precompile
 from raterlens.common.arrays import Values
+from raterlens.common.methods import METHODS, uses_priors
 from raterlens.common.notices import InputError, Notice, announce, require_choice, require_count
 from raterlens.common.options import option
 from raterlens.common.progress import progress_bar, tell
@@ -35,9 +36,8 @@ from raterlens.models.binding.stratum_checks import cluster_notices
 from raterlens.results.estimates import Estimates
 from raterlens.results.fit import Fit
 from raterlens.results.internals import Internals, Optimum, package_versions
-from raterlens.results.request import Request, uses_priors
+from raterlens.results.request import Request
 
-METHODS = ("nuts", "map", "ml", "mcem")
 SCHEDULES = ("adaptive", "xie")
 
 _MOST_REFINEMENTS = 2
@@ -119,7 +119,7 @@ def fit_quietly(model: Model, ratings: Ratings, request: Request) -> Fit:
     notices += cautions.integration_notices(bound, error)
     notices += cautions.result_notices(bound, outcome.estimates, method)
     notices += cluster_notices(bound, method, bool(request.bootstrap) and not bound.space.n_effects)
-    if method in ("ml", "mcem") and model != without_priors(model):
+    if not uses_priors(method) and model != without_priors(model):
         notices.append(
             Notice("priors-unused", "Maximum likelihood uses no prior; yours had no effect.")
         )
@@ -236,7 +236,7 @@ def _unidentified(bound: BoundModel, method: str) -> Notice | None:
     """Warn that the design cannot identify the model; or refuse, if the method has no priors."""
     if not (notice := identifiability_notice(bound)):
         return None
-    if method in ("ml", "mcem"):
+    if not uses_priors(method):
         advice = f"With informative priors, {option('method', 'nuts')} can still give an answer."
         raise InputError(f"{notice.message} {advice}")
     opening = (

@@ -6,6 +6,7 @@ from itertools import product
 from typing import Any
 
 from raterlens.backend.precompile import precompile
+from raterlens.common.methods import uses_priors
 from raterlens.common.notices import InputError, Notice, listing, require_choice
 from raterlens.common.options import option
 from raterlens.data.ratings import Ratings
@@ -22,7 +23,6 @@ from raterlens.models.priors.stated import ACCURACIES
 from raterlens.models.roc import RocModel
 from raterlens.models.staging import StagingModel
 from raterlens.results.catalogue import MODELS
-from raterlens.results.request import uses_priors
 
 _MOST_FIXED_RATERS = 60
 _MOST_CROWD_RATINGS = 20_000  # for the accuracy model, with more raters than that

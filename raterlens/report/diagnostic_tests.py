@@ -4,6 +4,7 @@ from functools import partial
 
 import pandas as pd
 
+from raterlens.common.methods import uses_priors
 from raterlens.common.notices import listing
 from raterlens.diagnostics.plots.overview import by_name
 from raterlens.diagnostics.plots.priors import plot_priors
@@ -15,7 +16,6 @@ from raterlens.report.evidence import ROC_CURVES, TESTS, Evidence, reports
 from raterlens.report.rows import columns
 from raterlens.report.wording import own_warnings, share_in_class_one, with_interval
 from raterlens.results.fit import Fit, has_converged
-from raterlens.results.request import uses_priors
 
 STARD = (
     "Kostoulas P, Nielsen SS, Branscum AJ, and others (2017). STARD-BLCM: standards for the "

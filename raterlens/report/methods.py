@@ -1,5 +1,6 @@
 """A methods paragraph for a paper, and the means to repeat the analysis."""
 
+from raterlens.common.methods import uses_priors
 from raterlens.common.notices import counted, listing
 from raterlens.data.describing import trait_sentences
 from raterlens.data.ratings import size_in_words
@@ -10,7 +11,7 @@ from raterlens.report.blocks import Block, Code, Points, Section, Table
 from raterlens.report.evidence import TESTS, Evidence, reports
 from raterlens.results.estimates import sample_shape
 from raterlens.results.fit import Fit, has_converged
-from raterlens.results.request import Request, uses_priors
+from raterlens.results.request import Request
 
 _REFERENCES = {
     "Vehtari, Gelman and Gabry 2017": "Vehtari A, Gelman A, Gabry J (2017). Practical Bayesian "

@@ -9,7 +9,7 @@ import pandas as pd
 
 from raterlens.diagnostics.plots import roc_panel
 from raterlens.diagnostics.plots.overview import PANELS, by_name, draw_raters, ranked_raters
-from raterlens.diagnostics.plots.roc import band_of, roc_points
+from raterlens.diagnostics.plots.roc import roc_bands, roc_points
 from raterlens.diagnostics.plots.style import brief, captioned, new_figure
 from raterlens.report.blocks import Picture
 from raterlens.report.evidence import Evidence
@@ -41,7 +41,7 @@ def accuracy_panels(evidence: Evidence, quantities: list[str]) -> list[Picture]:
 def roc_panels(evidence: Evidence, fits: dict[str, Fit], raters: Sequence[str]) -> list[Picture]:
     """For each rater, the curve under each of these fits, and the band of the first."""
     points = {name: roc_points(fit, ci_prob=evidence.ci_prob) for name, fit in fits.items()}
-    leader = next(iter(fits.values()))
+    bands = roc_bands(next(iter(fits.values())), raters, evidence.ci_prob)
     return [
         Picture(
             f"ROC curves of rater {rater}",
@@ -49,7 +49,7 @@ def roc_panels(evidence: Evidence, fits: dict[str, Fit], raters: Sequence[str]) 
                 _roc_panel,
                 rater,
                 {name: table.loc[rater] for name, table in points.items()},
-                band_of(leader, rater, evidence.ci_prob),
+                bands[rater],
             ),
         )
         for rater in raters

@@ -12,12 +12,13 @@ import pandas as pd
 
 from raterlens import __version__
 from raterlens.common.arrays import FloatArray, Values
+from raterlens.common.methods import uses_priors
 from raterlens.common.notices import require_choice, require_probability
 from raterlens.models.binding.bound import BoundModel
 from raterlens.models.quantities.quantity import Quantity
 from raterlens.results.estimates import Estimates, sample_shape, thinned
 from raterlens.results.extension import NOTE, added_draws, added_quantity
-from raterlens.results.request import Request, uses_priors
+from raterlens.results.request import Request
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -8,11 +8,6 @@ from typing import Any, Literal
 type Percentiles = Literal["weibull", "linear"]
 
 
-def uses_priors(method: str) -> bool:
-    """Whether a method of fitting uses the priors. The others maximise the likelihood alone."""
-    return method in ("nuts", "map")
-
-
 @dataclass(frozen=True)
 class Request:
     method: str

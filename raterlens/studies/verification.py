@@ -7,6 +7,7 @@ import pandas as pd
 
 from raterlens.common.arrays import IntArray
 from raterlens.common.display import Shown
+from raterlens.common.methods import uses_priors
 from raterlens.common.notices import InputError, Notice, counted, require_count
 from raterlens.common.options import argument
 from raterlens.common.progress import progress_bar
@@ -16,7 +17,6 @@ from raterlens.data.traits import Trait
 from raterlens.inference.fitting import fit_quietly
 from raterlens.results.extension import refuse_if_extended
 from raterlens.results.fit import Fit, require_fit
-from raterlens.results.request import uses_priors
 from raterlens.studies.quick_fits import QUICK_OPTIONS
 
 _REPLICATES = 6

@@ -19,7 +19,8 @@ import numpy as np
 from raterlens.backend.jit import entry_point, helper
 from raterlens.backend.kernel import products, sums
 from raterlens.backend.kernel.grid import entry_windows, whole_windows
-from raterlens.backend.kernel.tables import FAR, pull_back, tabulate, within, zeros
+from raterlens.backend.kernel.patterns import for_each_subject, prevalence_gradient, total_weights
+from raterlens.backend.kernel.tables import is_valid, pull_back, tabulate, zeros
 from raterlens.common.arrays import FloatArray, IntArray
 
 
@@ -65,13 +66,8 @@ def likelihood(
     log-likelihoods times `weights`. With `weights` empty that work is skipped and they are zero.
     """
     classes = len(certain_share)
-    pattern_weights = zeros(len(bounds) - 1)
-    for i in range(len(weights)):
-        pattern_weights[pattern_of[i]] += weights[i]
-
-    # A sampler's wild first steps can overflow a parameter. They must not size the grid.
-    valid = within(cutpoints, np.inf) and within(location, FAR)
-    valid = valid and within(subject_scale, FAR) and within(pair_scale, FAR)
+    pattern_weights = total_weights(weights, pattern_of, len(populations))
+    valid = is_valid((cutpoints, location, subject_scale, pair_scale))
     largest_scale, log_prior = zeros(classes), np.empty(2 * classes)
     for d in range(classes):
         largest_scale[d] = (
@@ -97,28 +93,21 @@ def likelihood(
         )
     by_pattern, posterior, mass, class_mass = integrals
 
-    by_subject = np.empty(len(pattern_of))
-    for i in range(len(pattern_of)):
-        by_subject[i] = by_pattern[pattern_of[i]] if valid else np.nan
-    by_prevalence, by_share = zeros(len(prevalence)), zeros(classes)
-    for p in range(len(populations)):
-        for d in range(classes):
-            at, part = populations[p] * classes + d, pattern_weights[p] * posterior[p, d, 0]
-            by_prevalence[at] += part / prevalence[at] if part != 0 else 0.0
+    grad_share = zeros(classes)
     for d in range(classes):
         uncertain, certain = class_mass[d], class_mass[classes + d]
         if uncertain != 0:
-            by_share[d] -= uncertain / (1 - certain_share[d])
+            grad_share[d] -= uncertain / (1 - certain_share[d])
         if certain != 0:
-            by_share[d] += certain / certain_share[d]
-    by_link = pull_back(mass, tables, link, entries, grid[1], spans)
+            grad_share[d] += certain / certain_share[d]
+    grad_link = pull_back(mass, tables, link, entries, grid[1], spans)
     return (
-        by_subject,
+        for_each_subject(by_pattern, pattern_of, valid),
         posterior,
-        by_prevalence,
-        by_link[0],
-        by_link[1],
-        by_link[2],
-        by_link[3],
-        by_share,
+        prevalence_gradient(prevalence, populations, pattern_weights, posterior),
+        grad_link[0],
+        grad_link[1],
+        grad_link[2],
+        grad_link[3],
+        grad_share,
     )

@@ -29,11 +29,19 @@ def zeros(size: int) -> FloatArray:
 
 
 @helper
-def within(values: FloatArray, limit: float) -> bool:
+def _within(values: FloatArray, limit: float) -> bool:
     fine = True
     for value in values.flat:
         fine &= bool(abs(value) <= limit)
     return fine
+
+
+@helper
+def is_valid(link: Link) -> bool:
+    """A sampler's wild first steps can overflow a parameter. They must not size the grid."""
+    cutpoints, location, subject_scale, pair_scale = link
+    valid = _within(cutpoints, np.inf) and _within(location, FAR)
+    return valid and _within(subject_scale, FAR) and _within(pair_scale, FAR)
 
 
 @helper
@@ -95,7 +103,7 @@ def _integrate_pair(
     The tables arrive holding the bounds of each entry in the bundle, and leave holding the bundle's
     log probability in its leader's place and each entry's expected derivatives in its own.
     """
-    table, lower, upper, by_scale = tables
+    table, lower, upper, grad_scale = tables
     members, ratings = 0, 0
     while leader + members < len(entries) and entries[leader + members, 3] == leader:
         ratings += entries[leader + members, 4]
@@ -109,21 +117,21 @@ def _integrate_pair(
     first, home = spans[leader, d, 0], np.uint64(spans[leader, d, 2] + spans[leader, d, 0])
 
     size = members * count * np.int64(width)
-    logs, by_lower, by_upper = np.empty(size), np.empty(size), np.empty(size)
+    logs, grad_lower, grad_upper = np.empty(size), np.empty(size), np.empty(size)
     for m in range(members):
         at = np.uint64(spans[leader + m, d, 2] + first)
         for w in range(count):
             row, effect = np.uint64(m * count + w) * width, scale * (w - half) * step
             for i in range(width):
-                by_lower[row + i] = (lower[at + i] - effect) * shrink
-                by_upper[row + i] = (upper[at + i] - effect) * shrink
-    _log_intervals(logs, by_lower, by_upper)
+                grad_lower[row + i] = (lower[at + i] - effect) * shrink
+                grad_upper[row + i] = (upper[at + i] - effect) * shrink
+    _log_intervals(logs, grad_lower, grad_upper)
 
     if ratings == 1:
         for i in range(width):
-            pull = lower[home + i] * by_lower[i] + upper[home + i] * by_upper[i]
-            table[home + i], by_scale[home + i] = logs[i], -scale * shrink**3 * pull
-            lower[home + i], upper[home + i] = by_lower[i] * shrink, by_upper[i] * shrink
+            pull = lower[home + i] * grad_lower[i] + upper[home + i] * grad_upper[i]
+            table[home + i], grad_scale[home + i] = logs[i], -scale * shrink**3 * pull
+            lower[home + i], upper[home + i] = grad_lower[i] * shrink, grad_upper[i] * shrink
         return
 
     share, peak, total = np.empty(count * np.int64(width)), np.empty(width), zeros(np.int64(width))
@@ -153,11 +161,11 @@ def _integrate_pair(
         for w in range(count):
             row, source = np.uint64(w) * width, np.uint64(m * count + w) * width
             for i in range(width):
-                below = peak[i] * share[row + i] * by_lower[source + i]
-                above = peak[i] * share[row + i] * by_upper[source + i]
+                below = peak[i] * share[row + i] * grad_lower[source + i]
+                above = peak[i] * share[row + i] * grad_upper[source + i]
                 lower[at + i] += below
                 upper[at + i] += above
-                by_scale[at + i] -= (below + above) * (w - half) * step
+                grad_scale[at + i] -= (below + above) * (w - half) * step
 
 
 @helper
@@ -170,12 +178,12 @@ def pull_back(
     spans: IntArray,
 ) -> Link:
     """The gradients by the link's terms: the score, averaged over the posterior `mass`."""
-    _, by_lower, by_upper, by_pair = tables
+    _, grad_lower, grad_upper, grad_pair = tables
     cutpoints, location, subject_scale, pair_scale = link
-    by_cutpoints = zeros(cutpoints.size).reshape(cutpoints.shape)
-    by_location = zeros(location.size).reshape(location.shape)
-    by_subject_scale = zeros(subject_scale.size).reshape(subject_scale.shape)
-    by_pair_scale = zeros(len(pair_scale))
+    grad_cutpoints = zeros(cutpoints.size).reshape(cutpoints.shape)
+    grad_location = zeros(location.size).reshape(location.shape)
+    grad_subject_scale = zeros(subject_scale.size).reshape(subject_scale.shape)
+    grad_pair_scale = zeros(len(pair_scale))
     for e in range(len(entries)):
         cell, cut_set, level = entries[e, 0], entries[e, 1], entries[e, 2]
         for d in range(len(location)):
@@ -186,16 +194,16 @@ def pull_back(
             )
             below, above, spread = 0.0, 0.0, 0.0
             for i in range(width):
-                low, high = mass[home + i] * by_lower[at + i], mass[home + i] * by_upper[at + i]
+                low, high = mass[home + i] * grad_lower[at + i], mass[home + i] * grad_upper[at + i]
                 below += low
                 above += high
                 spread += (low + high) * nodes[np.uint64(first) + i]
-            for i in range(width if len(by_pair) else np.uint64(0)):
-                by_pair_scale[d] += mass[home + i] * by_pair[at + i]
+            for i in range(width if len(grad_pair) else np.uint64(0)):
+                grad_pair_scale[d] += mass[home + i] * grad_pair[at + i]
             if level > 0:
-                by_cutpoints[d, cut_set, level - 1] += below
+                grad_cutpoints[d, cut_set, level - 1] += below
             if level < cutpoints.shape[2]:
-                by_cutpoints[d, cut_set, level] += above
-            by_location[d, cell] -= below + above
-            by_subject_scale[d, min(cell, subject_scale.shape[1] - 1)] -= spread
-    return by_cutpoints, by_location, by_subject_scale, by_pair_scale
+                grad_cutpoints[d, cut_set, level] += above
+            grad_location[d, cell] -= below + above
+            grad_subject_scale[d, min(cell, subject_scale.shape[1] - 1)] -= spread
+    return grad_cutpoints, grad_location, grad_subject_scale, grad_pair_scale

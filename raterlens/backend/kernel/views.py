@@ -15,7 +15,8 @@ import numpy as np
 
 from raterlens.backend.jit import entry_point, helper
 from raterlens.backend.kernel import special
-from raterlens.backend.kernel.tables import FAR, Link, within, zeros
+from raterlens.backend.kernel.patterns import for_each_subject, prevalence_gradient, total_weights
+from raterlens.backend.kernel.tables import FAR, Link, is_valid, zeros
 from raterlens.common.arrays import FloatArray, IntArray
 
 _REACH = 6.5  # standard deviations
@@ -81,12 +82,12 @@ def _add(total: FloatArray, times: float, values: FloatArray) -> None:
 def _smoothing(b: FloatArray, v: FloatArray, scale: float) -> FloatArray:
     """The weight of each v given each b; and in as many rows again, its derivative by the scale."""
     weights = np.empty((2 * len(b), len(v)))
-    height = (v[1] - v[0]) * special.NORMAL_PEAK / scale
+    peak_weight = (v[1] - v[0]) * special.NORMAL_PEAK / scale
     for p in range(len(b)):
         own, slope = weights[p], weights[len(b) + p]
         for q in range(len(v)):
             square = ((v[q] - b[p]) / scale) ** 2
-            own[q] = height * special.exp(-square / 2)
+            own[q] = peak_weight * special.exp(-square / 2)
             slope[q] = own[q] * (square - 1) / scale
     return weights
 
@@ -110,8 +111,7 @@ def likelihood_of_views(
 ) -> tuple[FloatArray, ...]:
     classes, patterns, levels = len(pair_scale), len(populations), cutpoints.shape[2] + 1
     link = cutpoints, location, subject_scale, pair_scale
-    valid = within(cutpoints, np.inf) and within(location, FAR)
-    valid = valid and within(subject_scale, FAR) and within(pair_scale, FAR)
+    valid = is_valid(link)
 
     sets, bundle_of = np.empty(location.shape[1], np.int64), np.empty(len(entries), np.int64)
     for cell in range(len(sets)):
@@ -150,7 +150,7 @@ def likelihood_of_views(
                 given_b[i, q] += _TINY
                 logs[i, q] = special.log(given_b[i, q]) + peaks[i]
 
-        joint, height = np.empty((patterns, len(b))), (b[1] - b[0]) * special.NORMAL_PEAK
+        joint, peak_weight = np.empty((patterns, len(b))), (b[1] - b[0]) * special.NORMAL_PEAK
         for p in range(patterns):
             row_of_p, total, mean, square = joint[p], 0.0, 0.0, 0.0
             for q in range(len(b)):
@@ -164,33 +164,25 @@ def likelihood_of_views(
                 square += row_of_p[q] * b[q] * b[q]
             posterior[p, d, 0], posterior[p, d, 1], posterior[p, d, 2] = total, mean, square
             prior = prevalence[populations[p] * classes + d]
-            by_class[p, d] = peak + math.log(prior * height) + log_factors[0, p, d]
+            by_class[p, d] = peak + math.log(prior * peak_weight) + log_factors[0, p, d]
         passes.append((v, tables, given_v, smoothing, given_b, joint))
 
     # The class is summed out. `by_class` becomes what turns `joint` into a weighted posterior.
-    pattern_weights, by_pattern = zeros(patterns), np.empty(patterns)
-    for i in range(len(weights)):
-        pattern_weights[pattern_of[i]] += weights[i]
-    by_prevalence = zeros(len(prevalence))
+    pattern_weights, by_pattern = total_weights(weights, pattern_of, patterns), np.empty(patterns)
     for p in range(patterns):
         peak, total = _exponentiate(by_class[p]), 0.0
         for d in range(classes):
             total += by_class[p, d] * posterior[p, d, 0]
-        by_pattern[p] = peak + math.log(total) if valid else np.nan
+        by_pattern[p] = peak + math.log(total)
         for d in range(classes):
             for power in range(3):
                 posterior[p, d, power] *= by_class[p, d] / total
             by_class[p, d] *= pattern_weights[p] / total
-            at, part = populations[p] * classes + d, pattern_weights[p] * posterior[p, d, 0]
-            by_prevalence[at] += part / prevalence[at] if part != 0 else 0.0
-    by_subject = np.empty(len(pattern_of))
-    for i in range(len(pattern_of)):
-        by_subject[i] = by_pattern[pattern_of[i]]
 
     # Backwards: each gradient is a score, averaged over the posterior.
-    by_cutpoints = zeros(cutpoints.size).reshape(cutpoints.shape)
-    by_location = _matrix(classes, location.shape[1])
-    by_scale, by_pair = _matrix(classes, subject_scale.shape[1]), zeros(classes)
+    grad_cutpoints = zeros(cutpoints.size).reshape(cutpoints.shape)
+    grad_location = _matrix(classes, location.shape[1])
+    grad_scale, grad_pair = _matrix(classes, subject_scale.shape[1]), zeros(classes)
     for d in range(classes if len(weights) else 0):
         v, tables, given_v, smoothing, given_b, joint = passes[d]
         size = joint.shape[1]
@@ -201,8 +193,8 @@ def likelihood_of_views(
         for i in range(bundles):
             for q in range(size):
                 mass[i, q] /= given_b[i, q]
-                by_pair[d] += mass[i, q] * given_b[i, size + q]
-        by_pair[d] *= math.copysign(abs(pair_scale[d]) > _LEAST_SCALE, pair_scale[d])
+                grad_pair[d] += mass[i, q] * given_b[i, size + q]
+        grad_pair[d] *= math.copysign(abs(pair_scale[d]) > _LEAST_SCALE, pair_scale[d])
 
         at_v, by_row = np.dot(mass, smoothing[:size]), _matrix(tables.shape[1], len(v))
         for i in range(bundles):
@@ -215,13 +207,21 @@ def likelihood_of_views(
             cell, level = row // levels, row % levels
             below, above, spread = _scores(by_row[row], tables[1, row], tables[2, row], v)
             if level > 0:
-                by_cutpoints[d, sets[cell], level - 1] += below
+                grad_cutpoints[d, sets[cell], level - 1] += below
             if level < levels - 1:
-                by_cutpoints[d, sets[cell], level] += above
-            by_location[d, cell] -= below + above
-            by_scale[d, min(cell, by_scale.shape[1] - 1)] -= spread
-    gradients = by_prevalence, by_cutpoints, by_location, by_scale, by_pair, zeros(classes)
-    return (by_subject, posterior, *gradients)
+                grad_cutpoints[d, sets[cell], level] += above
+            grad_location[d, cell] -= below + above
+            grad_scale[d, min(cell, grad_scale.shape[1] - 1)] -= spread
+    grad_prevalence = prevalence_gradient(prevalence, populations, pattern_weights, posterior)
+    gradients = (
+        grad_prevalence,
+        grad_cutpoints,
+        grad_location,
+        grad_scale,
+        grad_pair,
+        zeros(classes),
+    )
+    return (for_each_subject(by_pattern, pattern_of, valid), posterior, *gradients)
 
 
 @helper

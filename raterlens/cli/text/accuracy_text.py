@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 
 from raterlens.cli.terminal import wrap
 from raterlens.cli.text import sections
+from raterlens.common.methods import uses_priors
 from raterlens.common.notices import counted, listing
 from raterlens.models.binding.model import options_of
 from raterlens.report import condition_tables, wording
 from raterlens.report.covariate_tables import odds_ratios
 from raterlens.report.wording import with_interval
-from raterlens.results.request import uses_priors
 
 if TYPE_CHECKING:
     from raterlens.results.fit import Fit

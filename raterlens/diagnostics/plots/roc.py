@@ -67,9 +67,10 @@ def plot_roc(
     columns = -(-len(chosen) // rows)
     side = 2.7 if len(chosen) > 1 else 4.5
     figure = new_figure(side * columns + 0.4, side * rows + 1.3)
+    bands = roc_bands(fit, chosen, ci_prob)
     for number, rater in enumerate(chosen):
         axes = figure.add_subplot(rows, columns, number + 1)
-        _draw_panel(axes, points.loc[rater], band_of(fit, rater, ci_prob), auc.loc[rater])
+        _draw_panel(axes, points.loc[rater], bands[rater], auc.loc[rater])
         title = "All raters" if shared else brief(rater, 50)
         axes.set_title(fill(title, 26), parse_math=False, fontsize=11)
         if number % columns == 0:
@@ -81,27 +82,31 @@ def plot_roc(
     )
 
 
-def band_of(fit: Fit, rater: str, ci_prob: float) -> pd.DataFrame:
-    """One rater's sensitivity by false-positive rate, on the lines whose area is the AUC."""
+def roc_bands(fit: Fit, raters: Sequence[str], ci_prob: float) -> dict[str, pd.DataFrame]:
+    """Each rater's sensitivity by false-positive rate, on the lines whose area is the AUC."""
     quantities = fit.internals.bound.quantities
-    own = quantities["sensitivity"].index().get_level_values("rater") == rater
+    owners = quantities["sensitivity"].index().get_level_values("rater")
 
-    def at(name: str, values: Values) -> FloatArray:
+    def flat(name: str, values: Values) -> FloatArray:
         full = quantities[name].compute(values)
-        return full.reshape(*full.shape[: -1 if fit.ratings.codes.scales else -2], -1)[..., own]
-
-    def with_corners(points: FloatArray) -> FloatArray:
-        padding = [(0, 0)] * (points.ndim - 1) + [(1, 1)]
-        return np.pad(points[..., ::-1], padding, constant_values=(0, 1))
+        return full.reshape(*full.shape[: -1 if fit.ratings.codes.scales else -2], -1)
 
     def compute(values: Values) -> FloatArray:
-        x = with_corners(1 - at("specificity", values))
-        y = with_corners(at("sensitivity", values))
-        widths = np.maximum(np.diff(x), 1e-12)[..., None, :]
-        passed = ((_RATES[:, None] - x[..., None, :-1]) / widths).clip(0, 1)
-        return (passed * np.diff(y)[..., None, :]).sum(axis=-1)
+        x, y = 1 - flat("specificity", values), flat("sensitivity", values)
+        curves = [_at_rates(x[..., owners == rater], y[..., owners == rater]) for rater in raters]
+        return np.stack(curves, axis=-2)
 
-    return fit.internals.summarise(Quantity({"rate": tuple(_RATES)}, compute), ci_prob)
+    labels = {"rater": tuple(raters), "rate": tuple(_RATES)}
+    table = fit.internals.summarise(Quantity(labels, compute), ci_prob)
+    return {rater: table.loc[rater] for rater in raters}
+
+
+def _at_rates(x: FloatArray, y: FloatArray) -> FloatArray:
+    """At `_RATES`, the broken line from (1, 1) through the points on the last axis to (0, 0)."""
+    padding = [(0, 0)] * (x.ndim - 1) + [(1, 1)]
+    x, y = (np.pad(points[..., ::-1], padding, constant_values=(0, 1)) for points in (x, y))
+    passed = ((_RATES - x[..., :-1, None]) / np.diff(x).clip(1e-12)[..., None]).clip(0, 1)
+    return np.einsum("...k,...kr->...r", np.diff(y), passed)
 
 
 def _draw_panel(axes: "Axes", points: pd.DataFrame, band: pd.DataFrame, auc: pd.Series) -> None:

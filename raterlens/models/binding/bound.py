@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from raterlens.common.arrays import BoolArray, FloatArray, IntArray, Values
+from raterlens.common.methods import uses_priors
 from raterlens.common.notices import InputError, Notice
 from raterlens.models.binding import input_checks, label_switching
 from raterlens.models.binding.bound_likelihood import BoundLikelihood
@@ -129,7 +130,7 @@ class BoundModel[Layout: StudyLayout](BoundLikelihood[Layout]):
     def design_notices(self, method: str) -> list[Notice]:
         """What these ratings mean for a fit by this method. Refuses what cannot be fitted."""
         notices = input_checks.joined_category_notices(self.study.structure)
-        if method in ("nuts", "map"):  # the others use no prior at all, which `fit` says
+        if uses_priors(method):  # the others use no prior at all, which `fit` says
             notices += input_checks.unused_prior_notices(self)
         return notices
 
