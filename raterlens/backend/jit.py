@@ -20,6 +20,13 @@ except ImportError as error:
 else:
     _CACHING = True
 
+try:
+    from raterlens.backend.inlining import InlinedOnly
+except ImportError:  # Numba's own pipeline gives the same code, a little later
+    _INLINING = {}
+else:
+    _INLINING = {"pipeline_class": InlinedOnly}
+
 # Sums may be reordered, which lets them vectorise. Infinities keep their meaning.
 _REORDER = frozenset({"contract", "reassoc", "nsz"})
 
@@ -58,6 +65,7 @@ def _inlined(function: Callable[..., Any], fastmath: set[str]) -> Any:
         error_model="numpy",
         no_cpython_wrapper=True,
         no_cfunc_wrapper=True,
+        **_INLINING,
     )
 
 

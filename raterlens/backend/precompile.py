@@ -51,7 +51,10 @@ def precompile(kernel: str, progress: bool) -> None:
 def _compile_the_rest() -> None:
     import numpy as np
 
-    from raterlens.backend import batches, interpreter, lbfgs, nutpie_adapter
+    from raterlens.backend.deferred import deferred
+
+    with deferred("arviz"):
+        from raterlens.backend import batches, interpreter, lbfgs, nutpie_adapter
 
     floats, integers, matrix = np.zeros(0), np.zeros(0, np.int64), np.zeros((0, 0))
     table, operands = np.zeros((0, 0), np.int64), np.zeros(0, np.uint32)
