@@ -83,7 +83,14 @@ PositiveFrom = Annotated[
 Truth = Annotated[str | None, flag("Design", "True classes, empty where not verified.", "COL")]
 TruthLevels = Annotated[str | None, flag("Design", "The true classes, lowest first.", "C1,C2,...")]
 Population = Annotated[str | None, flag("Design", "Groups with their own prevalence.", "COL")]
-Cluster = Annotated[str | None, flag("Design", "What subjects come in, such as patients.", "COL")]
+Cluster = Annotated[
+    str | None,
+    flag(
+        "Design",
+        "The column that groups related subjects, such as the patient of each lesion.",
+        "COL",
+    ),
+]
 SubjectCovariates = Annotated[Path | None, flag("Design", "A table by subject.", "FILE")]
 RaterCovariates = Annotated[Path | None, flag("Design", "A table by rater.", "FILE")]
 
@@ -95,7 +102,8 @@ Condition = Annotated[
     str | None, model("Compare ways of reading, such as film and screen, named here.", "COL")
 ]
 Margin = Annotated[
-    float | None, model("The loss of AUC within which a condition counts as no worse.", "X")
+    float | None,
+    model("Non-inferiority margin: the largest loss of AUC that is acceptable, such as 0.05.", "X"),
 ]
 SubjectEffect = Annotated[str, model("none, normal or mixture.")]
 RaterEffect = Annotated[str, model("none, shift, free, normal or mixture.")]

@@ -5,6 +5,7 @@ from typing import Any
 
 import raterlens as rl
 from raterlens.common.notices import listing
+from raterlens.common.options import option
 
 
 def names(text: str) -> list[str]:
@@ -44,7 +45,7 @@ def numbers(text: str, flag: str) -> list[float]:
 
 def refuse(flags: dict[str, Any], context: str) -> None:
     """Raise an error if any of these flags was given, which is to say that it is not None."""
-    if given := [f"--{name.replace('_', '-')}" for name, v in flags.items() if v is not None]:
+    if given := [option(name) for name, v in flags.items() if v is not None]:
         raise rl.InputError(f"{listing(given)} cannot go with {context}.")
 
 

@@ -14,8 +14,12 @@ class Concordance(NamedTuple):
     correlation: FloatArray  # of their ratings with the mean of the others' of the same subjects
     sizes: IntArray  # how many ratings that is of
 
-    def beyond_luck(self, gap: FloatArray) -> BoolArray:
-        """Whether a gap between correlations is real. More raters give luck more chances."""
+    def is_significant(self, gap: FloatArray) -> BoolArray:
+        """By rater, whether a difference in correlation is too large to be due to chance.
+
+        Its standard error is about 1 / sqrt(size). The threshold rises with the number of raters,
+        as in a Bonferroni correction at the 5% level.
+        """
         return gap * np.sqrt(self.sizes) > np.sqrt(2 * np.log(20 * len(self.sizes)))
 
 
@@ -50,7 +54,7 @@ def relative_severity(ratings: Ratings) -> FloatArray:
     return totals / ratings_per_subject(ratings).clip(1)
 
 
-def support(ratings: Ratings) -> FloatArray:
+def share_agreeing(ratings: Ratings) -> FloatArray:
     """For each rating, the share of the subject's other ratings that are the same; 1 if none."""
     codes = ratings.codes
     _, cell, same = np.unique(

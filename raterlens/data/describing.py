@@ -21,7 +21,7 @@ def design_sentence(ratings: Ratings) -> str:
 
 
 def layout_sentence(table: Table, layout: Layout) -> str:
-    if table.turned:
+    if table.transposed:
         return f"{table.source} was read as a row per rater and a column per subject."
     if layout.rater is not None:
         how = f"a row per rating, with raters in {table.column(layout.rater)}"
@@ -30,7 +30,9 @@ def layout_sentence(table: Table, layout: Layout) -> str:
         how = f"{_BY_PATTERN}, with counts in {table.column(layout.count)}"
     else:
         how = (
-            "counts of raters, with a column per level" if layout.tallied else "a column per rater"
+            "counts of raters, with a column per level"
+            if layout.level_counts
+            else "a column per rater"
         )
     if layout.count is None:
         numbered = "by their order" if table.row_ids is None else "by the rows' labels"

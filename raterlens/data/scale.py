@@ -130,8 +130,18 @@ def unordered_scale(source: str, labels: Scale) -> Scale:
             f"{source} has {len(labels):,} different labels, and the limit is {MOST_LABELS}. Check "
             "which column holds the ratings, or merge the rarest labels."
         )
-    keys = sorted(labels, key=lambda key: (isinstance(key, str), key))
-    return {key: as_text(key) if isinstance(key, float) else labels[key] for key in keys}
+    return sorted_scale(labels)
+
+
+def sorted_scale(spellings: Scale) -> Scale:
+    """Numbers by size, each in its plain spelling, and then the rest by the alphabet."""
+    keys = sorted(spellings, key=numbers_first)
+    return {key: as_text(key) if isinstance(key, float) else spellings[key] for key in keys}
+
+
+def numbers_first(key: Key) -> tuple[bool, Key]:
+    """The sort key of `sorted_scale`."""
+    return isinstance(key, str), key
 
 
 def is_continuous(scale: Scale, ratings: int) -> bool:

@@ -29,7 +29,7 @@ class Table:
     categories: Mapping[int, tuple[str, ...]] = field(default_factory=dict)  # of all categoricals
     codes: Mapping[int, Mapping[float, str]] = field(default_factory=dict)  # behind value labels
     index_column: int | None = None  # where a frame's named index went
-    turned: bool = False  # its rows were the file's columns
+    transposed: bool = False  # its rows were the file's columns
     blank_rows: tuple[int, ...] = ()  # the numbers of empty rows that stood among the others
     roles: Mapping[str, Any] = field(default_factory=dict)  # options that the file itself settles
     faults: Mapping[str, str] = field(default_factory=dict)  # by column, why it must not be used
@@ -38,11 +38,11 @@ class Table:
     notices: tuple[Notice, ...] = ()
 
     def column(self, index: int) -> str:
-        word = "row" if self.turned else "column"
+        word = "row" if self.transposed else "column"
         return f'{word} "{self.names[index]}"' if self.names[index] else f"{word} {index + 1}"
 
     def row(self, index: int) -> str:
-        return f'column "{self.rows[index]}"' if self.turned else f"row {self.rows[index]}"
+        return f'column "{self.rows[index]}"' if self.transposed else f"row {self.rows[index]}"
 
     def place(self, row: int, column: int) -> str:
         return f"{self.source}, {self.row(row)}, {self.column(column)}"

@@ -25,8 +25,12 @@ def plan(
     ] = None,
     prevalence: Annotated[float | None, _expected("The share diseased, or positive.")] = None,
     auc: Annotated[float | None, _expected("A typical rater's AUC.")] = None,
-    sensitivity: Annotated[float | None, _expected("Or, of a binary test, this and ...")] = None,
-    specificity: Annotated[float | None, _expected("... this.")] = None,
+    sensitivity: Annotated[
+        float | None, _expected("A binary test's sensitivity, in place of --auc.")
+    ] = None,
+    specificity: Annotated[
+        float | None, _expected("A binary test's specificity. It goes with --sensitivity.")
+    ] = None,
     kappa: Annotated[float | None, _expected("Or, for a study of agreement, kappa_m.")] = None,
     levels: Annotated[int | None, _expected("By default 5 with --auc, else 2.", "N")] = None,
     subject_scale: Annotated[
@@ -41,7 +45,10 @@ def plan(
     ] = "",
     verified: Annotated[str, _designs("Shares of subjects whose truth is known.", "P,Q")] = "",
     quantity: Annotated[
-        str | None, _designs("Whose interval. By default the accuracy you gave.", "NAME")
+        str | None,
+        _designs(
+            "The quantity whose interval is to be narrow. By default, the one you gave.", "NAME"
+        ),
     ] = None,
     threshold: Annotated[
         str | None, _designs("The lowest positive level, on an ordinal scale.", "LEVEL")

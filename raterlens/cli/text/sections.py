@@ -79,7 +79,9 @@ def heading(model: str, fit: "Fit", ci_prob: float) -> str:
         f"In brackets, {100 * ci_prob:g}% {kind} intervals." if kind else "There are no intervals."
     )
     medians = all(quantity.median for quantity in fit.internals.bound.quantities.values())
-    method = wording.METHODS[fit.method].replace("means", "medians" if medians else "means")
+    method = wording.METHODS[fit.method]
+    if fit.method == "nuts" and medians:
+        method = "posterior medians by NUTS"
     lines = [f"{model}; {method}. {intervals}"]
     if "high-rhat" in (notice.code for notice in fit.warnings):
         lines.append(
@@ -101,8 +103,8 @@ def trust(fit: "Fit", assumption: str, *more: str) -> str:
     return "\n".join(["How far to trust this:", *(wrap(point, "  - ") for point in points)])
 
 
-def introduce(ratings: Ratings) -> str:
-    return wrap("\n".join([" ".join(ratings.notes), f"{size_in_words(ratings)}."]))
+def introduce(ratings: Ratings, rating: str = "rating", rater: str = "rater") -> str:
+    return wrap("\n".join([" ".join(ratings.notes), f"{size_in_words(ratings, rating, rater)}."]))
 
 
 def rater_table(rows: list[list[str]], right: bool = False) -> str:

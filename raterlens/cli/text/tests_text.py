@@ -2,9 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from raterlens.cli.terminal import wrap
 from raterlens.cli.text import sections
-from raterlens.data.ratings import size_in_words
 from raterlens.models.binding.model import description_of
 from raterlens.report.diagnostic_test_tables import tables_of_tests
 from raterlens.report.wording import ranking_rows
@@ -16,9 +14,8 @@ if TYPE_CHECKING:
 
 def of_fit(fit: "Fit", ci_prob: float, pairs: str, comparison: "Comparison | None") -> str:
     """`pairs` is a sentence on those that the results suggest."""
-    size = size_in_words(fit.ratings, "result", "test")
     parts = [
-        wrap(f"{' '.join(fit.ratings.notes)}\n{size}."),
+        sections.introduce(fit.ratings, "result", "test"),
         sections.heading("Latent class model of diagnostic tests", fit, ci_prob),
         *sections.titled(tables_of_tests(fit, ci_prob)),
         *sections.notes(fit),

@@ -29,7 +29,7 @@ def read_stata(raw: bytes, source: str, choices: Choices) -> Table:
     return _read_labelled(read, raw, source, choices)
 
 
-def _read_apart(
+def _read_in_subprocess(
     read: Any, raw: bytes, source: str, encoding: str | None
 ) -> tuple[pd.DataFrame, Any]:
     """The frame and its metadata, read in another process, since a damaged file can crash it."""
@@ -55,7 +55,7 @@ def _read_apart(
 
 
 def _read_labelled(read: Any, raw: bytes, source: str, choices: Choices) -> Table:
-    frame, about = _read_apart(read, raw, source, choices.encoding)
+    frame, about = _read_in_subprocess(read, raw, source, choices.encoding)
     labels, blanked = {}, 0
     for name in frame:
 

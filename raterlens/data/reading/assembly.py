@@ -17,7 +17,7 @@ from raterlens.data.describing import layout_sentence, trait_sentences
 from raterlens.data.formats.opening import open_table
 from raterlens.data.ratings import Ratings
 from raterlens.data.reading import labels, level_counts, numbers, trimming
-from raterlens.data.reading.crosstabs import read_counts
+from raterlens.data.reading.counts import read_counts
 from raterlens.data.reading.doubts import reading_notices
 from raterlens.data.reading.layouts import Layout, find_layout, named_covariates
 from raterlens.data.reading.positions import Encoder
@@ -31,7 +31,7 @@ from raterlens.data.traits import Trait
 
 
 @dataclass(frozen=True)
-class _Who:
+class _Identifiers:
     subjects: tuple[str, ...]
     raters: tuple[str, ...]
     subject_of_row: IntArray
@@ -50,26 +50,31 @@ def assemble(source: Source, choices: Choices) -> Ratings:
     }
     table, layout = _lay_out(table, choices, own.values())
     spare = [i for i in layout.unused(table) if i not in own.values()]
-    if layout.tallied:
-        table, places = level_counts.spelt_out(table, layout.ratings)
+    if layout.level_counts:
+        table, places = level_counts.expand_counts(table, layout.ratings)
         layout = replace(layout, ratings=places)
     table = numbers.with_codes_apart(table, layout.ratings, choices)
     for columns_of_numbers in (layout.ratings, *([i] for i in spare)):
         table = numbers.without_thousands_marks(table, columns_of_numbers)
-    who = _identify(table, layout, choices)
-    encoded = Encoder(table, layout.ratings, who.raters, who.rater_of, choices).run()
+    identifiers = _identify(table, layout, choices)
+    encoded = Encoder(
+        table, layout.ratings, identifiers.raters, identifiers.rater_of, choices
+    ).run()
     row, column = np.nonzero(encoded.positions >= 0)
-    limits.require_small_study(table.source, len(row), len(who.raters))
-    subject = who.subject_of_row[row]
-    rater = np.broadcast_to(who.rater_of, encoded.positions.shape)[row, column]
+    limits.require_small_study(table.source, len(row), len(identifiers.raters))
+    subject = identifiers.subject_of_row[row]
+    rater = np.broadcast_to(identifiers.rater_of, encoded.positions.shape)[row, column]
 
     covariates = _covariates(table, spare, row)
-    columns = {k: Column(table, i, who.subject_of_row, who.subjects) for k, i in own.items()}
+    columns = {
+        k: Column(table, i, identifiers.subject_of_row, identifiers.subjects)
+        for k, i in own.items()
+    }
     tables = [table]
     by_rater = open_side_table(choices.rater_covariates, "rater")
     for role, side, codes in (("subject", by_subject, subject), ("rater", by_rater, rater)):
         if side:
-            side, others, found = _join(side, role, table, layout, who, choices)
+            side, others, found = _join(side, role, table, layout, identifiers, choices)
             found = {k: columns[k].filled_from(v) if k in own else v for k, v in found.items()}
             for i in others:
                 side = numbers.without_thousands_marks(side, [i])
@@ -83,8 +88,8 @@ def assemble(source: Source, choices: Choices) -> Ratings:
         for role, own in columns.items()
     }
     ratings = Ratings(
-        subjects=who.subjects,
-        raters=who.raters,
+        subjects=identifiers.subjects,
+        raters=identifiers.raters,
         levels=encoded.levels,
         codes=Codes(
             subject=subject,
@@ -94,7 +99,7 @@ def assemble(source: Source, choices: Choices) -> Ratings:
             scales=encoded.scales,
             unordered=choices.unordered,
             continuous=encoded.continuous,
-            anonymous=layout.tallied,
+            anonymous=layout.level_counts,
             truth=traits.get("truth"),
             population=traits.get("population"),
             cluster=traits.get("cluster"),
@@ -102,7 +107,7 @@ def assemble(source: Source, choices: Choices) -> Ratings:
     )
     if layout.count is not None:
         counts = read_counts(table, layout.count)
-        limits.require_small_study(table.source, int(counts.sum()) * len(who.raters), 0)
+        limits.require_small_study(table.source, int(counts.sum()) * len(identifiers.raters), 0)
         ratings = take(ratings, np.repeat(np.arange(len(counts)), counts.astype(int)))
     ratings = set_aside_off_scale(ratings, encoded.off_scale)
     ratings, silent = _without_silent_raters(table, ratings)
@@ -110,7 +115,7 @@ def assemble(source: Source, choices: Choices) -> Ratings:
     ratings = ratings if choices.known_raters else _with_real_populations(ratings, columns)
 
     notices = [notice for each in tables for notice in each.notices]
-    notices += [*layout.notices, *who.notices, *encoded.notices, *silent]
+    notices += [*layout.notices, *identifiers.notices, *encoded.notices, *silent]
     named = named_covariates(table, choices)
     if not choices.known_raters:
         notices += reading_notices(table, layout, ratings, spare, choices.exact_labels)
@@ -161,26 +166,31 @@ def _require_sound(table: Table, columns: set[int]) -> None:
             raise InputError(table.faults[name])
 
 
-def _identify(table: Table, layout: Layout, choices: Choices) -> _Who:
+def _identify(table: Table, layout: Layout, choices: Choices) -> _Identifiers:
     if layout.rater is None or layout.subject is None:
         raters = labels.column_labels(table, layout.ratings)
         key = None if layout.count is not None else layout.subject
-        within = [] if layout.tallied else named_covariates(table, choices)
+        within = [] if layout.level_counts else named_covariates(table, choices)
         subject, subjects = labels.row_labels(table, key, within, layout.unused(table))
-        return _Who(subjects, raters, subject, np.arange(len(raters)))
+        return _Identifiers(subjects, raters, subject, np.arange(len(raters)))
     subject, subjects = labels.labels_in(table, layout.subject)
     rater, raters = labels.labels_in(table, layout.rater)
     limits.require_small_study(table.source, 0, len(raters))
     if choices.exact_labels:
-        return _Who(subjects, raters, subject, rater[:, None])
+        return _Identifiers(subjects, raters, subject, rater[:, None])
     labels.require_ids(table, layout.subject, subjects)
     subject, subjects, first = labels.unify(subject, subjects, rater, "subject", table.source)
     rater, raters, second = labels.unify(rater, raters, subject, "rater", table.source)
-    return _Who(subjects, raters, subject, rater[:, None], (*first, *second))
+    return _Identifiers(subjects, raters, subject, rater[:, None], (*first, *second))
 
 
 def _join(
-    side: Table, role: str, table: Table, layout: Layout, who: _Who, choices: Choices
+    side: Table,
+    role: str,
+    table: Table,
+    layout: Layout,
+    identifiers: _Identifiers,
+    choices: Choices,
 ) -> tuple[Table, list[int], dict[str, Column]]:
     """The second table in the labels' order, its columns of covariates, and those of traits."""
     if role == "subject" and layout.count is not None:
@@ -188,7 +198,7 @@ def _join(
             f"A table of patterns has no subjects' ids for {option('subject_covariates')}."
         )
     key = getattr(layout, role)
-    names = getattr(who, f"{role}s")
+    names = getattr(identifiers, f"{role}s")
     side, key = aligned(side, role, names, "" if key is None else table.names[key])
     traits = {
         trait: side.find(name, option(trait))

@@ -12,8 +12,9 @@ from raterlens.common.options import option
 from raterlens.data import limits
 from raterlens.data.choices import Choices, several
 from raterlens.data.column_names import is_usual
+from raterlens.data.reading.counts import as_counts, is_empty_or_count, read_counts
 from raterlens.data.reading.trimming import SUMMARY
-from raterlens.data.table import Table, each_text, is_count, key_of
+from raterlens.data.table import Table, is_count, key_of
 
 type Pattern = tuple[tuple[str, str], ...]  # each test's name, and its result
 
@@ -43,9 +44,16 @@ def as_patterns(table: Table, choices: Choices) -> Table:
 
 
 def _without_totals(table: Table) -> Table:
-    """And with a frame's own labels for its rows as the first column."""
+    """Drop the row and the column of totals.
+
+    If a DataFrame of counts has its rows' labels in the index, make them the first column.
+    """
     labelled = table.row_ids is not None and table.index_column is None
-    if labelled and not all(map(str.isdigit, table.ids()[:200])) and _all_counts(table.cells[:200]):
+    if (
+        labelled
+        and not all(map(str.isdigit, table.ids()[:200]))
+        and is_empty_or_count(table.cells[:200]).all()
+    ):
         cells = np.column_stack([table.ids(), table.cells])
         table = replace(table, names=("", *table.names), cells=cells)
     last = table.names[-1]
@@ -56,7 +64,7 @@ def _without_totals(table: Table) -> Table:
 
 
 def _without_remarks(table: Table) -> Table:
-    """Without columns that hold no count, and are named for no row's level."""
+    """Drop the columns that hold no count and are not named after a level in the first column."""
     if len(table.cells) > limits.MOST_LABELS:
         return table
     levels = {*map(key_of, table.cells[:, 0])}
@@ -78,7 +86,7 @@ def _without_remarks(table: Table) -> Table:
 
 
 def _flipped(table: Table) -> Table:
-    """With its rows as columns, if they are few enough to be patterns."""
+    """Transpose the table's first rows, in case the patterns are in rows and not in columns."""
     grid = np.vstack([table.names, table.cells[:65]]).T
     names = ("population", *grid[0, 1:])
     return replace(table, names=names, cells=grid[1:], rows=np.arange(2, len(grid) + 1))
@@ -172,7 +180,9 @@ def _of_two_raters(table: Table, asked: bool) -> Table | None:
 
 def _on_diagonal(counts: np.ndarray) -> bool:
     """Whether each row's largest count is where the raters agree."""
-    numbers = each_text(counts, lambda text: key_of(text or "0"), float)
+    if not is_empty_or_count(counts).all():
+        return False
+    numbers = as_counts(counts)
     return len(numbers) > 2 and bool((numbers.argmax(axis=1) == np.arange(len(numbers))).all())
 
 
@@ -220,13 +230,9 @@ def _patterns(
     )
 
 
-def _all_counts(cells: np.ndarray) -> bool:
-    return bool(each_text(cells, lambda text: not text or is_count(text), bool).all())
-
-
 def _mostly_counts(cells: np.ndarray) -> bool:
     """A table of counts with a slip in it is still one, and the slip is then reported."""
-    good = each_text(cells, lambda text: not text or is_count(text), bool)
+    good = is_empty_or_count(cells)
     return bool(good.size) and good.mean() >= 0.75
 
 
@@ -238,14 +244,3 @@ def _require_counts(table: Table, columns: Sequence[int]) -> None:
     limits.require_small_table(table.source, len(table.cells) * len(columns), 0)
     for column in columns:
         read_counts(table, column, gaps=True)
-
-
-def read_counts(table: Table, column: int, gaps: bool = False) -> np.ndarray:
-    """A column of counts. With `gaps`, an empty cell is 0."""
-    cells = table.cells[:, column]
-    if not (good := each_text(cells, is_count, bool) | (gaps & (cells == ""))).all():
-        row = int(good.argmin())
-        raise InputError(
-            f'{table.place(row, column)}: count "{cells[row]}" is not one of 0, 1, 2, ...'
-        )
-    return each_text(cells, lambda text: key_of(text or "0"), float)

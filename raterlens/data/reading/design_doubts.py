@@ -71,8 +71,8 @@ def _disconnected(ratings: Ratings) -> str | None:
 def _backwards(ratings: Ratings) -> str | None:
     """Name raters who correlate negatively with the other ratings of the same subjects."""
     correlation = (followed := concordance(ratings)).correlation
-    beyond_luck = followed.beyond_luck(-correlation)
-    if not len(found := np.flatnonzero((correlation < _BACKWARDS) & beyond_luck)):
+    is_significant = followed.is_significant(-correlation)
+    if not len(found := np.flatnonzero((correlation < _BACKWARDS) & is_significant)):
         return None
     worst = found[correlation[found].argmin()]
     scale = scales_by_rater(ratings)[worst][::-1]

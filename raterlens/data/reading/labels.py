@@ -159,7 +159,7 @@ def column_labels(table: Table, columns: tuple[int, ...]) -> tuple[str, ...]:
         name = table.names[column]
         if not name or name in seen or _ERROR.fullmatch(name):
             fault = f'repeats the name "{name}"' if name in seen else f"has no name {name}".strip()
-            which = f"rater {column}" if table.turned else f"column {column + 1}"
+            which = f"rater {column}" if table.transposed else f"column {column + 1}"
             raise InputError(
                 f"{table.source}: {which} {fault}. Give each rater a name of their own. If the "
                 f"names are in another row give its number as {option('header_row')}, or 0 if "

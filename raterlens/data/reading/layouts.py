@@ -21,7 +21,7 @@ from raterlens.data.reading import layout_doubts
 from raterlens.data.reading.labels import tells_apart
 from raterlens.data.reading.level_counts import are_level_counts
 from raterlens.data.reading.questions import question_notices
-from raterlens.data.reading.turning import require_upright
+from raterlens.data.reading.transposing import require_raters_as_columns
 from raterlens.data.table import Table, as_text
 
 
@@ -33,7 +33,7 @@ class Layout:
     subject: int | None = None
     rater: int | None = None
     count: int | None = None
-    tallied: bool = False  # the columns of `ratings` count the raters who gave each level
+    level_counts: bool = False  # the columns of `ratings` count the raters who gave each level
     notices: tuple[Notice, ...] = ()
 
     def unused(self, table: Table) -> list[int]:
@@ -49,10 +49,12 @@ def find_layout(table: Table, choices: Choices, aside: set[int]) -> Layout:
     names = {role: getattr(choices, role) for role in USUAL_NAMES}
     given = {role: table.find(n, option(role)) for role, n in names.items() if n is not None}
     if len(set(given.values())) < len(given):
-        raise InputError(f"{listing([f'--{role}' for role in given])} must name different columns.")
+        raise InputError(
+            f"{listing([option(role) for role in given])} must name different columns."
+        )
     taken = {*given.values(), *aside}
     usual = {role: usual_columns(table, role, taken) for role in USUAL_NAMES}
-    if table.turned:
+    if table.transposed:
         return _by_columns(table, 0, None, aside, choices)
 
     layout = choices.layout
@@ -103,7 +105,10 @@ def named_covariates(table: Table, choices: Choices) -> list[int]:
 
 
 def _require_long(table: Table, raters: list[int], asked: set[str]) -> None:
-    """A rater who has one row, beside several other columns, has a column for each subject."""
+    """Refuse to read a table as long if it seems to be transposed.
+
+    The signs are one row for each rater, several other columns, and no column of ratings.
+    """
     once = len(raters) == 1 and len(set(table.cells[:, raters[0]])) == len(table.cells)
     if once and not asked and len(table.names) > 3 and not usual_columns(table, "rating"):
         raise InputError(
@@ -128,21 +133,21 @@ def _by_columns(
     if choices.known_raters or (chosen and choices.layout != "level-counts"):
         return layout
 
-    tallied, notices = (
+    level_counts, notices = (
         (False, []) if count is not None else are_level_counts(table, columns, choices.layout)
     )
-    if not tallied:
+    if not level_counts:
         notices += question_notices(table, columns, refuse=choices.layout == "auto")
-    if not tallied and choices.layout == "auto":
+    if not level_counts and choices.layout == "auto":
         layout_doubts.require_raters(
             table, columns, choices, keyed=(subject, count) != (None, None)
         )
-        require_upright(table, columns, subject)
-    return replace(layout, tallied=tallied, notices=tuple(notices))
+        require_raters_as_columns(table, columns, subject)
+    return replace(layout, level_counts=level_counts, notices=tuple(notices))
 
 
 def _holds_ids(table: Table, columns: list[int], choices: Choices) -> bool:
-    """Whether the first of these columns does."""
+    """Whether the first of these columns holds the subjects' ids, and not a rater's ratings."""
     first = table.cells[:, columns[0]]
     if choices.known_raters:
         return table.names[columns[0]] not in choices.known_raters

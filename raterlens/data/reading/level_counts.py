@@ -9,10 +9,10 @@ import pandas as pd
 from raterlens.common.notices import InputError, Notice
 from raterlens.common.options import option
 from raterlens.data import limits
-from raterlens.data.reading.crosstabs import read_counts
+from raterlens.data.reading.counts import is_empty_or_count, read_counts
 from raterlens.data.reading.likeness import GLANCE
 from raterlens.data.scale import PLAIN_SCALES
-from raterlens.data.table import Table, each_text, is_count, key_of
+from raterlens.data.table import Table, key_of
 
 
 def are_level_counts(table: Table, columns: list[int], layout: str) -> tuple[bool, list[Notice]]:
@@ -22,7 +22,7 @@ def are_level_counts(table: Table, columns: list[int], layout: str) -> tuple[boo
     if not 2 <= len(columns) <= limits.MOST_LEVELS:
         return False, []
     cells = table.cells[:GLANCE, columns]
-    sound = each_text(cells, lambda text: not text or is_count(text), bool).all(axis=1)
+    sound = is_empty_or_count(cells).all(axis=1)
     if not sound.size or sound.mean() < 0.75:  # a few slips are reported when the counts are read
         return False, []
     codes, texts = pd.factorize(cells[sound].ravel())
@@ -49,7 +49,7 @@ def are_level_counts(table: Table, columns: list[int], layout: str) -> tuple[boo
     return False, [Notice("looks-like-counts", message)]
 
 
-def spelt_out(table: Table, columns: Sequence[int]) -> tuple[Table, tuple[int, ...]]:
+def expand_counts(table: Table, columns: Sequence[int]) -> tuple[Table, tuple[int, ...]]:
     """Add columns of each subject's first rating, its second and so on, and give their places."""
     counts = np.column_stack([read_counts(table, i, gaps=True) for i in columns])
     sizes = counts.sum(axis=1)

@@ -32,10 +32,10 @@ def contradicted_order(ratings: Ratings) -> str | None:
     strengths, axes = np.linalg.eigh(together / np.sqrt(np.outer(margins, margins)))
     order = np.argsort(axes[:, -2] / np.sqrt(margins))
     gain = _correlation(together, np.argsort(order)) - _correlation(together, np.arange(len(used)))
-    beyond_luck = gain * np.sqrt(margins.sum() / 2) > 2 + size / 5
+    is_significant = gain * np.sqrt(margins.sum() / 2) > 2 + size / 5
     first = strengths[-2::-1][:3]
     fading = (first[1:] < np.maximum(0.7 * first[:-1], _NOISE)).all()
-    if gain < _LEAST_GAIN or not beyond_luck or not fading:
+    if gain < _LEAST_GAIN or not is_significant or not fading:
         return None
     order = used[order if order[0] < order[-1] else order[::-1]]
     levels = [ratings.levels[k] for k in order]

@@ -9,23 +9,25 @@ import pandas as pd
 from raterlens.common.notices import InputError
 from raterlens.common.options import option
 from raterlens.data.choices import Choices, several
-from raterlens.data.reading import crosstabs, labels, trimming, turning
+from raterlens.data.reading import crosstabs, labels, transposing, trimming
 from raterlens.data.reading.truth_rows import with_truth_as_column
 from raterlens.data.table import Table, as_text
-from raterlens.data.tools import as_its_tool_means
+from raterlens.data.tools import prepare_tool_export
 
 
 def prepare(table: Table, choices: Choices) -> tuple[Table, Choices]:
     """The choices come back with what the file itself settles, and name one column each."""
     choices = _with_listed_columns(table, choices)
-    table = trimming.without_summaries(as_its_tool_means(table, choices))
+    table = trimming.without_summaries(prepare_tool_export(table, choices))
     if not table.roles:
         table = crosstabs.as_patterns(table, choices)
     choices = _with_roles(table, choices)
-    if (turned := turning.upright(table, choices)).turned:
-        left = [name for name in several(choices.ignore) if turned.has(name) or not table.has(name)]
+    if (transposed := transposing.with_raters_as_columns(table, choices)).transposed:
+        left = [
+            name for name in several(choices.ignore) if transposed.has(name) or not table.has(name)
+        ]
         table, choices = (
-            trimming.without_summaries(turned),
+            trimming.without_summaries(transposed),
             replace(choices, ignore=left, rater=None),
         )
     for role in ("subject", "population", "cluster"):
@@ -47,7 +49,11 @@ def _with_listed_columns(table: Table, choices: Choices) -> Choices:
 
 
 def _with_roles(table: Table, choices: Choices) -> Choices:
-    """What the user said comes first, except of a table that has been rewritten."""
+    """Add to the user's choices the options that the file itself settles.
+
+    The user's choice wins, except for `layout`, `count` and `ignore`: a cross-table has been
+    rewritten as patterns by now, and these three must describe the rewritten table.
+    """
     rewritten = ("layout", "count", "ignore")
     roles = {k: v for k, v in table.roles.items() if k in rewritten or getattr(choices, k) is None}
     return replace(choices, **roles)

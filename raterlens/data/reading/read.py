@@ -55,7 +55,7 @@ def read_ratings(
         rater_columns: the raters of a wide table, by name or by a pattern such as "R*".
         truth: the column of true classes, empty where a subject was not verified.
         population: the column or columns of populations, each with a prevalence of its own.
-        cluster: the column of what subjects come in, such as the patients of lesions.
+        cluster: the column that groups related subjects, such as the patient of each lesion.
         ignore: columns of a wide table that are not raters. They can serve as covariates.
         covariates: the same, but a name may also be that of a column in a second table.
         where: by column, the value or list of values of the rows to keep.

@@ -11,8 +11,15 @@ from raterlens.common.notices import InputError, listing
 from raterlens.common.options import option
 from raterlens.data.choices import Choices, several
 from raterlens.data.limits import MOST_LABELS, MOST_LEVELS, MOST_POPULATIONS
-from raterlens.data.scale import MISSING, Scale, categorical_scale, declared_scale, in_known_order
-from raterlens.data.table import Key, Table, as_text, key_of
+from raterlens.data.scale import (
+    MISSING,
+    Scale,
+    categorical_scale,
+    declared_scale,
+    in_known_order,
+    sorted_scale,
+)
+from raterlens.data.table import Key, Table, key_of
 from raterlens.data.traits import Trait
 
 
@@ -49,8 +56,7 @@ class Column:
         spellings = {
             key: text for text in texts if (key := self.table.cell_key(text)) not in skipped
         }
-        keys = sorted(spellings, key=lambda key: (isinstance(key, str), key))
-        return {key: as_text(key) if isinstance(key, float) else spellings[key] for key in keys}
+        return sorted_scale(spellings)
 
     def codes(self, scale: Scale, skipped: set[Key], role: str) -> IntArray:
         """Each subject's value, as a position. One of a subject's rows is enough to give it."""

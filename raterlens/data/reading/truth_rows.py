@@ -12,9 +12,13 @@ from raterlens.data.table import Table, as_text, key_of
 
 
 def with_truth_as_column(table: Table, choices: Choices) -> Table:
-    """The rater is the one that `truth` names, if it names no column; or is called the truth."""
+    """In a long table, move the rows of a rater who stands for the truth into a column.
+
+    That is the rater whom `truth` names, unless it names a column. Failing that, it is a rater
+    with a name such as "Ground truth".
+    """
     roles = [_column(table, choices, role) for role in ("subject", "rater", "rating")]
-    if None in roles or table.turned:
+    if None in roles or table.transposed:
         return table
     subject, rater, rating = (table.cells[:, i] for i in roles)
     asked = None if choices.truth is None or table.has(choices.truth) else as_text(choices.truth)

@@ -11,6 +11,6 @@ from raterlens.data.tools import crowdflower, label_studio, mechanical_turk, pro
 _TOOLS = (label_studio, prodigy, mechanical_turk, crowdflower)
 
 
-def as_its_tool_means(table: Table, choices: Choices) -> Table:
+def prepare_tool_export(table: Table, choices: Choices) -> Table:
     tool = next((tool for tool in _TOOLS if tool.recognises(table)), None)
     return tool.prepare(table, choices) if tool and choices.layout in ("auto", "long") else table

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from raterlens.common.notices import InputError
-from raterlens.data.concordance import relative_severity, support
+from raterlens.data.concordance import relative_severity, share_agreeing
 from raterlens.data.ratings import Ratings, ratings_per_subject, require_ratings
 from raterlens.diagnostics.plots.style import (
     COLOURS,
@@ -114,7 +114,7 @@ def plot_ratings(ratings: Ratings) -> "Figure":
     if ratings.ordered:
         shown, place = codes.level.astype(float), relative_severity(ratings)
     else:
-        shown, top = support(ratings), 1
+        shown, top = share_agreeing(ratings), 1
         place = np.bincount(codes.subject, shown, len(column)) / ratings_per_subject(ratings).clip(
             1
         )

@@ -16,7 +16,9 @@ _ONE_IN_A_HUNDRED = 2.33  # standard errors
 def rater_notices(ratings: Ratings) -> list[Notice]:
     """Name the raters who run backwards, and those who tell us nothing."""
     notices, followed = [], concordance(ratings)
-    backwards = followed.beyond_luck(-followed.correlation) & (followed.correlation < -_NEGLIGIBLE)
+    backwards = followed.is_significant(-followed.correlation) & (
+        followed.correlation < -_NEGLIGIBLE
+    )
     if backwards.any():
         worst = int(np.where(backwards, followed.correlation, 0).argmin())
         scale = scales_by_rater(ratings)[worst][::-1]
@@ -42,7 +44,7 @@ def rater_notices(ratings: Ratings) -> list[Notice]:
     rest = (
         np.average(correlation[~unrelated], weights=sizes[~unrelated]) if not unrelated.all() else 0
     )
-    if (guessing := unrelated & followed.beyond_luck(rest - correlation)).any():
+    if (guessing := unrelated & followed.is_significant(rest - correlation)).any():
         message = (
             f"Rater {_names(ratings, guessing)} tells us almost nothing: the ratings are unrelated "
             "to the other raters'. Check for guessing, a different task, or rows out of step."

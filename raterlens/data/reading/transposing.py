@@ -21,15 +21,18 @@ _SUBJECT = re.compile(
 _MOST_COLUMNS = 2000  # beyond which the shape alone decides
 
 
-def upright(table: Table, choices: Choices) -> Table:
-    """The table with a column for each rater, if it plainly has or is said to have a row."""
+def with_raters_as_columns(table: Table, choices: Choices) -> Table:
+    """Transpose a table that has a row for each rater, and return any other unchanged.
+
+    Either the user gave that layout, or the columns' names and the pattern of agreement show it.
+    """
     if choices.layout == "transposed":
-        return _turn(table, choices)
+        return _transpose(table, choices)
     named = (choices.rater, choices.rating, choices.subject, choices.rater_columns, choices.count)
     if choices.layout != "auto" or any(role is not None for role in named) or choices.known_raters:
         return table
     if _names_raters_once(table):
-        return _turn(table, choices)
+        return _transpose(table, choices)
     subjects = _numbered_subjects(table)
     if len(subjects) < max(3, len(table.names) / 2) or not _agree_by_column(table, subjects, 0.1):
         return table
@@ -42,18 +45,20 @@ def upright(table: Table, choices: Choices) -> Table:
         f"{option('layout', 'wide')} reads it the other way."
     )
     key = table.names[(usual_columns(table, "rater") or [0])[0]]
-    table = _turn(table, replace(choices, ignore=[n for n in others if n != key]), key in others)
+    table = _transpose(
+        table, replace(choices, ignore=[n for n in others if n != key]), key in others
+    )
     return table.saying(Notice("raters-in-rows", message))
 
 
-def require_upright(table: Table, columns: list[int], subject: int | None) -> None:
+def require_raters_as_columns(table: Table, columns: list[int], subject: int | None) -> None:
     """Refuse a table that may have its raters in rows.
 
     A few rows under many columns are more often raters than subjects. So are rows that agree with
     each other far better than the columns do.
     """
     rows, names = len(table.cells), [table.names[i] for i in columns]
-    if table.turned or not columns:
+    if table.transposed or not columns:
         return
     numbered = all(isinstance(key_of(name), float) for name in names)
     heading = "" if subject is None or numbered else table.names[subject]
@@ -108,7 +113,7 @@ def _agree_by_column(table: Table, columns: list[int], margin: float) -> bool:
     return by_column > by_row + margin and by_row < (1 - margin) * by_column / 3
 
 
-def _turn(table: Table, choices: Choices, named: bool = True) -> Table:
+def _transpose(table: Table, choices: Choices, named: bool = True) -> Table:
     """The raters' names are in the first column, unless a frame's plain index has them."""
     in_index = table.row_ids is not None and not isinstance(table.rows, pd.RangeIndex | np.ndarray)
     key = 0 if named and (table.index_column == 0 or not in_index) else None
@@ -137,7 +142,7 @@ def _turn(table: Table, choices: Choices, named: bool = True) -> Table:
         blank_rows=(),
         faults={"subject": faults[0]} if faults else {},
         index_column=0,
-        turned=True,
+        transposed=True,
     )
 
 
