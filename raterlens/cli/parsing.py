@@ -59,11 +59,24 @@ def prevalence(text: str) -> list[float] | None:
     return numbers(text, "--prevalence") or None
 
 
-def columns_by_test(texts: list[str] | None) -> dict[str, str]:
+def assignments(text: str, flag: str, form: str = "NAME=VALUE") -> dict[str, str]:
+    """Read "A=1,B=2", in which each name may come only once."""
     found = {}
-    for text in all_names(texts):
-        test, sign, column = (part.strip() for part in text.partition("="))
-        if not sign or test in found:
-            raise rl.InputError(f'--accuracy-by is "{text}"; give each test once, as in TEST=COL.')
-        found[test] = column
+    for part in filter(str.strip, names(text)):
+        name, sign, value = map(str.strip, part.partition("="))
+        if not sign:
+            raise rl.InputError(f'{flag} is "{text}"; write it as {form}, with commas between.')
+        if name in found:
+            raise rl.InputError(f'{flag} is "{text}", which has "{name}" twice; give each once.')
+        found[name] = value
     return found
+
+
+def two_raters(text: str) -> tuple[dict[str, str], dict[str, str]]:
+    """The covariates of each of two raters, from an `--at` such as "A=1 vs A=9"."""
+    first, _, second = text.partition(" vs ")
+    return assignments(first, "--at"), assignments(second, "--at")
+
+
+def columns_by_test(texts: list[str] | None) -> dict[str, str]:
+    return assignments(",".join(texts or ()), "--accuracy-by", "TEST=COL")

@@ -24,7 +24,7 @@ def accuracy(
     margin: options.Margin = None,
 ) -> None:
     """How accurate is each rater, and which subjects are diseased?"""
-    from raterlens.cli import documents, subgroups
+    from raterlens.cli import documents
     from raterlens.cli.text import accuracy_text
 
     calls.check_prevalence(at_prevalence)
@@ -33,7 +33,7 @@ def accuracy(
         prevalence=parsing.prevalence(prevalence),
         allowance=not no_allowance,
         prevalence_covariates=parsing.names(prevalence_covariates),
-        baselines=subgroups.assignments(baselines, "--baselines"),
+        baselines=parsing.assignments(baselines, "--baselines"),
         condition=condition,
         margin=margin,
     )

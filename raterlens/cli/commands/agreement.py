@@ -41,24 +41,23 @@ def agreement(
         covariates=parsing.names(covariates),
         rater_slopes=parsing.names(rater_slopes),
         subject_slopes=parsing.names(subject_slopes),
-        baselines=subgroups.assignments(baselines, "--baselines"),
+        baselines=parsing.assignments(baselines, "--baselines"),
         within_rater=within_rater,
         condition=condition,
     )
+    if condition is not None and at:
+        raise rl.InputError("Give --condition or --at, not both.")
+    job.read(*parsing.all_names([covariates, rater_slopes, subject_slopes]), condition)
     if condition is not None:
-        if at:
-            raise rl.InputError("Give --condition or --at, not both.")
-        _by_condition(job, model, condition)
+        _by_condition(job, model)
         return
     for request in at or ():  # refuse a mistake now, not after the fit
-        bind(model, job.ratings).agreement_between(*subgroups.two_raters(request))
+        bind(model, job.ratings).agreement_between(*parsing.two_raters(request))
     fit = job.fit(model)
     groups = subgroups.evaluate(
         at or (),
-        lambda one: rl.kappa(fit, *subgroups.two_raters(one), ci_prob=job.ci_prob),
-        lambda *both: rl.kappa_difference(
-            fit, *map(subgroups.two_raters, both), ci_prob=job.ci_prob
-        ),
+        lambda one: rl.kappa(fit, *parsing.two_raters(one), ci_prob=job.ci_prob),
+        lambda *both: rl.kappa_difference(fit, *map(parsing.two_raters, both), ci_prob=job.ci_prob),
     )
     found = (n for group in groups if group.minus for n in difference_notices(group.table))
     fit = replace(fit, warnings=(*fit.warnings, *dict.fromkeys(found)))
@@ -71,12 +70,11 @@ def agreement(
     job.write(fit, rl.plot_raters)
 
 
-def _by_condition(job: Job, model: "rl.AgreementModel", condition: str) -> None:
+def _by_condition(job: Job, model: "rl.AgreementModel") -> None:
     from raterlens.cli import documents
     from raterlens.cli.text import agreement_text
     from raterlens.report.condition_tables import classical_by_condition
 
-    job.read(condition)
     fit = job.fit(model)
     if job.json:
         extra = {"classical": documents.records(classical_by_condition(fit, job.ci_prob))}

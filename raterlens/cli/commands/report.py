@@ -56,7 +56,7 @@ def report(
 ) -> None:
     """Fit, check and compare the models that suit a study, and write one page about it."""
     of_prevalence, by = parsing.names(prevalence_covariates), parsing.columns_by_test(accuracy_by)
-    ratings = job.read(*of_prevalence, *by.values(), condition)
+    ratings = job.read(*parsing.names(covariates), *of_prevalence, *by.values(), condition)
     require_probability("--ci-prob", job.ci_prob)
     files.check_outputs(job.sources, output)
     if refit and job.method != "nuts":

@@ -30,9 +30,10 @@ def staging(
         subject_effect=subject_effect,
         rater_effect=rater_effect,
         covariates=parsing.names(covariates),
-        baselines=subgroups.assignments(baselines, "--baselines"),
+        baselines=parsing.assignments(baselines, "--baselines"),
     )
-    values = {request: subgroups.assignments(request, "--at") for request in at or ()}
+    values = {request: parsing.assignments(request, "--at") for request in at or ()}
+    job.read(*parsing.names(covariates))
     for given in values.values():  # refuse a mistake now, not after the fit
         bind(model, job.ratings).accuracy_of(given)
     fit = job.fit(model)

@@ -27,7 +27,7 @@ def tests(
     """How sensitive and specific are binary tests, with no gold standard?"""
     import pandas as pd
 
-    from raterlens.cli import documents, subgroups
+    from raterlens.cli import documents
     from raterlens.cli.text import tests_text
     from raterlens.diagnostics import pair_search
     from raterlens.models.binding.model import with_priors
@@ -41,7 +41,7 @@ def tests(
         rules=rule or (),
         prevalence_covariates=covariates,
         accuracy_by=by,
-        baselines=subgroups.assignments(baselines, "--baselines"),
+        baselines=parsing.assignments(baselines, "--baselines"),
     )
     ratings = job.read(*covariates, *by.values())
     fit = job.fit(model)
