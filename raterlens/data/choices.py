@@ -10,6 +10,7 @@ import pandas as pd
 
 from raterlens.common.notices import InputError, require_choice, require_count
 from raterlens.common.options import argument, option
+from raterlens.data.codes import OwnScale
 
 type Source = str | os.PathLike[str] | IO[Any] | pd.DataFrame
 type Columns = Hashable | Sequence[Hashable]
@@ -51,6 +52,7 @@ class Choices:
     encoding: str | None = None
     # The raters of the fit that is to score these subjects, who may then be very few.
     known_raters: tuple[str, ...] = ()
+    known_scales: tuple[OwnScale, ...] = ()  # how that fit read the raters with their own scales
 
     def __post_init__(self) -> None:
         require_choice("layout", self.layout, LAYOUTS)
@@ -61,9 +63,8 @@ class Choices:
                 raise InputError(f"{argument(name)} is {given!r}; give a dict.")
         if self.bins is not None and self.positive_from is not None:
             raise InputError(f"Give {option('bins')} or {option('positive_from')}, not both.")
-        ordering = [n for n in ("bins", "positive_from", "rater_levels") if getattr(self, n)]
-        if self.unordered and (ordering or self.positive_from is not None):
-            needing = option(ordering[0] if ordering else "positive_from")
+        if self.unordered and (self.grouping or self.rater_levels):
+            needing = option(self.grouping or "rater_levels")
             raise InputError(
                 f"{needing} needs a scale with an order, and these are unordered labels."
             )
@@ -71,6 +72,11 @@ class Choices:
             raise InputError(f"Labels with no order have no use for {option('off_scale')}.")
         if self.truth_levels is not None and self.truth is None:
             raise InputError(f"{option('truth_levels')} goes with {option('truth')}.")
+
+    @property
+    def grouping(self) -> str | None:
+        """The name of the option that makes the scale coarser, if one was given."""
+        return next((n for n in ("bins", "positive_from") if getattr(self, n) is not None), None)
 
 
 def several(given: Any) -> list[Any]:

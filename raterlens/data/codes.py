@@ -22,6 +22,14 @@ class OffScale(NamedTuple):
     answer: IntArray  # positions in `labels`
 
 
+class OwnScale(NamedTuple):
+    """A scale that was declared for one rater, kept so that new ratings are read the same way."""
+
+    rater: str
+    labels: tuple[str, ...]  # as the rater writes them, lowest first
+    read_as: tuple[str, ...]  # for each, the level that it became
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Codes:
     # One entry a rating: positions in the `subjects`, `raters` and `levels` of the `Ratings`.
@@ -34,9 +42,11 @@ class Codes:
     cluster: Trait | None = None
     # Each rater's own scale, if their lengths differ. `places_of` lays one on the longest.
     scales: tuple[tuple[str, ...], ...] = ()
+    own_scales: tuple[OwnScale, ...] = ()  # as declared, whatever their lengths
     unordered: bool = False  # whether the levels are mere labels
     continuous: bool = False  # whether they are scores, too many for a scale
     anonymous: bool = False  # read from counts, so that a "rater" is only a place in the row
+    from_patterns: bool = False  # read from counts of patterns, so the subjects' ids are made up
     off_scale: OffScale | None = None
     cluster_effects: bool = True  # whether clusters have effects, or are only resampled
 

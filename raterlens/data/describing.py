@@ -5,8 +5,6 @@ from raterlens.data.ratings import Ratings, ratings_per_subject
 from raterlens.data.reading.layouts import Layout
 from raterlens.data.table import Table
 
-_BY_PATTERN = "a row per pattern"
-
 
 def design_sentence(ratings: Ratings) -> str:
     sizes, repeats = ratings_per_subject(ratings), ratings.codes.count_repeats()
@@ -27,7 +25,7 @@ def layout_sentence(table: Table, layout: Layout) -> str:
         how = f"a row per rating, with raters in {table.column(layout.rater)}"
         how += f", ratings in {table.column(layout.ratings[0])}"
     elif layout.count is not None:
-        how = f"{_BY_PATTERN}, with counts in {table.column(layout.count)}"
+        how = f"a row per pattern, with counts in {table.column(layout.count)}"
     else:
         how = (
             "counts of raters, with a column per level"
@@ -39,11 +37,6 @@ def layout_sentence(table: Table, layout: Layout) -> str:
         where = numbered if layout.subject is None else f"in {table.column(layout.subject)}"
         how += f" and subjects {where}"
     return f"{table.source} was read as {how}."
-
-
-def came_from_patterns(ratings: Ratings) -> bool:
-    """Whether they were read from counts of patterns, so that the subjects' ids are made up."""
-    return any(f"was read as {_BY_PATTERN}" in note for note in ratings.notes)
 
 
 def trait_sentences(ratings: Ratings) -> list[str]:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from raterlens.common.arrays import IntArray
 from raterlens.common.notices import Notice
-from raterlens.data.codes import TRAITS, Codes, OffScale
+from raterlens.data.codes import TRAITS, Codes, OffScale, OwnScale
 from raterlens.data.covariates import Covariate
 from raterlens.data.ratings import Ratings
 from raterlens.data.traits import Trait
@@ -35,6 +35,8 @@ def pack(ratings: Ratings) -> tuple[dict[str, Any], dict[str, IntArray]]:
         labels["traits"][name] = {"labels": trait.labels, "declared": trait.declared}
         codes[name] = trait.codes
     labels["unordered"] = ratings.codes.unordered
+    if ratings.codes.own_scales:
+        labels["own_scales"] = [own._asdict() for own in ratings.codes.own_scales]
     if off := ratings.codes.off_scale:
         labels["off_scale"] = [off.labels, *(part.tolist() for part in off[1:])]
     labels |= {"origin": ratings.notes, "warnings": [asdict(n) for n in ratings.warnings]}
@@ -69,6 +71,12 @@ def unpack(labels: Mapping[str, Any], codes: Mapping[str, np.ndarray]) -> Rating
         sizes = len(labels["subjects"]), len(labels["raters"]), len(off.labels)
         np.ravel_multi_index(off[1:], sizes)  # raises if any is out of range
     scales = tuple(map(tuple, labels["scales"]))
+    own_scales = tuple(
+        OwnScale(entry["rater"], tuple(entry["labels"]), tuple(entry["read_as"]))
+        for entry in labels.get("own_scales", ())
+    )
+    if any(len(own.labels) != len(own.read_as) for own in own_scales):
+        raise ValueError("a rater's own scale does not match its levels")
     return Ratings(
         subjects=tuple(labels["subjects"]),
         raters=tuple(labels["raters"]),
@@ -76,6 +84,7 @@ def unpack(labels: Mapping[str, Any], codes: Mapping[str, np.ndarray]) -> Rating
         codes=Codes(
             **parts,
             scales=scales,
+            own_scales=own_scales,
             covariates=tuple(covariates),
             unordered=labels.get("unordered", False),
             off_scale=off,

@@ -36,11 +36,26 @@ PLAIN_PAIRS = (
     ("negativo", "positivo"),
     ("阴性", "阳性"),
 )
+_ROMAN: tuple[Key, ...] = (
+    0.0,
+    "i",
+    "ii",
+    "iii",
+    "iv",
+    "v",
+    "vi",
+    "vii",
+    "viii",
+    "ix",
+    "x",
+    "xi",
+    "xii",
+)
 PLAIN_SCALES: tuple[tuple[Key, ...], ...] = (
     *PLAIN_PAIRS,
     ("-", "+/-", "+", "++", "+++", "++++"),
     (0.0, "1+", "2+", "3+", "4+"),
-    (0.0, "i", "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix", "x", "xi", "xii"),
+    _ROMAN,
 )
 CLASS_PAIRS = (("healthy", "diseased"), ("benign", "malignant"), ("normal", "abnormal"))
 
@@ -86,10 +101,21 @@ def categorical_scale(table: Table, columns: Sequence[int], skipped: Iterable[Ke
 
 def in_known_order(scale: Scale) -> Scale:
     """The same levels in their usual order, if together they are one of the known scales."""
-    for known in (*PLAIN_SCALES, *CLASS_PAIRS):
+    for known in (*_plain_scales(scale), *CLASS_PAIRS):
         if scale.keys() <= set(known):
             return {key: scale[key] for key in known if key in scale}
     return scale
+
+
+def _plain_scales(used: Iterable[Key]) -> list[tuple[Key, ...]]:
+    """The known scales, as they apply to these ratings.
+
+    Beside low Roman numerals alone, X is not ten: in staging it means "cannot be assessed".
+    """
+    numerals = set(used) & set(_ROMAN) - {0.0, "x"}
+    if not numerals or numerals & {"viii", "ix", "xi", "xii"}:
+        return list(PLAIN_SCALES)
+    return [tuple(key for key in scale if key != "x") for scale in PLAIN_SCALES]
 
 
 def _rising_numbers(keys: list[Key]) -> bool:
@@ -105,7 +131,7 @@ def inferred_scale(source: str, counts: pd.Series, spellings: Scale) -> Scale:
     uses = dict(zip(counts.index, counts.tolist(), strict=True))
     numbers = {key: n for key in uses if isinstance(n := key_of(spellings[key]), float)}
     candidates: list[list[Key]] = [sorted(numbers, key=lambda key: (numbers[key], len(str(key))))]
-    candidates += [[key for key in plain if key in uses] for plain in PLAIN_SCALES]
+    candidates += [[key for key in plain if key in uses] for plain in _plain_scales(uses)]
     order = max(candidates, key=lambda keys: sum(uses[key] for key in keys))
     if 2 * sum(uses[key] for key in order) < counts.sum():
         if len(uses) > 1:

@@ -11,6 +11,7 @@ from raterlens.common.arrays import IntArray
 from raterlens.common.notices import InputError, announce, listing
 from raterlens.common.options import option
 from raterlens.data.choices import Choices, Source, several
+from raterlens.data.codes import OwnScale
 from raterlens.data.covariates import Covariate
 from raterlens.data.ratings import Ratings, own_level_labels
 from raterlens.data.reading.assembly import assemble
@@ -22,19 +23,24 @@ from raterlens.results.internals import Internals
 
 def read_for(old: Ratings, source: Source, options: Mapping[str, Any]) -> Ratings:
     """Read new ratings, however few, on the scale of the `old` unless the options give another."""
-    known = {field.name for field in fields(Choices)} - {"known_raters"}
+    known = {field.name for field in fields(Choices)} - {"known_raters", "known_scales"}
     if unknown := [name for name in options if name not in known]:
         raise InputError(f"{listing(unknown)} is not an option of read_ratings.")
     choices = Choices(**options, known_raters=old.raters)
-    if choices.levels is None and choices.bins is None and choices.positive_from is None:
+    if choices.levels is None and not choices.grouping:
         choices = replace(choices, levels=old.levels)
     choices = replace(choices, unordered=choices.unordered or old.codes.unordered)
     choices = replace(choices, covariates=[*several(choices.covariates), *old.covariates])
-    scales = zip(old.raters, old.codes.scales, strict=False)
-    own = {rater: scale for rater, scale in scales if scale != old.levels}
-    ratings = assemble(
-        source, replace(choices, rater_levels=own | dict(choices.rater_levels or {}))
-    )
+    scales = list(old.codes.own_scales)
+    if not (scales and choices.grouping):  # else the other raters' levels come from the grouping
+        declared = {own.rater for own in scales}
+        scales += [
+            OwnScale(rater, scale, scale)
+            for rater, scale in zip(old.raters, old.codes.scales, strict=False)
+            if scale != old.levels and rater not in declared
+        ]
+    levels = {own.rater: own.labels for own in scales} | dict(choices.rater_levels or {})
+    ratings = assemble(source, replace(choices, rater_levels=levels, known_scales=tuple(scales)))
     announce(ratings.warnings)
     return ratings
 

@@ -60,7 +60,6 @@ def verify(
     from raterlens.cli import documents
     from raterlens.cli.text import accuracy_text
     from raterlens.common.spreadsheets import check_table_name
-    from raterlens.data.describing import came_from_patterns
     from raterlens.data.ratings import known_values
 
     require_count("n", n, 1)
@@ -72,7 +71,7 @@ def verify(
             f"{output} exists, and may be filled in. Delete it, or give another -o."
         )
     job.read(condition)
-    if came_from_patterns(job.ratings):
+    if job.ratings.codes.from_patterns:
         raise rl.InputError(
             "A table of patterns does not say who the subjects are. Give a row for each."
         )

@@ -26,7 +26,7 @@ from raterlens.data.reading.repeats import repeat_notices
 from raterlens.data.reading.side_tables import aligned, open_side_table
 from raterlens.data.reading.trait_columns import Column, read_group, read_truth
 from raterlens.data.rearranging import set_aside_off_scale, take, with_codes, with_raters
-from raterlens.data.table import Table
+from raterlens.data.table import Key, Table
 from raterlens.data.traits import Trait
 
 
@@ -50,15 +50,18 @@ def assemble(source: Source, choices: Choices) -> Ratings:
     }
     table, layout = _lay_out(table, choices, own.values())
     spare = [i for i in layout.unused(table) if i not in own.values()]
+    listed = []
     if layout.level_counts:
+        listed = [table.names[i] for i in layout.ratings]
         table, places = level_counts.expand_counts(table, layout.ratings)
         layout = replace(layout, ratings=places)
     table = numbers.with_codes_apart(table, layout.ratings, choices)
     for columns_of_numbers in (layout.ratings, *([i] for i in spare)):
         table = numbers.without_thousands_marks(table, columns_of_numbers)
     identifiers = _identify(table, layout, choices)
+    counts = None if layout.count is None else read_counts(table, layout.count)
     encoded = Encoder(
-        table, layout.ratings, identifiers.raters, identifiers.rater_of, choices
+        table, layout.ratings, identifiers.raters, identifiers.rater_of, choices, counts, listed
     ).run()
     row, column = np.nonzero(encoded.positions >= 0)
     limits.require_small_study(table.source, len(row), len(identifiers.raters))
@@ -81,12 +84,7 @@ def assemble(source: Source, choices: Choices) -> Ratings:
             covariates += _covariates(side, others, codes)
             columns, tables = columns | found, [*tables, side]
 
-    traits = {
-        role: read_truth(own, choices, encoded.regrouped)
-        if role == "truth"
-        else read_group(own, role)
-        for role, own in columns.items()
-    }
+    traits, joined = _read_traits(columns, choices, encoded.regrouped)
     ratings = Ratings(
         subjects=identifiers.subjects,
         raters=identifiers.raters,
@@ -97,16 +95,17 @@ def assemble(source: Source, choices: Choices) -> Ratings:
             level=encoded.positions[row, column],
             covariates=tuple(covariates),
             scales=encoded.scales,
+            own_scales=encoded.own_scales,
             unordered=choices.unordered,
             continuous=encoded.continuous,
             anonymous=layout.level_counts,
+            from_patterns=counts is not None,
             truth=traits.get("truth"),
             population=traits.get("population"),
             cluster=traits.get("cluster"),
         ),
     )
-    if layout.count is not None:
-        counts = read_counts(table, layout.count)
+    if counts is not None:
         limits.require_small_study(table.source, int(counts.sum()) * len(identifiers.raters), 0)
         ratings = take(ratings, np.repeat(np.arange(len(counts)), counts.astype(int)))
     ratings = set_aside_off_scale(ratings, encoded.off_scale)
@@ -115,7 +114,7 @@ def assemble(source: Source, choices: Choices) -> Ratings:
     ratings = ratings if choices.known_raters else _with_real_populations(ratings, columns)
 
     notices = [notice for each in tables for notice in each.notices]
-    notices += [*layout.notices, *identifiers.notices, *encoded.notices, *silent]
+    notices += [*layout.notices, *identifiers.notices, *encoded.notices, *joined, *silent]
     named = named_covariates(table, choices)
     if not choices.known_raters:
         notices += reading_notices(table, layout, ratings, spare, choices.exact_labels)
@@ -211,6 +210,19 @@ def _join(
         others,
         {k: Column(side, i, np.arange(len(names)), names) for k, i in traits.items()},
     )
+
+
+def _read_traits(
+    columns: dict[str, Column], choices: Choices, regrouped: dict[Key, str]
+) -> tuple[dict[str, Trait], list[Notice]]:
+    traits, notices = {}, []
+    for role, column in columns.items():
+        if role == "truth":
+            traits[role] = read_truth(column, choices, regrouped)
+        else:
+            traits[role], joined = read_group(column, role, choices.exact_labels)
+            notices += joined
+    return traits, notices
 
 
 def _covariates(table: Table, columns: list[int], rows: IntArray) -> list[Covariate]:

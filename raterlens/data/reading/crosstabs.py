@@ -233,7 +233,7 @@ def _patterns(
 def _mostly_counts(cells: np.ndarray) -> bool:
     """A table of counts with a slip in it is still one, and the slip is then reported."""
     good = is_empty_or_count(cells)
-    return bool(good.size) and good.mean() >= 0.75
+    return bool(good.size and good.mean() >= 0.75)
 
 
 def _looks_like_ratings(cells: np.ndarray) -> bool:

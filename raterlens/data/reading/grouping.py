@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from raterlens.common.arrays import IntArray
+from raterlens.common.arrays import BoolArray, IntArray
 from raterlens.common.notices import InputError, listing
 from raterlens.common.options import current_flags, option
 from raterlens.data.choices import several
@@ -37,10 +37,11 @@ def cut_in_two(scale: Scale, cut: Key) -> Grouping:
     return Grouping(("negative", "positive"), positive.astype(np.int64), note)
 
 
-def into_bins(scale: Scale, uses: IntArray, bins: Any) -> Grouping:
+def into_bins(scale: Scale, uses: np.ndarray, eligible: BoolArray, bins: Any) -> Grouping:
     """Group continuous scores into levels.
 
     `bins` is the scores at which new bins begin, or a number of bins to fill about equally.
+    By level, `uses` counts the ratings, and `eligible` says whether it may be chosen as a cut.
     """
     if not all(isinstance(key, float) for key in scale):
         raise InputError(
@@ -49,6 +50,7 @@ def into_bins(scale: Scale, uses: IntArray, bins: Any) -> Grouping:
     scores = np.array(list(scale), dtype=float)
     if isinstance(bins, Integral) and 2 <= int(bins) <= MOST_LEVELS:
         order = np.argsort(scores)
+        order = order[eligible[order]]
         below = (uses[order].cumsum() - uses[order])[1:] / uses.sum()
         if not len(below):
             raise InputError(

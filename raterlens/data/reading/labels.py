@@ -46,17 +46,18 @@ def labels_in(table: Table, column: int) -> tuple[IntArray, tuple[str, ...]]:
     return codes, _without_decimals(tuple(labels))
 
 
-def require_ids(table: Table, column: int, labels: tuple[str, ...]) -> None:
+def require_ids(table: Table, column: int, labels: tuple[str, ...], role: str = "subject") -> None:
     """Refuse ids that look like missing values.
 
-    Rows whose ids were lost would pass as one subject. Among words, NA may be initials.
+    Rows whose ids were lost would pass as one subject, or one cluster. Among words, NA may be
+    initials.
     """
-    lost = [label for label in labels if _NO_ID.fullmatch(label)]
+    lost = [label for label in labels if _NO_ID.fullmatch(label) or _ERROR.fullmatch(label)]
     if lost and all(re.search(r"\d", label) for label in {*labels} - {*lost}):
         place = table.place(int(np.argmax(table.cells[:, column] == lost[0])), column)
         raise InputError(
             f'{place}: "{lost[0]}" looks like a missing id. Fill it in, or give '
-            f"{option('exact_labels', True)} if it is one subject's name."
+            f"{option('exact_labels', True)} if it is one {role}'s name."
         )
 
 
@@ -87,15 +88,20 @@ def unify(
     if group.max() + 1 < len(labels):
         spellings = pd.DataFrame({"label": labels, "uses": np.bincount(codes), "group": group})
         joined = spellings[spellings.duplicated("group", keep=False)].groupby("group")["label"]
-        shown = listing([" and ".join(f'"{x}"' for x in part) for _, part in joined], 5)
-        message = (
-            f"{source}: {shown} are taken as spellings of one {role}. If they are different "
-            f"{role}s, give {option('exact_labels', True)}."
-        )
-        notices.append(Notice("labels-joined", message))
+        notices.append(joined_notice(source, [list(part) for _, part in joined], role))
         labels = tuple(spellings["label"][spellings.groupby("group")["uses"].idxmax()])
         codes = group[codes]
     return codes, labels, notices
+
+
+def joined_notice(place: str, spellings: Sequence[Sequence[str]], role: str) -> Notice:
+    """The warning that each of these lists of spellings was taken as one label."""
+    shown = listing([" and ".join(f'"{text}"' for text in own) for own in spellings], 5)
+    message = (
+        f"{place}: {shown} are taken as spellings of one {role}. If they are different "
+        f"{role}s, give {option('exact_labels', True)}."
+    )
+    return Notice("labels-joined", message)
 
 
 def row_labels(

@@ -142,7 +142,8 @@ def _by_columns(
         layout_doubts.require_raters(
             table, columns, choices, keyed=(subject, count) != (None, None)
         )
-        require_raters_as_columns(table, columns, subject)
+        if not any(map(table.has, choices.rater_levels or ())):  # else the columns are raters
+            require_raters_as_columns(table, columns, subject)
     return replace(layout, level_counts=level_counts, notices=tuple(notices))
 
 

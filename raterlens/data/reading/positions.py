@@ -1,15 +1,16 @@
 """From the text of the ratings to positions on a scale."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
-from raterlens.common.arrays import IntArray
+from raterlens.common.arrays import BoolArray, FloatArray, IntArray
 from raterlens.common.notices import InputError, Notice, counted, listing
 from raterlens.common.options import option
 from raterlens.data.choices import Choices, several
+from raterlens.data.codes import OwnScale
 from raterlens.data.collation import is_alphabetical
 from raterlens.data.limits import MOST_LABELS, MOST_LEVELS
 from raterlens.data.reading import grouping
@@ -35,6 +36,7 @@ class Encoded:
     positions: IntArray  # by (row, column); -1 for a missing rating
     levels: tuple[str, ...] = ()
     scales: tuple[tuple[str, ...], ...] = ()  # by rater, if their lengths differ
+    own_scales: tuple[OwnScale, ...] = ()
     regrouped: dict[Key, str] = field(default_factory=dict)  # each level's group, if grouped
     off_scale: tuple[str, ...] = ()  # their positions follow those of the levels
     continuous: bool = False
@@ -45,7 +47,9 @@ class Encoded:
 class Encoder:
     """Turns the text of each rating into a position on its rater's scale.
 
-    `rater_of` gives each cell's rater, and broadcasts to (row, column).
+    `rater_of` gives each cell's rater, and broadcasts to (row, column). `weights` is the number of
+    subjects in each row of a table of patterns. `listed` holds the levels that head a table of
+    counts, which belong to the scale even if nobody gave them.
     """
 
     def __init__(
@@ -55,10 +59,14 @@ class Encoder:
         raters: Sequence[str],
         rater_of: IntArray,
         choices: Choices,
+        weights: FloatArray | None = None,
+        listed: Sequence[str] = (),
     ) -> None:
         self.table, self.columns, self.raters, self.choices = table, columns, raters, choices
-        codes, self.texts = pd.factorize(table.cells[:, columns].ravel())
-        self.codes = codes.reshape(-1, len(columns))
+        cells = table.cells[:, columns].ravel()
+        codes, self.texts = pd.factorize(np.append(cells, np.array(listed, dtype=object)))
+        self.codes, self.listed = codes[: cells.size].reshape(-1, len(columns)), codes[cells.size :]
+        self.weights = weights
         self.rater_of = np.broadcast_to(rater_of, self.codes.shape)
         self.keys = [table.cell_key(text) for text in self.texts]
         self.off_scale = {table.key(v, columns): as_text(v) for v in several(choices.off_scale)}
@@ -69,26 +77,84 @@ class Encoder:
     def run(self) -> Encoded:
         result, own = self.result, self._own_scales()
         common = ~np.isin(self.rater_of, list(own))
-        scales = [self._encode_common(common, own) if common.any() else ()] * len(self.raters)
-        for j, scale in own.items():
-            self._place(self.rater_of == j, scale, option("rater_levels"))
-            scales[j] = tuple(scale.values())
-            result.notes.append(f"Rater {self.raters[j]} has the scale {listing(scales[j], 30)}.")
+        scale = self._encode_common(common, own)
+        for j, theirs in own.items():
+            self._place(self.rater_of == j, theirs, option("rater_levels"))
+            shown = listing(list(theirs.values()), 30)
+            result.notes.append(f"Rater {self.raters[j]} has the scale {shown}.")
+        scales = [tuple(own.get(j, scale).values()) for j in range(len(self.raters))]
+        steps = {j: np.arange(len(theirs)) for j, theirs in own.items()}  # by label, its level
 
-        shared = [scale for j, scale in enumerate(scales) if j not in own]
-        result.levels = max([*shared, *scales], key=len)
-        if len(set(map(len, scales))) > 1:
-            result.scales = tuple(scales)
-            tops = np.array([len(scale) - 1 for scale in scales])[self.rater_of]
-            result.positions[result.positions == tops] = len(result.levels) - 1  # see places_of
-        elif any(scale != result.levels for scale in scales):
-            result.notes.append(f"These are read, in order, as {listing(result.levels, 30)}.")
+        known = self._as_the_fit_read(own)
+        for j, read_as in known.items():
+            steps[j], levels = pd.factorize(np.array(read_as, dtype=object))
+            scales[j] = tuple(levels)
+        # An own scale is cut like the common one if it is as long. One of two levels needs no cut.
+        fresh = [j for j in own if j not in known]
+        grouped = [j for j in fresh if len(own[j]) == len(scale) > 2]
+        if not (common.any() or grouped):
+            self._refuse_grouping()
+        elif self.choices.grouping and scale:
+            groups = self._group(scale, own, grouped)
+            result.notes += [self._cut_note(j, own[j], j in grouped) for j in fresh]
+            self._move(common, groups.of_level)
+            steps |= dict.fromkeys(grouped, groups.of_level)
+            for j in range(len(scales)):
+                if j in grouped or j not in own:
+                    scales[j] = groups.levels
+        for j in own:
+            self._move(self.rater_of == j, steps[j])
+
+        scales = self._align(scales, own, known)
+        result.own_scales = tuple(
+            OwnScale(self.raters[j], tuple(own[j].values()), tuple(scales[j][k] for k in steps[j]))
+            for j in sorted(own)
+        )
         self._place_off_scale()
         used = self.texts[np.unique(self.codes[result.positions >= 0])]
         result.notes += [*self._spelling_note(used), self._missing_note()]
         if not result.continuous and not result.regrouped:
             result.notices += joined_codes_notices(self.table, used)
         return result
+
+    def _as_the_fit_read(self, own: dict[int, Scale]) -> dict[int, tuple[str, ...]]:
+        """In scoring, the level that each label became, for raters whose scale is unchanged."""
+        known = {
+            (name, scale.labels): scale.read_as
+            for scale in self.choices.known_scales
+            for name in (normalised(scale.rater), scale.rater)
+        }
+        found = {}
+        for j, scale in own.items():
+            name, labels = self.raters[j], tuple(scale.values())
+            if read_as := known.get((name, labels)) or known.get((normalised(name), labels)):
+                found[j] = read_as
+        return found
+
+    def _move(self, cells: np.ndarray, new_position: IntArray) -> None:
+        given = cells & (self.result.positions >= 0)
+        self.result.positions[given] = new_position[self.result.positions[given]]
+
+    def _align(
+        self, scales: list[tuple[str, ...]], own: Collection[int], known: Collection[int]
+    ) -> list[tuple[str, ...]]:
+        """Lay the raters' scales on the longest, and return each rater's names for the levels.
+
+        Scales of one length take the common one's names, but for those `known` from a fit.
+        """
+        result = self.result
+        shared = [scale for j, scale in enumerate(scales) if j not in own]
+        result.levels = max([*shared, *scales], key=len)
+        if len(set(map(len, scales))) == 1:
+            renamed = [s if j in known else result.levels for j, s in enumerate(scales)]
+            if renamed != scales:
+                result.notes.append(f"These are read, in order, as {listing(result.levels, 30)}.")
+            scales = renamed
+        if len(set(scales)) > 1:
+            result.scales = tuple(scales)
+            tops = np.array([len(scale) - 1 for scale in scales])[self.rater_of]
+            result.positions[result.positions == tops] = len(result.levels) - 1  # see places_of
+        return scales
 
     def _place_off_scale(self) -> None:
         result, places = self.result, {key: i for i, key in enumerate(self.off_scale)}
@@ -139,44 +205,79 @@ class Encoder:
             raise InputError(f"{flag} and {option(other)} both list {listing(both)}.")
         return scale
 
-    def _encode_common(self, cells: np.ndarray, own: dict[int, Scale]) -> tuple[str, ...]:
-        choices, result = self.choices, self.result
-        columns = self._columns_of([j for j in range(len(self.raters)) if j not in own])
-        grouped = choices.bins is not None or choices.positive_from is not None
+    def _common_columns(self, own: Collection[int]) -> Sequence[int]:
+        return self._columns_of([j for j in range(len(self.raters)) if j not in own])
+
+    def _encode_common(self, cells: np.ndarray, own: dict[int, Scale]) -> Scale:
+        """Place the ratings of the raters with no scale of their own, and return their scale."""
+        choices, columns = self.choices, self._common_columns(own)
+        if not cells.any() and (choices.levels is None or not choices.grouping):
+            return {}
         if choices.levels is not None:
             scale = self._declared(choices.levels, option("levels"), columns)
         elif choices.unordered:
-            used = np.unique(self.codes[cells])[::-1]  # the first spelling wins
+            used = np.union1d(self.codes[cells], self.listed)[::-1]  # the first spelling wins
             scale = {self.keys[code]: self.texts[code] for code in used}
             scale = {k: text for k, text in scale.items() if k not in MISSING | self.named_missing}
         else:
-            scale = self._find_scale(cells, columns, grouped)
+            scale = self._find_scale(cells, columns, bool(choices.grouping))
         scale = unordered_scale(self.table.source, scale) if choices.unordered else scale
         self._place(cells, scale, option("levels"))
-        if not grouped or not scale:
-            return tuple(scale.values())
+        accounted = scale.keys() | MISSING | self.named_missing
+        if unused := [f'"{self.texts[k]}"' for k in self.listed if self.keys[k] not in accounted]:
+            self.result.notes.append(f"Never given, and not on the scale: {listing(unused)}.")
+        return scale
 
-        given = cells & (result.positions >= 0)
+    def _refuse_grouping(self) -> None:
+        """Refuse a cut that would apply to no rater. A few new ratings may have none to cut."""
+        if (name := self.choices.grouping) and not self.choices.known_raters:
+            raise InputError(
+                f"{self.table.source}: {option(name)} cuts the common scale, but every rater has "
+                f"their own in {option('rater_levels')}. Leave a rater on the common scale, or "
+                f"give one as long as theirs with {option('levels')}."
+            )
+
+    def _cut_note(self, rater: int, scale: Scale, cut: bool) -> str:
+        if cut:
+            return f"Rater {self.raters[rater]}'s scale is cut at the same steps."
+        return f"Rater {self.raters[rater]} keeps their own scale of {len(scale)} levels, uncut."
+
+    def _group(self, scale: Scale, own: dict[int, Scale], grouped: list[int]) -> grouping.Grouping:
+        """The groups of the common scale. The `grouped` raters' own scales are cut with it."""
+        choices, result = self.choices, self.result
         if choices.bins is None:
-            groups = grouping.cut_in_two(scale, self.table.key(choices.positive_from, columns))
+            cut = self.table.key(choices.positive_from, self._common_columns(own))
+            groups = grouping.cut_in_two(scale, cut)
         else:
-            uses = np.bincount(result.positions[given], minlength=len(scale))
-            groups = grouping.into_bins(scale, uses, choices.bins)
-        result.positions[given] = groups.of_level[result.positions[given]]
+            given = ~np.isin(self.rater_of, list(own.keys() - grouped)) & (result.positions >= 0)
+            groups = grouping.into_bins(scale, *self._uses(given, len(scale)), choices.bins)
         result.regrouped = {
             k: groups.levels[g] for k, g in zip(scale, groups.of_level, strict=True)
         }
         result.notes.append(groups.note)
-        return groups.levels
+        return groups
+
+    def _uses(self, given: BoolArray, levels: int) -> tuple[np.ndarray, BoolArray]:
+        """By level, how many ratings these cells stand for, and whether a bin may begin there.
+
+        A score seen only in patterns with a count of 0 is not in the study.
+        """
+        positions = self.result.positions[given]
+        cells = np.bincount(positions, minlength=levels)
+        if self.weights is None or not self.weights.any():
+            return cells, np.ones(levels, dtype=bool)
+        uses = np.bincount(positions, self.weights[np.nonzero(given)[0]], levels)
+        return uses, (uses > 0) | (cells == 0) | (self.choices.levels is not None)
 
     def _find_scale(self, cells: np.ndarray, columns: Sequence[int], grouped: bool) -> Scale:
         table, keys = self.table, pd.Index(self.keys, dtype=object)
         counts = pd.Series(np.bincount(self.codes[cells], minlength=len(keys)), keys)
-        counts = counts[counts > 0].groupby(level=0, sort=False).sum()
-        skipped = self.named_missing | {""}
+        present = (counts > 0).to_numpy() | np.isin(np.arange(len(keys)), self.listed)
+        counts = counts[present].groupby(level=0, sort=False).sum()
+        skipped = self.named_missing | MISSING
         if (scale := categorical_scale(table, columns, skipped)) is None:
             spellings = dict(zip(self.keys[::-1], self.texts[::-1], strict=True))  # the first wins
-            counts = counts[[key not in MISSING | skipped for key in counts.index]]
+            counts = counts[[key not in skipped for key in counts.index]]
             scale = inferred_scale(table.source, counts, spellings)
             numbers: dict[float, Key] = {key: key for key in scale if isinstance(key, float)}
         else:

@@ -65,10 +65,12 @@ def _joined(table: Table, choices: Choices, role: str) -> tuple[Table, Choices]:
     if not isinstance(names, list | tuple) or table.has(names):
         return table, choices
     columns = [table.find(name, option(role)) for name in names]
-    parts = [
-        np.array(own, dtype=object)[codes]
-        for codes, own in (labels.labels_in(table, i) for i in columns)
-    ]
+    parts = []
+    for column in columns:
+        codes, own = labels.labels_in(table, column)
+        if role != "population" and not choices.exact_labels:
+            labels.require_ids(table, column, own, role)
+        parts.append(np.array(own, dtype=object)[codes])
     name = " / ".join(map(as_text, names))
     if len(columns) > 1:
         cells = np.array([" / ".join(row) for row in zip(*parts, strict=True)], dtype=object)

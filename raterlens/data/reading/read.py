@@ -70,7 +70,8 @@ def read_ratings(
         positive_from: make the ratings binary, with this level or score the lowest positive one.
         subject_covariates, rater_covariates: a second table, with a row for each subject or rater.
         drop_duplicates: leave out rows that repeat an earlier one in every column.
-        exact_labels: keep apart ids that differ only in letter case, or as 7 and 7.0 do.
+        exact_labels: keep apart ids, populations and clusters that differ only in letter case, or
+            as 7 and 7.0 do.
         sheet: the name or number (from 1) of an Excel sheet, or of a table in an R file.
         header_row: the row of column names, counted from 1; 0 if there is none.
         encoding: that of a file which is not in Unicode.

@@ -15,6 +15,9 @@ from raterlens.data.ratings import Ratings
 from raterlens.data.reading.layouts import Layout
 from raterlens.data.table import Table
 
+_MIXED_CONDITIONS = "mixed-conditions"
+# Saved fits hold this phrase in their warnings, and `not_pooling` finds the column by it.
+_POOLED = "rows that differ in {} are pooled as repeated readings"
 _COUNTS_READINGS = re.compile("replicate|rep|repeat|reading|round")
 _A_PART = re.compile(
     f"{USUAL_NAMES['subject']}|lesion|nodule|region|roi|segment|tooth|eye|side|vessel|cell|core|"
@@ -52,7 +55,7 @@ def repeat_notices(
         del shared[best]
     named = [i for i in explaining if not _COUNTS_READINGS.fullmatch(table.names[i].casefold())]
     if named and 2 * (len(finer) - finer.max() - 1) <= repeats:
-        return [Notice("mixed-conditions", _advice(table, layout.subject, sorted(named), rows))]
+        return [Notice(_MIXED_CONDITIONS, _advice(table, layout.subject, sorted(named), rows))]
 
     again = int(pd.Index(visit).duplicated().argmax())
     first = int(np.argmax(visit == visit[again]))
@@ -107,11 +110,13 @@ def _advice(table: Table, subject: int, columns: list[int], rows: IntArray) -> s
 
 
 def _pooling_of(columns: list[str]) -> str:
-    names = listing([f'"{name}"' for name in columns])
-    return f"rows that differ in {names} are pooled as repeated readings"
+    return _POOLED.format(listing([f'"{name}"' for name in columns]))
 
 
 def not_pooling(ratings: Ratings, column: str) -> Ratings:
     """Without the warning that this column is pooled, for a model that keeps its values apart."""
-    kept = tuple(n for n in ratings.warnings if _pooling_of([column]) not in n.message)
+    phrase = _pooling_of([column])
+    kept = tuple(
+        n for n in ratings.warnings if n.code != _MIXED_CONDITIONS or phrase not in n.message
+    )
     return ratings if kept == ratings.warnings else replace(ratings, warnings=kept)

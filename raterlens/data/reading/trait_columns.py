@@ -7,16 +7,18 @@ import numpy as np
 import pandas as pd
 
 from raterlens.common.arrays import IntArray
-from raterlens.common.notices import InputError, listing
+from raterlens.common.notices import InputError, Notice, listing
 from raterlens.common.options import option
 from raterlens.data.choices import Choices, several
 from raterlens.data.limits import MOST_LABELS, MOST_LEVELS, MOST_POPULATIONS
+from raterlens.data.reading.labels import joined_notice, require_ids
 from raterlens.data.scale import (
     MISSING,
     Scale,
     categorical_scale,
     declared_scale,
     in_known_order,
+    numbers_first,
     sorted_scale,
 )
 from raterlens.data.table import Key, Table, key_of
@@ -98,14 +100,13 @@ def read_truth(column: Column, choices: Choices, regrouped: Mapping[Key, str]) -
             choices.truth_levels, option("truth_levels"), table, at
         )
     else:
-        declared = categorical_scale(table, at, named | {""})
+        declared = categorical_scale(table, at, named | MISSING)
         declared = declared and in_known_order(declared)
     scale = declared or column.values(named | MISSING)
     codes = column.codes(scale, named | MISSING, "truth")
     if (codes < 0).all():
         raise InputError(f"{column} gives the truth of no subject. Leave out {option('truth')}.")
-    on_scale = all(key in regrouped for key in scale)
-    if on_scale and (len(scale) > 2 or all(isinstance(key, str) for key in scale)):
+    if _is_on_rating_scale(scale, regrouped, choices.truth_levels is not None):
         groups = tuple(dict.fromkeys(regrouped.values()))
         moved = np.array([*(groups.index(regrouped[key]) for key in scale), -1])
         return Trait(groups, moved[codes], declared=True)
@@ -114,16 +115,41 @@ def read_truth(column: Column, choices: Choices, regrouped: Mapping[Key, str]) -
     return Trait(tuple(scale.values()), codes, declared is not None)
 
 
-def read_group(column: Column, role: str) -> Trait:
+def _is_on_rating_scale(truth: Scale, regrouped: Mapping[Key, str], listed: bool) -> bool:
+    """Whether the truth's values are levels of the ratings, and not codes for two classes.
+
+    `listed` says that the user gave them as the classes.
+    """
+    if not truth.keys() <= regrouped.keys():
+        return False
+    if listed and len(truth) == 2:  # the two must stay apart, and numbers keep their names
+        return len({regrouped[key] for key in truth if isinstance(key, str)}) == 2
+    return not (truth.keys() <= {0.0, 1.0} or truth.keys() <= {1.0, 2.0})
+
+
+def read_group(column: Column, role: str, exact: bool) -> tuple[Trait, list[Notice]]:
     """Read each subject's population or cluster.
 
-    Only an empty cell is missing: NA may be North America. Ids such as 07 and 7 are two clusters.
+    Of populations only an empty cell is missing: NA may be North America. Spellings such as Ab and
+    aB are joined with a warning, unless `exact`. Ids such as 07 and 7 are always two clusters.
     """
-    if role == "cluster":
-        texts = pd.unique(column.table.cells[:, column.index])
-        apart = frozenset(key for key in map(key_of, texts) if isinstance(key, float))
-        column = replace(column, table=replace(column.table, spelt_apart=apart))
+    texts = tuple(text for text in pd.unique(column.table.cells[:, column.index]) if text)
+    if role == "cluster" and not exact:
+        require_ids(column.table, column.index, texts, role)
+    spellings: dict[Key, list[str]] = {}
+    for text in texts:
+        spellings.setdefault(key_of(text), []).append(text)
+    numbers = {key for key in spellings if isinstance(key, float)}
+    varied = {key: own for key, own in spellings.items() if len(own) > 1}
+    apart: set[Key] = {*numbers} if role == "cluster" else set()
+    if exact:  # 1.10 keeps its spelling even where there is no 1.1, as among new subjects
+        apart |= {*varied, *(number for number in numbers if not number.is_integer())}
+    joined = [own for key, own in varied.items() if key not in apart]
+
+    column = replace(column, table=replace(column.table, spelt_apart=frozenset(apart)))
     scale = column.values({""})
+    if role == "population":
+        scale = dict(sorted(scale.items(), key=lambda item: numbers_first(key_of(item[1]))))
     codes = column.codes(scale, {""}, role)
     if len(lacking := np.flatnonzero(codes < 0)):
         subjects = listing([f'"{column.subjects[i]}"' for i in lacking[:6]], 5)
@@ -133,4 +159,5 @@ def read_group(column: Column, role: str) -> Trait:
             f"{column} has {len(scale):,} populations, and the limit is {MOST_POPULATIONS}. Merge "
             f"those that should have a like prevalence, or pool them with {option('cluster')}."
         )
-    return Trait(tuple(scale.values()), codes)
+    notices = [joined_notice(str(column), joined, role)] if joined else []
+    return Trait(tuple(scale.values()), codes), notices

@@ -114,9 +114,8 @@ def _agree_by_column(table: Table, columns: list[int], margin: float) -> bool:
 
 
 def _transpose(table: Table, choices: Choices, named: bool = True) -> Table:
-    """The raters' names are in the first column, unless a frame's plain index has them."""
-    in_index = table.row_ids is not None and not isinstance(table.rows, pd.RangeIndex | np.ndarray)
-    key = 0 if named and (table.index_column == 0 or not in_index) else None
+    """Swap rows and columns. `named` is False if no column holds the raters' names."""
+    key = _column_of_names(table) if named else None
     if choices.rater is not None:
         key = table.find(choices.rater, option("rater"))
     raters = table.ids() if key is None else table.cells[:, key]
@@ -144,6 +143,23 @@ def _transpose(table: Table, choices: Choices, named: bool = True) -> Table:
         index_column=0,
         transposed=True,
     )
+
+
+def _column_of_names(table: Table) -> int | None:
+    """The column of the raters' names: the first, unless a DataFrame's unnamed index has them.
+
+    Filtering or sorting a frame leaves row numbers in its index, which then looks like names.
+    So a column that plainly holds names comes before such an index.
+    """
+    in_index = table.row_ids is not None and not isinstance(table.rows, pd.RangeIndex | np.ndarray)
+    if table.index_column == 0 or not in_index:
+        return 0
+    plain = usual_columns(table, "rater")
+    if pd.api.types.is_integer_dtype(table.rows) and (
+        table.names[0].casefold() == "id" or 0 in _of_raters(table, set())
+    ):
+        plain = [*plain, 0]
+    return next((i for i in plain if len(set(table.cells[:, i])) == len(table.cells)), None)
 
 
 def _of_raters(table: Table, aside: set[int]) -> list[int]:

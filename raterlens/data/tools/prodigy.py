@@ -6,8 +6,8 @@ import numpy as np
 
 from raterlens.common.notices import InputError, counted, listing
 from raterlens.common.options import option
-from raterlens.data.choices import Choices
-from raterlens.data.table import Table
+from raterlens.data.choices import Choices, several
+from raterlens.data.table import Table, as_text, each_text, key_of
 from raterlens.data.tools.answers import with_roles
 
 _RATERS = ("_annotator_id", "_session_id")
@@ -22,11 +22,15 @@ def prepare(table: Table, choices: Choices) -> Table:
     question = "accept" if table.has("accept") else "answer"
     answers = table.texts("answer")
     skipped = answers != "accept" if question == "accept" else answers == "ignore"
-    if skipped.any() and choices.rating in (None, question) and not choices.off_scale:
+    if skipped.any() and choices.rating in (None, question):
+        # A task that was not accepted counts only if the user named that answer as off the scale.
+        off_scale = {key_of(as_text(value)) for value in several(choices.off_scale)}
+        kept = each_text(answers, lambda text: key_of(text) in off_scale, bool)
         cells = table.cells.copy()
-        cells[skipped, table.names.index(question)] = ""
-        note = f"Skipped tasks are no rating: {counted(int(skipped.sum()), 'answer')}."
-        table = replace(table, cells=cells).saying(note)
+        cells[skipped, table.names.index(question)] = np.where(kept, answers, "")[skipped]
+        table = replace(table, cells=cells)
+        if dropped := int((skipped & ~kept).sum()):
+            table = table.saying(f"Skipped tasks are no rating: {counted(dropped, 'answer')}.")
     if question == "answer" and choices.subject is None and "label" not in (choices.where or ()):
         _require_one_label(table)
     manual = table.has("_view_id") and all(v.endswith("manual") for v in table.texts("_view_id"))
