@@ -106,20 +106,22 @@ class Design:
         given = np.flatnonzero((self.cells >= 0) & (levels >= 0))
         entries, owners, leaders = self._bundle(given, (self.cells * self.n_levels + levels)[given])
         count, size = len(self.populations), len(entries)
-        owners, leaders = np.divmod(np.sort(owners * size + leaders), size)
         evidence = self.class_evidence(levels)
-        pattern_of = first = np.arange(count)
         if merge:
+            owners, leaders = np.divmod(np.sort(owners * size + leaders), size)
             factors = (np.unique(column, return_inverse=True)[1] for column in evidence.T)
             pattern_of = rank_rows(leaders, owners, count, *factors, self.populations)
             first = np.unique(pattern_of, return_index=True)[1]
-        shown = first[pattern_of[owners]] == owners
-        readings, times = np.unique(
-            (pattern_of[owners] * size + leaders)[shown], return_counts=True
-        )
+            shown = first[pattern_of[owners]] == owners
+            readings, times = np.unique(
+                (pattern_of[owners] * size + leaders)[shown], return_counts=True
+            )
+        else:
+            pattern_of = first = np.arange(count)
+            readings, times = np.unique(owners * size + leaders, return_counts=True)
 
         dissent = np.zeros((count, self.n_levels), dtype=bool)
-        for level in np.unique(self.extremes):
+        for level in set(self.extremes.tolist()):
             dissent[self.subjects[given[levels[given] != level]], level] = True
         log_factors = evidence[first]
         certain = np.where(dissent[first][:, self.extremes], -np.inf, log_factors)
