@@ -15,7 +15,6 @@ from raterlens.data.ratings import Ratings
 from raterlens.data.reading.layouts import Layout
 from raterlens.data.table import Table
 
-_MIXED_CONDITIONS = "mixed-conditions"
 # Saved fits hold this phrase in their warnings, and `not_pooling` finds the column by it.
 _POOLED = "rows that differ in {} are pooled as repeated readings"
 _COUNTS_READINGS = re.compile("replicate|rep|repeat|reading|round")
@@ -55,7 +54,7 @@ def repeat_notices(
         del shared[best]
     named = [i for i in explaining if not _COUNTS_READINGS.fullmatch(table.names[i].casefold())]
     if named and 2 * (len(finer) - finer.max() - 1) <= repeats:
-        return [Notice(_MIXED_CONDITIONS, _advice(table, layout.subject, sorted(named), rows))]
+        return [Notice("mixed-conditions", _advice(table, layout.subject, sorted(named), rows))]
 
     again = int(pd.Index(visit).duplicated().argmax())
     first = int(np.argmax(visit == visit[again]))
@@ -117,6 +116,6 @@ def not_pooling(ratings: Ratings, column: str) -> Ratings:
     """Without the warning that this column is pooled, for a model that keeps its values apart."""
     phrase = _pooling_of([column])
     kept = tuple(
-        n for n in ratings.warnings if n.code != _MIXED_CONDITIONS or phrase not in n.message
+        n for n in ratings.warnings if n.code != "mixed-conditions" or phrase not in n.message
     )
     return ratings if kept == ratings.warnings else replace(ratings, warnings=kept)
