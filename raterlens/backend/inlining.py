@@ -23,7 +23,8 @@ class _SourceOnly(JITCodeLibrary):
         self._finalized = True
 
     def get_pointer_to_function(self, name: str) -> int:
-        self._ensure_finalized()
+        if not self._finalized:
+            self.finalize()
         return 0
 
 
