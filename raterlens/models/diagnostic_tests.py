@@ -124,7 +124,7 @@ class DiagnosticTestModel(Model):
         return meanings | ({} if self.shared_effect == "none" else {"loading": "one scale"})
 
     def _describe(self) -> Description:
-        pairs = " and ".join(f"{first} with {second}" for first, second, *_ in self.pairs)
+        pairs = ", and also ".join(f"{first} and {second}" for first, second, *_ in self.pairs)
         errors = f"{pairs} err together" if pairs else "the tests err independently"
         return Description(
             family="test",

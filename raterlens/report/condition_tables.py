@@ -34,7 +34,7 @@ def answer(fit: Fit, ci_prob: float) -> str:
     names = {name: f'"{brief(name, 24)}"' for name in auc.index}
     pair = tuple(name for name in auc.index if name in (best, second))  # as the tables have it
     sentences = [
-        "The score (AUC) is the chance that a reader puts a diseased subject above a healthy one.",
+        wording.WHAT_AUC_IS,
         f"With {brief(options['condition'], 24)} {names[best]}, readers average {auc[best]:.2f}, "
         f"and with {'the next best, ' if rest else ''}{names[second]}, {auc[second]:.2f}.",
         f"For readers in general, {' less '.join(names[name] for name in pair)} is "
@@ -54,18 +54,28 @@ def answer(fit: Fit, ci_prob: float) -> str:
     return " ".join(sentences)
 
 
-def accuracy_tables(fit: Fit, ci_prob: float) -> dict[str, Rows]:
-    """By title. Sensitivity and specificity are at the verdict's level, or else at each."""
-    auc = fit.summary("auc", ci_prob=ci_prob)
+def auc_tables(fit: Fit, ci_prob: float) -> dict[str, Rows]:
+    """By title."""
+
+    def each_reader(quantity: str) -> Rows:
+        table = fit.summary(quantity, ci_prob=ci_prob)
+        return columns("Reader", {k: table.loc[k] for k in table.index.unique("condition")})
+
     tables = {
         "Mean AUC": columns("Condition", {"AUC": fit.summary("mean_auc", ci_prob=ci_prob)}),
         **_differences(fit, ci_prob),
-        "Each reader's AUC": columns(
-            "Reader", {name: auc.loc[name] for name in auc.index.unique("condition")}
-        ),
+        "Each reader's AUC": each_reader("auc"),
     }
+    if "verdict_auc" in fit.internals.bound.quantities:
+        title = "Each reader's AUC against a large panel's verdict under the same condition"
+        tables[title] = each_reader("verdict_auc")
+    return tables
+
+
+def call_tables(fit: Fit, ci_prob: float) -> dict[str, Rows]:
+    """By title. Sensitivity and specificity are at the verdict's level, or else at each."""
     if "mean_sensitivity" not in fit.internals.bound.quantities:
-        return tables
+        return {}
 
     def calls(pattern: str, first: str) -> Rows:
         both = {
@@ -74,7 +84,7 @@ def accuracy_tables(fit: Fit, ci_prob: float) -> dict[str, Rows]:
         }
         return columns(first, {title: _labelled(fit, table) for title, table in both.items()})
 
-    return tables | {
+    return {
         "Mean sensitivity and specificity": calls("mean_{}", "Condition"),
         "Their differences, for these readers": calls("mean_{}_difference", "Conditions"),
         "Their differences, for readers in general": calls(

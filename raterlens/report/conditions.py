@@ -17,8 +17,6 @@ from raterlens.results.fit import Fit
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_FIRST_TABLES = 3
-
 
 def pictures(evidence: Evidence) -> list[Picture]:
     fit = evidence.lead
@@ -38,9 +36,9 @@ def pictures(evidence: Evidence) -> list[Picture]:
 
 def sections(evidence: Evidence) -> list[Section]:
     fit, ci_prob = evidence.lead, evidence.ci_prob
-    tables = as_tables(condition_tables.accuracy_tables(fit, ci_prob))
-    blocks: list[Block] = [condition_tables.TWO_RANGES, *tables[:_FIRST_TABLES]]
-    if calls := tables[_FIRST_TABLES:]:
+    tables = as_tables(condition_tables.auc_tables(fit, ci_prob))
+    blocks: list[Block] = [condition_tables.TWO_RANGES, *tables]
+    if calls := as_tables(condition_tables.call_tables(fit, ci_prob)):
         blocks.append(Section("Sensitivity and specificity", [wording.CALLS, *calls], folded=True))
     blocks += [*as_tables(odds_ratios(fit, ci_prob)), *fit.internals.notes()]
     return [Section("The conditions compared", blocks, "conditions")]

@@ -40,7 +40,7 @@ def answer(evidence: Evidence) -> str:
         )
     shares = share_in_class_one(evidence.summary(fit, "prevalence"))["estimate"]
     ends = " to ".join(dict.fromkeys(f"{share:.0%}" for share in (shares.min(), shares.max())))
-    where = ", by population" if len(shares) > 1 else ""
+    where = ", depending on the population" if len(shares) > 1 else ""
     sentences.append(f"About {ends} of subjects are diseased{where}.")
     sentences.append(f"This assumes that {brief(description_of(fit.model).assumption, 90)}.")
     return " ".join(sentences)
@@ -151,8 +151,10 @@ def checklist(evidence: Evidence) -> Section:
         "Identifiability": doubts or ["The design identifies the model locally."],
         "Priors": _priors(fit),
         "Missing and indeterminate results": [
-            f"{missing:,} results are missing, and are taken to be missing at random.",
-            *(note for note in ratings.notes if "missing" in note),
+            f"{missing:,} results are missing, and are taken to be missing at random."
+            if missing
+            else "No result is missing.",
+            *(note for note in ratings.notes if missing and "missing" in note),
         ],
         "Estimates": [
             "They are posterior medians, with equal-tailed credible intervals. Convergence was "

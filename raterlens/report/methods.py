@@ -50,17 +50,23 @@ def methods_section(evidence: Evidence, command: str | None) -> Section:
 
 
 def _models(evidence: Evidence) -> str:
-    parts = [description_of(fit.model).method for fit in evidence.leaders().values()]
-    text = f"We analysed {size_in_words(evidence.ratings)}, using {'; '.join(parts)}."
+    lead, ratings = description_of(evidence.lead.model), evidence.ratings
+    nouns = ("result", "test") if reports(evidence.lead, TESTS) else ()
+    text = f"We analysed {size_in_words(ratings, *nouns)}, using {lead.method}."
+    if lead.assumption:
+        text += f" The main results assume that {lead.assumption}."
+    described = (description_of(fit.model) for fit in evidence.leaders().values())
+    if others := [other.method for other in described if other.family != lead.family]:
+        text += f" In secondary analyses we used {'; '.join(others)}."
     kinds = dict.fromkeys(description_of(fit.model).dependence for fit in evidence.fits.values())
     if named := [kind for kind in kinds if kind]:
-        text += f" The dependence between raters' errors was modelled as: {listing(named)}."
+        text += f" In the ROC models, the dependence between errors was: {listing(named)}."
     if extended := [k for k, fit in evidence.fits.items() if fit.internals.extension is not None]:
         text += (
             f" We extended {listing(extended)} in PyMC. [Say here what was added, with its priors, "
             "and how it was sampled.]"
         )
-    text = " ".join([text, *trait_sentences(evidence.ratings)])
+    text = " ".join([text, *trait_sentences(ratings)])
     return f"{text} Each subject's class and effect were integrated out of the likelihood."
 
 

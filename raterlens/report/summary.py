@@ -23,7 +23,7 @@ from raterlens.report.evidence import (
 )
 from raterlens.report.findings import finding
 from raterlens.report.second_look import second_look
-from raterlens.report.wording import chance, first_sentence, own_warnings, plausibly
+from raterlens.report.wording import WHAT_AUC_IS, chance, first_sentence, own_warnings, plausibly
 from raterlens.results.fit import Fit, has_converged
 
 _VERIFY = (
@@ -193,9 +193,7 @@ def _fits_poorly(evidence: Evidence) -> bool:
 def _of_raters(evidence: Evidence) -> str:
     fit = evidence.lead
     quantities = fit.internals.bound.quantities
-    sentences = [
-        "The score (AUC) is the chance that a rater grades a diseased subject above a healthy one."
-    ]
+    sentences = [WHAT_AUC_IS]
     if reports(fit, "auc_difference"):
         sentences.append(_ranking(evidence, ROC_CURVES))
     mean = evidence.summary(fit, mean_over_raters(quantities["auc"])).iloc[0]

@@ -84,6 +84,10 @@ VERDICT = {
     "verdict_sensitivity": "Sensitivity",
     "verdict_specificity": "Specificity",
 }
+WHAT_AUC_IS = (
+    "The score (AUC) is the chance that a rater grades a diseased subject above a healthy one; "
+    "0.5 is guessing."
+)
 CALLS = (
     "Sensitivity is the share of diseased subjects whom a rater calls positive, and specificity "
     "the share of healthy ones called negative."

@@ -185,3 +185,22 @@ def test_only_the_pooled_column_lifts_its_warning():
     ratings = rl.read_ratings(pd.concat([long.assign(modality=m) for m in ("CT", "MR")]))
     assert codes_of(not_pooling(ratings, "site")) == ["mixed-conditions"]
     assert codes_of(not_pooling(ratings, "modality")) == []
+
+
+@pytest.mark.parametrize(
+    ("raters", "ways", "warned"),
+    [
+        (["Dr Ames", "Dr Bell", "Dr Cole"], ["first", "second"], True),
+        (["Ames", "Bell", "Cole"], ["glass", "digital"], True),
+        (["large", "small", "tiny"], ["north", "south"], False),
+    ],
+)
+def test_readers_crossed_with_conditions_in_a_wide_table_are_questioned(raters, ways, warned):
+    rng = np.random.default_rng(0)
+    severity = rng.normal(size=60)
+    columns = [f"{rater} {way}" for rater in raters for way in ways]
+    table = pd.DataFrame({k: (severity + rng.normal(0, 0.5, 60) > 0) * 1 for k in columns})
+    ratings = rl.read_ratings(table)
+    assert ("several-questions" in [notice.code for notice in ratings.warnings]) == warned
+    with pytest.raises(rl.InputError, match="give each subject a row for each"):
+        rl.AccuracyModel(condition="way").build(ratings)

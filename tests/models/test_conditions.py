@@ -208,6 +208,8 @@ def test_the_commands_and_the_report_compare_the_conditions(tmp_path, cli, hasty
     assert 'For readers in general, "film" less "screen" is' in " ".join(opening.split())
     page = (tmp_path / "r.html").read_text()
     assert page.index("The conditions compared") < page.index("Differences in agreement")
+    shown = cli("accuracy", *flags, "--verdict", 2).out
+    assert "against a large panel's verdict" in shown
     assert "would pool" in cli("report", *flags, "--models", "accuracy,roc").err
     assert "--condition way" in cli("describe", path).err
     assert "goes with --condition" in cli("accuracy", path, "--margin", 0.05).err

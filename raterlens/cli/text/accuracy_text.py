@@ -42,14 +42,16 @@ def of_fit(fit: "Fit", ci_prob: float) -> str:
     rests = "The differences between raters are firmer than the level that they share."
     if uses_priors(fit.method) and (fit.internals.bound.study.verified < 0).any():
         rests += (
-            " That level leans on priors from other studies, and is too high if all raters share a "
-            "blind spot. `raterlens verify` picks subjects whose truth would firm it up."
+            " That level leans on priors from other studies. It is too high if all raters share a "
+            "blind spot, and can be too low where a grade defines the disease. `raterlens verify` "
+            "picks subjects whose truth would firm it up."
         )
     return "\n\n".join([*parts, *sections.notes(fit), sections.trust(fit, rests)])
 
 
 def of_conditions(fit: "Fit", ci_prob: float) -> str:
-    tables = condition_tables.accuracy_tables(fit, ci_prob) | odds_ratios(fit, ci_prob)
+    tables = condition_tables.auc_tables(fit, ci_prob) | condition_tables.call_tables(fit, ci_prob)
+    tables |= odds_ratios(fit, ci_prob)
     parts = [
         sections.introduce(fit.ratings),
         sections.heading("Accuracy model, by condition of reading", fit, ci_prob),

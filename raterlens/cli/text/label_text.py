@@ -29,9 +29,7 @@ def of_fit(fit: "Fit", ci_prob: float) -> str:
         ),
     ]
     if "rater_accuracy" in fit.internals.bound.quantities:
-        parts.append(
-            f"Raters, by their number of ratings and then their accuracy:\n{_raters(fit, ci_prob)}"
-        )
+        parts.append(_raters(fit, ci_prob))
     else:
         table = fit.summary("rater_misclassification", ci_prob=ci_prob)["estimate"]
         wide = table.unstack("class", sort=False)
@@ -54,8 +52,11 @@ def _raters(fit: "Fit", ci_prob: float) -> str:
     table = fit.summary("rater_accuracy", ci_prob=ci_prob).assign(
         ratings=level_uses(fit.ratings).sum(axis=1), confusion=commonest_confusions(fit)
     )
+    # A crowd is too long to list whole, and its best and worst have the fewest ratings.
+    by, order = ("ratings", "busiest") if len(table) > sections.MOST_ROWS else ("estimate", "best")
     rows = [
         [rater, f"{row['ratings']:,}", with_interval(row, 2), row["confusion"]]
-        for rater, row in table.sort_values(["ratings", "estimate"], ascending=False).iterrows()
+        for rater, row in table.sort_values(by, ascending=False, kind="stable").iterrows()
     ]
-    return sections.rater_table([["Rater", "Ratings", "Accuracy", "Commonest mistake"], *rows])
+    header = ["Rater", "Ratings", "Accuracy", "Commonest mistake"]
+    return f"Raters, {order} first:\n{sections.rater_table([header, *rows])}"

@@ -14,7 +14,7 @@ from raterlens.report.wording import with_interval
 if TYPE_CHECKING:
     from raterlens.results.fit import Fit
 
-_MOST_ROWS = 50
+MOST_ROWS = 50
 
 
 def of_ratings(ratings: Ratings, measures: pd.DataFrame, ci_prob: float) -> str:
@@ -109,9 +109,9 @@ def introduce(ratings: Ratings, rating: str = "rating", rater: str = "rater") ->
 
 def rater_table(rows: list[list[str]], right: bool = False) -> str:
     """A header and the raters' rows, of which a long list is cut short."""
-    hidden = len(rows) - 1 - _MOST_ROWS
+    hidden = len(rows) - 1 - MOST_ROWS
     more = f"\n  ... and {counted(hidden, 'more row')}" if hidden > 0 else ""
-    return columns(rows[: _MOST_ROWS + 1], right) + more
+    return columns(rows[: MOST_ROWS + 1], right) + more
 
 
 def titled(tables: dict[str, list[list[str]]]) -> list[str]:

@@ -72,8 +72,8 @@ _STUDIES: dict[str, tuple[str, Callable[[], Ratings]]] = {
         lambda: _two_tests(("stool", "serology"), (38, 2, 87, 35)),
     ),
     "carp": (
-        "Clouthier et al. (2021), Table 3: spring viraemia of carp virus, by two PCR tests and "
-        "virus isolation, in three populations.",
+        "Clouthier et al. (2021), Prev Vet Med 190:105338, Table 3: spring viraemia of carp "
+        "virus, by two PCR tests and virus isolation, in three populations.",
         _carp,
     ),
     "holmquist": (

@@ -1,78 +1,28 @@
-"""From the text of the ratings to positions on a scale."""
+"""From ratings to positions: on the common scale or a rater's own, and cut if asked."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
-from raterlens.common.arrays import BoolArray, FloatArray, IntArray
-from raterlens.common.notices import InputError, Notice, counted, listing
+from raterlens.common.arrays import BoolArray, IntArray
+from raterlens.common.notices import InputError, counted, listing
 from raterlens.common.options import option
-from raterlens.data.choices import Choices, several
 from raterlens.data.codes import OwnScale
-from raterlens.data.collation import is_alphabetical
-from raterlens.data.limits import MOST_LABELS, MOST_LEVELS
 from raterlens.data.reading import grouping
 from raterlens.data.reading.labels import normalised
 from raterlens.data.reading.numbers import joined_codes_notices
-from raterlens.data.reading.scale_doubts import missing_codes, number_notices
+from raterlens.data.reading.rating_cells import Encoded, RatingCells
 from raterlens.data.scale import (
     MISSING,
     Scale,
-    categorical_scale,
-    continuous_advice,
-    declared_scale,
-    in_known_order,
-    inferred_scale,
-    is_continuous,
     unordered_scale,
 )
-from raterlens.data.table import Key, Table, as_text, key_of
+from raterlens.data.table import as_text
 
 
-@dataclass
-class Encoded:
-    positions: IntArray  # by (row, column); -1 for a missing rating
-    levels: tuple[str, ...] = ()
-    scales: tuple[tuple[str, ...], ...] = ()  # by rater, if their lengths differ
-    own_scales: tuple[OwnScale, ...] = ()
-    regrouped: dict[Key, str] = field(default_factory=dict)  # each level's group, if grouped
-    off_scale: tuple[str, ...] = ()  # their positions follow those of the levels
-    continuous: bool = False
-    notes: list[str] = field(default_factory=list)
-    notices: list[Notice] = field(default_factory=list)
-
-
-class Encoder:
-    """Turns the text of each rating into a position on its rater's scale.
-
-    `rater_of` gives each cell's rater, and broadcasts to (row, column). `weights` is the number of
-    subjects in each row of a table of patterns. `listed` holds the levels that head a table of
-    counts, which belong to the scale even if nobody gave them.
-    """
-
-    def __init__(
-        self,
-        table: Table,
-        columns: Sequence[int],
-        raters: Sequence[str],
-        rater_of: IntArray,
-        choices: Choices,
-        weights: FloatArray | None = None,
-        listed: Sequence[str] = (),
-    ) -> None:
-        self.table, self.columns, self.raters, self.choices = table, columns, raters, choices
-        cells = table.cells[:, columns].ravel()
-        codes, self.texts = pd.factorize(np.append(cells, np.array(listed, dtype=object)))
-        self.codes, self.listed = codes[: cells.size].reshape(-1, len(columns)), codes[cells.size :]
-        self.weights = weights
-        self.rater_of = np.broadcast_to(rater_of, self.codes.shape)
-        self.keys = [table.cell_key(text) for text in self.texts]
-        self.off_scale = {table.key(v, columns): as_text(v) for v in several(choices.off_scale)}
-        self.named_missing = {table.key(value, columns) for value in several(choices.missing)}
-        self.named_missing |= self.off_scale.keys()  # as far as the scale is concerned
-        self.result = Encoded(np.full(self.codes.shape, -1))
+class Encoder(RatingCells):
+    """Turns the text of each rating into a position on its rater's scale."""
 
     def run(self) -> Encoded:
         result, own = self.result, self._own_scales()
@@ -192,19 +142,6 @@ class Encoder:
     def _columns_of(self, raters: Sequence[int]) -> Sequence[int]:
         return self.columns if len(self.columns) == 1 else [self.columns[j] for j in raters]
 
-    def _declared(self, levels: Sequence[object], flag: str, columns: Sequence[int]) -> Scale:
-        scale = declared_scale(
-            levels,
-            flag,
-            self.table,
-            columns,
-            MOST_LABELS if self.choices.unordered else MOST_LEVELS,
-        )
-        if both := [label for key, label in scale.items() if key in self.named_missing]:
-            other = "off_scale" if self.off_scale.keys() & scale.keys() else "missing"
-            raise InputError(f"{flag} and {option(other)} both list {listing(both)}.")
-        return scale
-
     def _common_columns(self, own: Collection[int]) -> Sequence[int]:
         return self._columns_of([j for j in range(len(self.raters)) if j not in own])
 
@@ -268,107 +205,3 @@ class Encoder:
             return cells, np.ones(levels, dtype=bool)
         uses = np.bincount(positions, self.weights[np.nonzero(given)[0]], levels)
         return uses, (uses > 0) | (cells == 0) | (self.choices.levels is not None)
-
-    def _find_scale(self, cells: np.ndarray, columns: Sequence[int], grouped: bool) -> Scale:
-        table, keys = self.table, pd.Index(self.keys, dtype=object)
-        counts = pd.Series(np.bincount(self.codes[cells], minlength=len(keys)), keys)
-        present = (counts > 0).to_numpy() | np.isin(np.arange(len(keys)), self.listed)
-        counts = counts[present].groupby(level=0, sort=False).sum()
-        skipped = self.named_missing | MISSING
-        if (scale := categorical_scale(table, columns, skipped)) is None:
-            spellings = dict(zip(self.keys[::-1], self.texts[::-1], strict=True))  # the first wins
-            counts = counts[[key not in skipped for key in counts.index]]
-            scale = inferred_scale(table.source, counts, spellings)
-            numbers: dict[float, Key] = {key: key for key in scale if isinstance(key, float)}
-        else:
-            scale = self._unless_contradicted(scale, columns)
-            numbers = {
-                code: key
-                for i in columns
-                for code, label in table.codes.get(i, {}).items()
-                if (key := key_of(label)) in scale
-            }
-        found = counts.to_dict()
-        uses = {number: found.get(key, 0) for number, key in numbers.items()}
-        for code in missing_codes(uses):
-            if not uses[code]:  # a label for a missing rating, of which there was none
-                del scale[numbers.pop(code)], uses[code]
-        if not grouped and is_continuous(scale, counts.sum()):
-            self._accept_scores(scale)
-            grouped = True  # so that its gaps are no surprise
-        if len(numbers) == len(scale):
-            spaced = not grouped and all(number == key for number, key in numbers.items())
-            labels = {number: scale[key] for number, key in numbers.items()}
-            self.result.notices += number_notices(table.source, uses, labels, spaced)
-        return scale
-
-    def _unless_contradicted(self, scale: Scale, columns: Sequence[int]) -> Scale:
-        """The file's own order. A known scale overrules one that codes or the alphabet made."""
-        if list(known := in_known_order(scale)) == list(scale):
-            return scale
-        coded = any(i in self.table.codes for i in columns)
-        taken = known if coded or is_alphabetical(list(scale.values())) else scale
-        other = list((scale if taken is known else known).values())
-        message = (
-            f"{self.table.source} orders its ratings {listing(list(scale.values()))}, against "
-            f"their usual meaning. The scale is taken as {listing(list(taken.values()))}, lowest "
-            f"first. For the other order, give {option('levels', other)}."
-        )
-        self.result.notices.append(Notice("unusual-order", message))
-        return taken
-
-    def _accept_scores(self, scale: Scale) -> None:
-        advice = continuous_advice(self.table.source, scale)
-        pairs = np.unique(self.rater_of * len(self.keys) + self.codes)
-        variety = np.bincount(pairs // len(self.keys))  # by rater
-        if not self.choices.continuous or 4 * np.median(variety) < min(
-            int(variety.max()), MOST_LEVELS
-        ):
-            raise InputError(
-                f"{advice} If a column holds ids or counts, name it with {option('subject')} or "
-                f"{option('count')}."
-            )
-        self.result.continuous = True
-        self.result.notices.append(Notice("continuous-scores", advice))
-
-    def _place(self, cells: np.ndarray, scale: Scale, flag: str) -> None:
-        position = dict.fromkeys(MISSING | self.named_missing, -1)
-        position |= {key: i for i, key in enumerate(scale)}
-        found = np.array([position.get(key, -2) for key in self.keys])[self.codes]
-        if (strays := cells & (found == -2)).any():
-            row, column = np.unravel_index(strays.argmax(), strays.shape)
-            text, count = self.texts[self.codes[row, column]], int(strays.sum())
-            own = found[self.rater_of == self.rater_of[row, column]]
-            alien = len(np.unique(own[own >= 0])) < 2
-            raise InputError(
-                f'{self.table.place(int(row), self.columns[column])}: rating "{text}" is not one '
-                f"of {listing(list(scale.values()), MOST_LEVELS)}"
-                + (f", and nor are {count - 1:,} more.\n" if count > 2 else ".\n")
-                + f"Correct it, or list the scale with {flag}. If it means no rating, give "
-                f"{option('missing', text)}; if it is an answer but no step of the scale, "
-                f"{option('off_scale', text)}."
-                + (
-                    f" A rater with another scale needs {option('rater_levels')}, and a column "
-                    f"that is no rater's needs {option('ignore')}, or {option('truth')} if it "
-                    "holds the true state."
-                    if alien
-                    else ""
-                )
-            )
-        self.result.positions[cells] = found[cells]
-
-    def _spelling_note(self, used: np.ndarray) -> list[str]:
-        spellings: dict[Key, list[str]] = {}
-        for text in used:
-            spellings.setdefault(self.table.cell_key(text), []).append(f'"{text}"')
-        joined = [" and ".join(texts) for texts in spellings.values() if len(texts) > 1]
-        return [f"Taken as one level: {'; '.join(joined[:10])}."] if joined else []
-
-    def _missing_note(self) -> str:
-        counts = np.bincount(self.codes[self.result.positions < 0], minlength=len(self.texts))
-        parts = [
-            f'"{text}" in {counted(int(n), "cell")}' if text else counted(int(n), "empty cell")
-            for text, n in zip(self.texts, counts, strict=True)
-            if n
-        ]
-        return f"Taken as missing: {listing(parts) or 'nothing'}."

@@ -20,7 +20,11 @@ type Groups = dict[str, dict[str, int]]  # by a pattern for the question and by 
 _JOINT = re.compile(
     r"(?<=[^\W_])(?=[\W_])|(?<=[\W_])(?=[^\W_])|(?<=\d)(?=\D)|(?<=\D)(?=\d)|(?<=[a-z])(?=[A-Z])"
 )
-_A_RATER = re.compile(rf"(r|obs|rad|dr|{USUAL_NAMES['rater']}) (\d+|[a-z])")
+_A_RATER = re.compile(rf"(r|obs|rad|{USUAL_NAMES['rater']}) (\d+|[a-z])|(dr|prof) .+")
+_A_CONDITION = re.compile(
+    r"glass|microscope|digital|scanner|wsi|film|screen|ct|mri?|before|after|pre|post|"
+    r"(un)?(aided|assisted)|(with|without|no) (ai|cad)|(session|round|read|modality) \w"
+)
 _MOST_COLUMNS = 600
 
 
@@ -34,18 +38,14 @@ def question_notices(table: Table, columns: list[int], refuse: bool) -> list[Not
         return []
     alike = likeness.pairwise(*likeness.as_numbers(table, columns))
     shown = next((groups for groups in grids if _fall_apart(groups, alike, len(table.cells))), None)
-    named = (
-        g
-        for g in grids
-        if all(_A_RATER.fullmatch(" ".join(words(r))) for own in g.values() for r in own)
-    )
-    if not (groups := shown or next(named, None)):
+    if not (groups := shown or next(filter(_is_plainly_named, grids), None)):
         return []
     message = (
         f"{table.source} seems to hold {len(groups)} questions or conditions side by side: "
         f"{listing([pattern.strip('*:_ .-') for pattern in groups])}. Choose one, as with "
-        f"{option('rater_columns', next(iter(groups)))}. If every column is a rater of the same "
-        f"thing, give {option('rater_columns', '*')}."
+        f"{option('rater_columns', next(iter(groups)))}. To compare conditions of reading, give "
+        "each subject a row for each, and a column that names it. If every column is a rater of "
+        f"the same thing, give {option('rater_columns', '*')}."
     )
     if shown and refuse:
         raise InputError(message)
@@ -67,6 +67,13 @@ def _grids(table: Table, columns: list[int]) -> Iterator[Groups]:
         crossed = covered >= 0.75 * len(raters) * len(groups)
         if len(groups) > 1 and covered >= 0.75 * len(columns) and crossed:
             yield groups
+
+
+def _is_plainly_named(groups: Groups) -> bool:
+    """Whether the names alone show it: those of the raters, or those of the conditions."""
+    raters = (" ".join(words(rater)) for own in groups.values() for rater in own)
+    conditions = (" ".join(words(pattern.strip("*"))) for pattern in groups)
+    return all(map(_A_RATER.fullmatch, raters)) or all(map(_A_CONDITION.fullmatch, conditions))
 
 
 def _fall_apart(groups: Groups, alike: np.ndarray, rows: int) -> bool:

@@ -111,7 +111,7 @@ class BoundAccuracyByCondition(BoundAccuracy):
 
     def coding_notes(self) -> list[str]:
         note = (
-            f'A subject has one class under every value of "{self.study.structure.condition}". '
-            "Readings under one are taken not to sway those under another."
+            f'Whatever the "{self.study.structure.condition}", a subject has the same true state. '
+            "One way of reading is taken not to sway another."
         )
         return [*super().coding_notes(), note]

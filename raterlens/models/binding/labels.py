@@ -171,10 +171,11 @@ class BoundLabels(BoundClasses):
         }
         if not len(guessing := np.flatnonzero(self._no_better_than_chance(values))):
             return []
+        names = listing([self.ratings.raters[j] for j in guessing], 20)
+        who = f"Rater {names} is" if len(guessing) == 1 else f"Raters {names} are"
         message = (
-            f"Rater {listing([self.ratings.raters[j] for j in guessing], 20)} is right no more "
-            "often than by chance, judged by the other raters. Check for guessing, or for labels "
-            "that were swapped."
+            f"{who} right no more often than by chance, judged by the other raters. Check for "
+            "guessing, for one label given throughout, or for labels that were swapped."
         )
         return [Notice("uninformative-rater", message)]
 

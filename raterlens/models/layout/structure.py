@@ -61,6 +61,8 @@ class Structure:
         baselines = dict(baselines)
         if unused := [name for name in baselines if name not in names]:
             raise InputError(f"There is a baseline for {listing(unused)}, which the model lacks.")
+        if condition is not None:
+            _require_condition(ratings, condition)
         self.variables = {
             name: find_variable(ratings, name, baselines.get(name), name in self.splits)
             for name in names
@@ -158,3 +160,12 @@ class Structure:
             known = listing(list(self.variables)) or "none"
             raise InputError(f"The model has no covariate {listing(unknown)}. It has: {known}.")
         return self.typical.assign(**{n: self.variables[n].code(v) for n, v in given.items()})
+
+
+def _require_condition(ratings: Ratings, name: str) -> None:
+    if name.casefold() not in map(str.casefold, ratings.covariates):
+        others = f" Beside the ratings it has {listing(ratings.covariates)}."
+        raise InputError(
+            f'The study has no column "{name}".{others if ratings.covariates else ""} To compare '
+            "conditions of reading, give each subject a row for each, and a column that names it."
+        )
