@@ -165,3 +165,20 @@ def test_bootstrap_percentiles_hold_their_stated_share():
     quantity = Quantity({"case": tuple(map(str, range(2000)))}, lambda values: values["x"])
     found = Estimates({"x": np.full(2000, 0.5)}, draws).summarise(quantity, 0.95)
     assert (found["upper"] - found["lower"]).mean() == pytest.approx(0.95, abs=0.002)
+
+
+def test_the_search_turns_a_panels_classes_on_purpose_and_chains_only_by_chance():
+    rng = np.random.default_rng(0)
+    subject, rater = np.divmod(np.arange(240 * 3), 3)
+    rating = (subject % 2) ^ (rng.random(len(subject)) < 0.05)
+    table = pd.DataFrame({"subject": subject, "rater": rater + 3 * (subject >= 120)})
+    model = rl.RocModel(dependence="independent", raters="free")
+    bound = bind(model, rl.Ratings.from_long(table.assign(rating=rating)))
+
+    def turned(**options):
+        """How many of 200 starts have one panel clearly above chance, and the other below."""
+        starts = (bound.random_start(rng, **options) for _ in range(200))
+        aucs = np.array([bound.answers(start)["auc"].reshape(2, 3).mean(1) for start in starts])
+        return ((aucs.min(axis=1) < 0.3) & (aucs.max(axis=1) > 0.7)).sum()
+
+    assert 3 * turned(for_chain=True) < turned()  # half of the search's starts are turned

@@ -49,7 +49,7 @@ def sample(
         steps.extend(chain.statistics["n_steps"].mean() * total / len(runs) for chain in runs)
         return runs
 
-    starts = [bound.to_free(bound.random_start(rng)) for _ in range(chains)]
+    starts = [bound.to_free(bound.random_start(rng, for_chain=True)) for _ in range(chains)]
     if len(bound.coords.get("class", ())) > 2:
         # The first wild steps shuffle many classes. Sorting them early saves whole reruns.
         starts = [_last_point(bound, chain) for chain in run("Settling", starts, _PILOT)]

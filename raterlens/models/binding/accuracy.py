@@ -96,7 +96,7 @@ class BoundAccuracy(BoundClasses):
 
     # Parameters, to start from or to simulate from.
 
-    def random_start(self, rng: np.random.Generator) -> Values:
+    def random_start(self, rng: np.random.Generator, for_chain: bool = False) -> Values:
         shape = self.study.shape("rater", "level")
         use = level_uses(self.ratings) + rng.uniform(0.3, 1, shape)
         use /= use.sum(axis=1, keepdims=True)

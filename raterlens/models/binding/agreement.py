@@ -47,7 +47,7 @@ class BoundAgreement(BoundModel[CrossedLayout]):
     def _reported(self) -> dict[str, Quantity]:
         return agreement.reported(self.study, self.subject_effects)
 
-    def random_start(self, rng: np.random.Generator) -> Values:
+    def random_start(self, rng: np.random.Generator, for_chain: bool = False) -> Values:
         return self._start(np.exp(rng.uniform(-1, 1)), rng)
 
     def distant_starts(self, rng: np.random.Generator) -> dict[str, Values]:

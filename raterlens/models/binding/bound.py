@@ -39,8 +39,11 @@ class BoundModel[Layout: StudyLayout](BoundLikelihood[Layout]):
         """The quantities that tell two solutions apart, each with a difference that matters."""
 
     @abstractmethod
-    def random_start(self, rng: np.random.Generator) -> Values:
-        """A starting point. Successive ones should reach all the plausible optima."""
+    def random_start(self, rng: np.random.Generator, for_chain: bool = False) -> Values:
+        """A starting point. Successive ones should reach all the plausible optima.
+
+        One `for_chain` is not aimed at the lesser optima, which a chain could never leave.
+        """
 
     @abstractmethod
     def check_parameters(self, parameters: Mapping[str, Any], rng: np.random.Generator) -> Values:

@@ -70,8 +70,8 @@ class BoundClasses(BoundModel[ClassLayout]):
     def mean_ratings(self, values: Values) -> FloatArray:
         return matrices.mean_ratings(self.study, values)
 
-    def random_start(self, rng: np.random.Generator) -> Values:
-        return starts.random_start(self, rng)
+    def random_start(self, rng: np.random.Generator, for_chain: bool = False) -> Values:
+        return starts.random_start(self, rng, turn_panels=not for_chain)
 
     def planned_starts(self, rng: np.random.Generator, thorough: bool) -> list[Values]:
         wanted = thorough and self.study.form.classes == 2

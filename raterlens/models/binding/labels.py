@@ -99,7 +99,7 @@ class BoundLabels(BoundClasses):
         pooled = np.einsum("j,...jdk->...dk", work / work.sum(), values["misclassification"])
         return label_switching.most_correct(prevalence[..., None] * pooled, anchored)
 
-    def random_start(self, rng: np.random.Generator) -> Values:
+    def random_start(self, rng: np.random.Generator, for_chain: bool = False) -> Values:
         (chances,) = self.em.starts(1, rng)
         subjects = chances * (self.em.weights * rng.exponential(size=len(chances)))[:, None]
         return self.relabel(

@@ -18,13 +18,16 @@ from raterlens.models.quantities import accuracy
 _PREVALENCES = 0.5, 0.3, 0.7, 0.15, 0.85, 0.4, 0.6, 0.22, 0.78, 0.07, 0.93
 
 
-def random_start(bound: BoundModel[ClassLayout], rng: np.random.Generator) -> Values:
+def random_start(
+    bound: BoundModel[ClassLayout], rng: np.random.Generator, turn_panels: bool
+) -> Values:
     classes = bound.study.form.classes
     memberships = _random_split(bound.ratings, classes, rng)
     # Little ties together the classes of raters who share no subject, so there are peaks at which
     # some panels have them the other way round.
     of_rater, of_subject = panels(bound.ratings)
-    if classes == 2 and len(groups := np.unique(of_rater)) > 1 and rng.uniform() < 0.5:
+    groups = np.unique(of_rater)
+    if turn_panels and classes == 2 and len(groups) > 1 and rng.uniform() < 0.5:
         chosen = rng.choice(groups, rng.integers(len(groups) // 2) + 1, replace=False)
         turned = np.isin(of_subject, chosen)
         memberships[turned] = memberships[turned, ::-1]
