@@ -1,6 +1,6 @@
 """New `Ratings` from old: subsets, resamples, other levels and other orders."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -61,6 +61,20 @@ def with_raters(ratings: Ratings, kept: IntArray) -> Ratings:
         rater=position[ratings.codes.rater],
         scales=tuple(scales[j] for j in kept) if scales else (),
         off_scale=off,
+    )
+
+
+def split_raters(ratings: Ratings, group: IntArray, names: Sequence[str]) -> Ratings:
+    """Each rater as several, "A (film)" and "A (digital)", by the `group` of each rating."""
+    pairs, rater = np.unique(ratings.codes.rater * len(names) + group, return_inverse=True)
+    owners, groups = np.divmod(pairs, len(names))
+    raters = (f"{ratings.raters[j]} ({names[k]})" for j, k in zip(owners, groups, strict=True))
+    scales = ratings.codes.scales
+    return with_codes(
+        replace(ratings, raters=tuple(raters)),
+        rater=rater,
+        scales=tuple(scales[j] for j in owners) if scales else (),
+        off_scale=None,
     )
 
 

@@ -19,6 +19,7 @@ from raterlens.results.request import Request
 
 _SAME_VALUE = 0.01
 _NEGLIGIBLE_SHARE = 0.001
+_CHECKED = {"prevalence": "shares of the classes", "rater_accuracy": "raters' accuracies"}
 
 
 def by_conjugate_em(bound: BoundModel, em: ConjugateEm, request: Request) -> Outcome:
@@ -61,18 +62,26 @@ def by_conjugate_em(bound: BoundModel, em: ConjugateEm, request: Request) -> Out
 
 
 def _stray_mode_notices(bound: BoundModel, estimates: Estimates) -> list[Notice]:
-    """Warn if a class's share at the mode lies outside the interval of the draws about it."""
-    quantity = bound.quantities["prevalence"]
-    table = estimates.summarise(quantity, 0.95)
-    beyond = np.maximum(table["lower"] - table["estimate"], table["estimate"] - table["upper"])
-    if not np.nan_to_num(beyond).max() > _NEGLIGIBLE_SHARE:
+    """Warn if an estimate at the mode lies outside the interval of the draws about it."""
+    sentences = []
+    for name, what in _CHECKED.items():
+        if (quantity := bound.quantities.get(name)) is None:
+            continue
+        table = estimates.summarise(quantity, 0.95)
+        estimate, lower, upper = (table[column] for column in ("estimate", "lower", "upper"))
+        beyond = np.nan_to_num(np.maximum(lower - estimate, estimate - upper))
+        if count := np.count_nonzero(beyond > _NEGLIGIBLE_SHARE):
+            worst = beyond.argmax()
+            sentences.append(
+                f"For {count:,} of the {len(beyond):,} {what}, the best fit lies outside the "
+                f'interval. The furthest is "{quantity.flat_labels()[worst]}", at '
+                f"{estimate[worst]:.3f} against {lower[worst]:.3f} to {upper[worst]:.3f}."
+            )
+    if not sentences:
         return []
-    worst = np.nanargmax(beyond)
-    estimate, lower, upper = (table[name][worst] for name in ("estimate", "lower", "upper"))
     message = (
-        "The shares of the classes are less sure than their intervals say. The best fit gives "
-        f'{estimate:.3f} for "{quantity.flat_labels()[worst]}", and the posterior draws '
-        f"{lower:.3f} to {upper:.3f}. Take anything in that whole span as plausible."
+        f"Some estimates are less sure than their intervals say. {' '.join(sentences)} "
+        "Take anything between such an estimate and its interval as plausible too."
     )
     return [Notice("narrow-intervals", message)]
 

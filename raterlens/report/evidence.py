@@ -8,9 +8,11 @@ import pandas as pd
 from raterlens.common.notices import Notice
 from raterlens.common.progress import tell
 from raterlens.data.ratings import Ratings
+from raterlens.data.rearranging import split_raters
 from raterlens.diagnostics.checks.predictive import Checks
 from raterlens.diagnostics.comparison import Comparison, compare
 from raterlens.models.binding.model import description_of
+from raterlens.models.layout.conditions import condition_codes
 from raterlens.models.quantities.quantity import Quantity
 from raterlens.report.wording import with_interval
 from raterlens.results.fit import Fit, has_converged
@@ -38,6 +40,15 @@ class Evidence:
     @property
     def ratings(self) -> Ratings:
         return next(iter(self.fits.values())).ratings
+
+    @property
+    def readings(self) -> Ratings:
+        """The ratings to display: where conditions are compared, each rater once under each."""
+        bound = self.lead.internals.bound
+        if "condition" not in bound.coords:
+            return self.ratings
+        conditions = condition_codes(self.ratings, bound.study.structure)
+        return split_raters(self.ratings, conditions, bound.coords["condition"])
 
     @property
     def lead(self) -> Fit:

@@ -125,7 +125,7 @@ def _ratings(evidence: Evidence, with_chances: bool) -> list[Block]:
             if evidence.ratings.ordered
             else "A pale row is a rater who often stands alone."
         ),
-        Picture("Every rating, by rater and subject", partial(plot_ratings, evidence.ratings)),
+        Picture("Every rating, by rater and subject", partial(plot_ratings, evidence.readings)),
     ]
     if with_chances:
         chances: pd.DataFrame = evidence.lead.subjects()

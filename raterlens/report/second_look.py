@@ -89,7 +89,7 @@ def doubtful_subjects(
     leading = next(iter(chances.values())).loc[list(evidence.ratings.subjects)]
     sureness = leading.max(axis=1)[ratings_per_subject(evidence.ratings) > 0]
     doubtful = sureness[sureness < SURE_OF_CLASS].sort_values(kind="stable").index
-    long = evidence.ratings.to_long().iloc[:, :3]
+    long = evidence.readings.to_long().iloc[:, :3]
     given = long[long["subject"].isin(doubtful)].groupby("subject")
     rows: dict[tuple[str, ...], list[str]] = {}  # subjects with the same ratings share a row
     for subject in doubtful[: 100 * _MOST_SUBJECTS]:

@@ -94,13 +94,18 @@ class Internals:
         estimates = self.estimates
         if estimates.optimum is not None:
             return self.bound.by_pattern(estimates.optimum)[None, None]
-        if most is None or "_all_log_likelihoods" in vars(self) or most >= estimates.sample_size:
-            return thinned(self._all_log_likelihoods, most)
-        return log_likelihoods(self.bound, estimates.sample(most))
+        kept = self._kept_log_likelihoods
+        most = most if most and most < estimates.sample_size else None
+        if None in kept:
+            return thinned(kept[None], most)
+        if most not in kept:
+            kept[most] = log_likelihoods(self.bound, estimates.sample(most))
+        return kept[most]
 
     @cached_property
-    def _all_log_likelihoods(self) -> FloatArray:
-        return log_likelihoods(self.bound, self.estimates.sample())
+    def _kept_log_likelihoods(self) -> dict[int | None, FloatArray]:
+        """By the number of draws asked for; None stands for all."""
+        return {}
 
     @cached_property
     def _class_probabilities(self) -> FloatArray:

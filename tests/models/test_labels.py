@@ -235,4 +235,19 @@ def test_a_mode_outside_its_own_interval_is_warned_of(monkeypatch):
     monkeypatch.setattr(label_em.LabelEm, "draws_about", elsewhere)
     fit = rl.fit(rl.LabelModel(), read(), "map")
     (warning,) = (notice for notice in fit.warnings if notice.code == "narrow-intervals")
-    assert "posterior draws 0.24" in warning.message
+    assert "shares of the classes" in warning.message
+    assert "against 0.24" in warning.message
+
+
+def test_an_accuracy_outside_its_own_interval_is_warned_of(monkeypatch):
+    def first_rater_guesses(em, mode, rng):
+        draws = real(em, mode, rng)
+        draws["misclassification"][:, :, 0] = rng.dirichlet(np.full(4, 500), (1, 300, 4))
+        return draws
+
+    real = label_em.LabelEm.draws_about
+    monkeypatch.setattr(label_em.LabelEm, "draws_about", first_rater_guesses)
+    fit = rl.fit(rl.LabelModel(), read(), "map")
+    (warning,) = (notice for notice in fit.warnings if notice.code == "narrow-intervals")
+    assert f"For 1 of the {len(fit.ratings.raters)} raters' accuracies" in warning.message
+    assert f'"{fit.ratings.raters[0]}"' in warning.message

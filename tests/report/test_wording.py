@@ -190,3 +190,16 @@ def test_the_difference_between_conditions_has_the_tables_sign(better, sign, sid
     )
     assert f'"a" less "b" is {sign}.' in answer
     assert f'{side} zero favours "{better}"' in answer
+
+
+@pytest.mark.slow
+def test_displayed_ratings_name_their_condition():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(
+        [(i, rater, way) for i in range(30) for rater in "ABC" for way in ("film", "digital")],
+        columns=["subject", "rater", "way"],
+    ).assign(rating=rng.integers(2, size=180))
+    fit = rl.fit(rl.AccuracyModel(condition="way"), rl.read_ratings(table), "map", starts=1)
+    shown = evidence_of(fit).readings.to_long()
+    assert list(shown["rater"]) == list(table["rater"] + " (" + table["way"] + ")")
+    assert list(shown["rating"].astype(int)) == list(table["rating"])

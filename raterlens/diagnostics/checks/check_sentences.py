@@ -75,7 +75,9 @@ def of_priors(table: pd.DataFrame) -> str:
         sentences.append(f"The priors, and not the ratings, drive {driven}.")
     if shared := named("both"):
         sentences.append(f"The priors matter beside the ratings for {shared}.")
-    return " ".join(sentences) or "The ratings, and not the priors, drive every reported quantity."
+    if not sentences:
+        return "The ratings, and not the priors, drive every reported quantity."
+    return " ".join([*sentences, "The default priors count here, as well as any that were stated."])
 
 
 def _of_unanimous(row: pd.Series, source: str) -> str:
