@@ -117,15 +117,17 @@ def _label_sections(evidence: Evidence) -> list[Section]:
 
 
 def _ratings(evidence: Evidence, with_chances: bool) -> list[Block]:
+    readings = evidence.readings
+    under = "" if readings is evidence.ratings else ", under the way of reading in brackets,"
     blocks: list[Block] = [
-        "Each row is a rater and each column a subject. "
+        f"Each row is a rater{under} and each column a subject. "
         + (
             "Where the colour changes shows how readily a rater gives high ratings, and speckles "
             "show disagreement."
             if evidence.ratings.ordered
             else "A pale row is a rater who often stands alone."
         ),
-        Picture("Every rating, by rater and subject", partial(plot_ratings, evidence.readings)),
+        Picture("Every rating, by rater and subject", partial(plot_ratings, readings)),
     ]
     if with_chances:
         chances: pd.DataFrame = evidence.lead.subjects()
