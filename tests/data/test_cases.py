@@ -8,6 +8,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -236,3 +237,16 @@ def test_every_output_of_staging_shows_the_level_of_a_class(cli):
         "class": "0",
         "level": "-2",
     }
+
+
+def test_one_message_names_every_column_that_is_no_rater():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(rng.integers(2, size=(80, 3)), columns=list("ABC"))
+    table.insert(0, "id", [f"s{i}" for i in range(80)])
+    table = table.assign(age=rng.integers(20, 50, 80), weight=rng.integers(60, 99, 80), farm="x")
+    with pytest.raises(rl.InputError) as refusal:
+        rl.read_ratings(table, population="farm")
+    assert str(refusal.value).count("\n") == 0
+    assert "population=" not in str(refusal.value)
+    assert re.search(r"""give ignore=\[.age., .weight.\]""", str(refusal.value))
+    assert rl.read_ratings(table, population="farm", ignore=["age", "weight"]).raters == (*"ABC",)

@@ -24,6 +24,7 @@ def layout_advice() -> str:
 
 
 _FEW_LABELS = 6
+_LEAST_ALIKE = 3  # so many columns on one scale are raters'
 
 
 def require_raters(table: Table, columns: list[int], choices: Choices, keyed: bool) -> None:
@@ -53,22 +54,25 @@ def require_raters(table: Table, columns: list[int], choices: Choices, keyed: bo
                 f"{table.source}: cannot tell what {table.column(odd[0])} is. {advice}\n"
                 f"{layout_advice()}"
             )
-        advice = (
-            f"it holds the ids, give {option('subject', name)}"
-            if ids
-            else f"it is no rater, give {option('ignore', name)}"
-        )
-        advice += (
-            ""
-            if ids or 2 * len(found) > len(table.cells)
-            else (f"; for a prevalence in each of its groups, {option('population', name)}")
-        )
+        others = [table.names[i] for i in odd[1:] if table.names[i]]
+        if ids:
+            advice = f"it holds the ids, give {option('subject', name)}"
+        elif others:
+            advice = (
+                f"it is no rater, nor {listing([f'"{other}"' for other in others], 5)}, "
+                f"give {option('ignore', [name, *others])}"
+            )
+        else:
+            advice = f"it is no rater, give {option('ignore', name)}"
+        if not ids and choices.population is None and 2 * len(found) <= len(table.cells):
+            advice += f"; for a prevalence in each of its groups, {option('population', name)}"
+        plainly_wide = keyed and len(columns) - len(odd) >= _LEAST_ALIKE
         raise InputError(
             f"{table.source}: cannot tell what {table.column(odd[0])} is. Its values "
             f"({listing(found, 5)}) are not like the other raters'."
             + (f" If {advice}." if name else "")
-            + f" A rater with another scale needs {option('rater_levels')}.\n"
-            f"{layout_advice()}"
+            + f" A rater with another scale needs {option('rater_levels')}."
+            + ("" if plainly_wide else f"\n{layout_advice()}")
         )
     if not keyed and not _are_scores(table, columns) and _could_be_keys(table, columns):
         raise InputError(
