@@ -125,7 +125,7 @@ class DiagnosticTestModel(Model):
 
     def _describe(self) -> Description:
         pairs = ", and also ".join(f"{first} and {second}" for first, second, *_ in self.pairs)
-        errors = f"{pairs} err together" if pairs else "the tests err independently"
+        errors = f"only {pairs} err together" if pairs else "the tests err independently"
         return Description(
             family="test",
             method="a latent class model of diagnostic tests (Hui and Walter 1980)",

@@ -5,6 +5,7 @@ from functools import partial
 import pandas as pd
 
 from raterlens.common.notices import counted
+from raterlens.common.options import option
 from raterlens.diagnostics.plots.overview import panels_of, plot_ratings
 from raterlens.report import conditions, diagnostic_tests, pictures, wording
 from raterlens.report.blocks import Block, Grid, Note, Picture, Section, Table, as_tables
@@ -36,13 +37,16 @@ def opening_sections(evidence: Evidence, summary: Summary) -> list[Section]:
     fit = evidence.lead
     with_curves = reports(fit, ROC_CURVES) and has_converged(fit)
     first: list[Block] = []
+    answer = summary.answer
     comparing = reports(fit, CONDITIONS) and has_converged(fit)
     if comparing:
         first.append(Grid(conditions.pictures(evidence), "row"))
     elif (shown := panels_of(fit)) and has_converged(fit):
         first.append(Grid(pictures.accuracy_panels(evidence, shown), "row"))
+        if with_curves and wording.interval_kind(fit):
+            answer += " The lines show plausible ranges."
     first += [
-        summary.answer,
+        answer,
         Note("How far to trust this.", summary.trust),
         Note("What would help most.", summary.next_step),
     ]
@@ -70,7 +74,7 @@ def _raters(evidence: Evidence) -> list[Block]:
         meaning += f" Brackets and lines show {100 * evidence.ci_prob:g}% intervals."
     blocks: list[Block] = [meaning, table("Against the true state", wording.accuracy_titles(fit))]
     if reports(fit, SEVERITY):
-        blocks.append("The differences between raters are firmer than the level that they share.")
+        blocks.append(wording.firmness(fit))
     if reports(fit, "verdict_auc"):
         share = evidence.texts(fit, "verdict_prevalence")[0]
         blocks += [
@@ -80,7 +84,7 @@ def _raters(evidence: Evidence) -> list[Block]:
     elif reports(fit, SEVERITY):
         blocks.append(
             "These raters can also be scored against a verdict, if you name the lowest level that "
-            f"counts as positive. {wording.TWO_ANSWERS}"
+            f"counts as positive, with {option('verdict')}. {wording.TWO_ANSWERS}"
         )
     blocks += as_tables(odds_ratios(fit, evidence.ci_prob))
     blocks += fit.internals.notes()

@@ -205,8 +205,6 @@ def _of_raters(evidence: Evidence) -> str:
     if reports(fit, "verdict_auc"):
         other = evidence.summary(fit, "verdict_auc")["estimate"].mean()
         sentences.append(f"Judged instead by a large panel's verdict, raters average {other:.2f}.")
-    if not np.isnan(mean["sd"]):
-        sentences.append("The lines show plausible ranges.")
     return " ".join(sentences)
 
 

@@ -4,6 +4,7 @@ import math
 import re
 from typing import TYPE_CHECKING, Any
 
+from raterlens.common.methods import uses_priors
 from raterlens.common.notices import Notice
 
 if TYPE_CHECKING:
@@ -151,6 +152,18 @@ def share_in_class_one(prevalence: Any) -> Any:
 def with_class_titles(fit: "Fit", table: Any) -> Any:
     """A summary whose classes show the level that they stand for, if any."""
     return table.rename(fit.internals.bound.class_title, level="class")
+
+
+def firmness(fit: "Fit") -> str:
+    """Which of an `AccuracyModel`'s figures can be leant on."""
+    text = "How the raters differ is surer than how high they all score."
+    if uses_priors(fit.method) and (fit.internals.bound.study.verified < 0).any():
+        text += (
+            ' "Diseased" is a hidden state, and not one of the grades, so that height leans on '
+            "14 published studies in which the truth was known. It is too high if all raters share "
+            "a blind spot, and can be too low where a grade defines the disease."
+        )
+    return text
 
 
 def interval_kind(fit: "Fit") -> str | None:

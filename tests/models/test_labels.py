@@ -116,6 +116,14 @@ def test_it_beats_the_majority_names_the_guesser_and_covers_the_accuracies():
     assert ((accuracy["lower"] < true) & (true < accuracy["upper"])).all()
 
 
+def test_a_rater_who_gives_one_label_throughout_is_named_after_few_ratings():
+    table = simulated()[0].drop(columns="E").assign(F=None)
+    table.iloc[:12, -1] = ANIMALS[0]
+    fit = rl.fit(rl.LabelModel(), rl.read_ratings(table, unordered=True), "map")
+    (warning,) = (notice for notice in fit.warnings if notice.code == "uninformative-rater")
+    assert warning.message.startswith("Rater F is")
+
+
 def test_no_result_depends_on_the_order_or_the_names_of_the_labels():
     names = dict(zip(ANIMALS, "bdca", strict=True))
     renamed = rl.fit(rl.LabelModel(), read(simulated()[0].map(names.get)), "map")

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 
 from raterlens.cli.terminal import wrap
 from raterlens.cli.text import sections
-from raterlens.common.methods import uses_priors
 from raterlens.common.notices import counted, listing
 from raterlens.models.binding.model import options_of
 from raterlens.report import condition_tables, wording
@@ -39,13 +38,9 @@ def of_fit(fit: "Fit", ci_prob: float) -> str:
         ]
     else:
         parts.append(wrap(f"{wording.TWO_ANSWERS} For the verdict, give --verdict LEVEL."))
-    rests = "The differences between raters are firmer than the level that they share."
-    if uses_priors(fit.method) and (fit.internals.bound.study.verified < 0).any():
-        rests += (
-            " That level leans on priors from other studies. It is too high if all raters share a "
-            "blind spot, and can be too low where a grade defines the disease. `raterlens verify` "
-            "picks subjects whose truth would firm it up."
-        )
+    rests = wording.firmness(fit)
+    if (fit.internals.bound.study.verified < 0).any():
+        rests += " `raterlens verify` picks subjects whose truth would firm it up."
     return "\n\n".join([*parts, *sections.notes(fit), sections.trust(fit, rests)])
 
 

@@ -38,9 +38,12 @@ def of_fit(fit: "Fit", ci_prob: float) -> str:
 
     count, doubtful = second_look(fit, _MOST_SUBJECTS)
     rows = [[k, label, f"{chance:.2f}", votes] for k, label, chance, votes in doubtful.itertuples()]
+    cut = f", of which the {len(rows)} least sure follow" if count > len(rows) else ""
     listed = wrap(
         f"Worth another look, being under {SURE_OF_LABEL:.0%} sure or against the majority: "
-        f"{counted(count, 'subject')}. Every subject's label is in the table that --scores writes."
+        f"{counted(count, 'subject')}{cut}. "
+        'Every subject\'s label is under "class" in the table that --scores writes, and --export '
+        "writes every rater's accuracy."
     )
     parts.append(
         listed + (f"\n{columns([['Subject', 'Label', 'Chance', 'Votes'], *rows])}" if rows else "")

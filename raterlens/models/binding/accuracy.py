@@ -221,6 +221,6 @@ class BoundAccuracy(BoundClasses):
             )
             notes.append(
                 "Accuracy against the true state includes an allowance for the model's own error, "
-                f"which widens the intervals and lowers the AUCs a little. {fading}"
+                f"which widens the intervals and lowers the AUCs by about 0.02. {fading}"
             )
         return notes

@@ -32,6 +32,7 @@ from raterlens.models.quantities.quantity import Quantity
 _POOLING = ("typical", "skill", "liking", "pooling")
 _MOST_SAMPLED_CELLS, _MOST_SAMPLED_RATINGS = 150, 5000  # where nuts takes under a minute
 _LEAST_TO_JUDGE = 10  # ratings
+_WRONG_WITH_ONE_LABEL = 5  # fewer may only mean that the rater saw little but one class
 
 
 class BoundLabels(BoundClasses):
@@ -195,7 +196,8 @@ class BoundLabels(BoundClasses):
         share = (luck / sizes.clip(1)).clip(0.05, 0.5)
         error = np.sqrt(share * (1 - share) / sizes.clip(1))
         unrelated = gain < np.maximum(2 * error, typical / 10)
-        return unrelated & (typical - gain > 3 * error) & (sizes >= _LEAST_TO_JUDGE)
+        stuck = (own.max(axis=1) == sizes) & (sizes - right >= _WRONG_WITH_ONE_LABEL)
+        return (stuck | (unrelated & (typical - gain > 3 * error))) & (sizes >= _LEAST_TO_JUDGE)
 
     def delta_notices(self, sd: Callable[[str], FloatArray]) -> list[Notice]:
         return []
