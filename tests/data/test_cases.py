@@ -243,7 +243,8 @@ def test_one_message_names_every_column_that_is_no_rater():
     rng = np.random.default_rng(0)
     table = pd.DataFrame(rng.integers(2, size=(80, 3)), columns=list("ABC"))
     table.insert(0, "id", [f"s{i}" for i in range(80)])
-    table = table.assign(age=rng.integers(20, 50, 80), weight=rng.integers(60, 99, 80), farm="x")
+    table = table.assign(age=rng.integers(20, 50, 80), weight=rng.integers(60, 99, 80))
+    table["farm"] = ["x", "y"] * 40
     with pytest.raises(rl.InputError) as refusal:
         rl.read_ratings(table, population="farm")
     assert str(refusal.value).count("\n") == 0
