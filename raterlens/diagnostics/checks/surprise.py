@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.stats import false_discovery_control
+import scipy  # which imports its statistics only when they are used
 
 from raterlens.common.arrays import FloatArray
 
@@ -40,7 +40,8 @@ def against_replicates(
     known = table["p_value"].notna().to_numpy()
     flagged = np.zeros(len(table), dtype=bool)
     if known.any():
-        flagged[known] = false_discovery_control(table["p_value"][known]) <= FALSE_DISCOVERY_RATE
+        adjusted = scipy.stats.false_discovery_control(table["p_value"][known])
+        flagged[known] = adjusted <= FALSE_DISCOVERY_RATE
     return table.assign(flagged=flagged)
 
 
