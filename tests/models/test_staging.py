@@ -230,7 +230,10 @@ def test_table_2s_classes_are_called_alike(method):
     assert "alike-classes" in codes(fit)
     if method == "mcem":
         first = fit.trace.xs(0, level="iteration")["correct_classification"]
-        assert_allclose(first[:3], [0.2, 0.5, 0.8], atol=0.05)
+        # In the start at 0.2, classes 0 and 1 each give the other's level more often than their
+        # own, and so do 3 and 4. They are named so that most ratings are correct, and so swap.
+        swapped = 0.8 * 0.5 / np.array([0.9375, 1.375])
+        assert_allclose(first[:3], [(2 * swapped.sum() + 0.2) / 5, 0.5, 0.8], atol=0.01)
 
 
 def test_alike_and_empty_classes_are_named():
