@@ -27,6 +27,14 @@ type _Data = tuple[IntArray, IntArray, IntArray, FloatArray, FloatArray]
 
 
 @helper
+def _aligned_zeros(size: int) -> FloatArray:
+    """Starting on a line of the cache, since a vector that straddles two takes twice as long."""
+    values = zeros(size + lanes.WIDTH)
+    skipped = -np.int64(values.ctypes.data) // 8 % lanes.WIDTH
+    return values[skipped : skipped + size]
+
+
+@helper
 def lay_nodes(largest_scale: FloatArray, rule: FloatArray) -> Grid:
     """With weights in place of their logs, and one node or whole vectors of them in each class."""
     classes = len(largest_scale)
@@ -65,7 +73,7 @@ def tabulate(link: Link, entries: IntArray, grid: Grid, spans: IntArray) -> Tabl
     starts, nodes, _ = grid
     size, top = np.uint64(len(nodes)), cutpoints.shape[2]
     cells = len(entries) * len(nodes)
-    table, lower, upper = np.empty(cells), np.empty(cells), np.empty(cells)
+    table, lower, upper = _aligned_zeros(cells), np.empty(cells), np.empty(cells)
     # Two rows, for the cutpoints on either side: Phi(x) where x is negative, and else Phi(x) - 1.
     tails, densities = np.empty(2 * len(nodes)), np.empty(2 * len(nodes))
     for e in range(len(entries)):
@@ -124,8 +132,8 @@ def integrate(
     bounds, readings, populations, log_factors, prevalence = data
     patterns, classes, size = len(populations), len(share), len(nodes)
     log_likelihood, posterior = np.empty(patterns), np.empty((patterns, classes, 3))
-    mass, class_mass = zeros(len(table)), zeros(2 * classes)
-    joint, priors, rows = np.empty(size), np.empty(2 * classes), np.empty(_MOST_RATINGS, np.uint64)
+    mass, class_mass = _aligned_zeros(len(table)), zeros(2 * classes)
+    joint, priors, rows = _aligned_zeros(size), np.empty(2 * classes), np.empty(_MOST_RATINGS, np.uint64)
     tiny, trusted = lanes.fill(_TINY), True
 
     for p in range(patterns):
