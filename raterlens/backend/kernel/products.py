@@ -133,7 +133,11 @@ def integrate(
     patterns, classes, size = len(populations), len(share), len(nodes)
     log_likelihood, posterior = np.empty(patterns), np.empty((patterns, classes, 3))
     mass, class_mass = _aligned_zeros(len(table)), zeros(2 * classes)
-    joint, priors, rows = _aligned_zeros(size), np.empty(2 * classes), np.empty(_MOST_RATINGS, np.uint64)
+    joint, priors, rows = (
+        _aligned_zeros(size),
+        np.empty(2 * classes),
+        np.empty(_MOST_RATINGS, np.uint64),
+    )
     tiny, trusted = lanes.fill(_TINY), True
 
     for p in range(patterns):
