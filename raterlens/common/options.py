@@ -1,11 +1,25 @@
 """Name an option as its user would give it: a flag in the shell, and an argument in Python."""
 
+import re
+import shlex
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
 # Those of the command that is running, if one is. All threads of the process share them.
 _flags: Collection[str] = ()
+# In these options' flags, a name that holds a comma needs quotation marks of its own.
+_READ_AS_CSV = (
+    "ignore",
+    "levels",
+    "missing",
+    "off_scale",
+    "pair",
+    "rater_columns",
+    "rater_levels",
+    "truth_levels",
+    "where",
+)
 
 
 def current_flags() -> Collection[str]:
@@ -33,8 +47,10 @@ def option(name: str, value: Any = None) -> str:
         return f"`{name}`" if value is None else f"{name}={_in_python(value)}"
     if value is None or value is True:
         return _flag(name)
-    text = _in_flag(value)
-    if not all(character.isalnum() or character in "-.,_" for character in text):
+    text = _in_flag(value, name in _READ_AS_CSV)
+    if re.search(r'["$`!\\]', text):  # a shell reads these even within double quotation marks
+        text = shlex.quote(text)
+    elif not all(character.isalnum() or character in "-.,_" for character in text):
         text = f'"{text}"'
     return f"{_flag(name)}={text}" if text.startswith("-") else f"{_flag(name)} {text}"
 
@@ -58,7 +74,12 @@ def _in_python(value: Any) -> str:
     return str(value)
 
 
-def _in_flag(value: Any) -> str:
+def _in_flag(value: Any, as_csv: bool) -> str:
     if isinstance(value, Mapping):
-        return ",".join(f"{name}={_in_flag(inner)}" for name, inner in value.items())
-    return ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+        return ",".join(f"{name}={_in_flag(inner, as_csv)}" for name, inner in value.items())
+    if isinstance(value, list | tuple):
+        return ",".join(_in_flag(inner, as_csv) for inner in value)
+    text = str(value)
+    if as_csv and ("," in text or text.startswith('"')):
+        return '"' + text.replace('"', '""') + '"'
+    return text

@@ -2,6 +2,7 @@
 
 import ast
 import re
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -10,6 +11,7 @@ from typer.main import get_command
 
 import raterlens as rl
 from raterlens.cli.app import app
+from raterlens.cli.parsing import names
 from raterlens.common.options import current_flags, naming_flags, option
 from raterlens.common.workers import on_workers
 
@@ -25,6 +27,9 @@ PACKAGE = Path(rl.__file__).parent
         (("joint", True), "--joint", "joint=True"),
         (("missing", ["-1", "99"]), "--missing=-1,99", 'missing=["-1", "99"]'),
         (("ignore", "mean score"), '--ignore "mean score"', 'ignore="mean score"'),
+        (("ignore", "age, years"), """--ignore '"age, years"'""", 'ignore="age, years"'),
+        (("subject", ["id, no"]), '--subject "id, no"', 'subject=["id, no"]'),
+        (("where", {"arm": "a, b"}), """--where 'arm="a, b"'""", 'where={"arm": "a, b"}'),
         (("where", {"arm": "b"}), '--where "arm=b"', 'where={"arm": "b"}'),
     ],
 )
@@ -32,6 +37,15 @@ def test_both_spellings(given, shell, python):
     assert option(*given) == python
     with naming_flags({"--seed"}):
         assert option(*given) == shell
+
+
+@pytest.mark.parametrize("name", ["Serum ELISA", "cost $HOME", "Lee, A", '"Al" O\'Neil', "a`b`\\"])
+def test_advice_survives_being_pasted_into_a_shell(name):
+    with naming_flags({"--seed"}):
+        advice = option("pair", (name, "PCR"))
+    given = subprocess.check_output(["sh", "-c", f"printf '%s\\n' {advice}"], text=True)
+    flag, value = given.splitlines()
+    assert (flag, names(value)) == ("--pair", [name, "PCR"])
 
 
 @pytest.mark.slow

@@ -8,6 +8,7 @@ import raterlens as rl
 from raterlens.cli import calls, options, parsing
 from raterlens.cli.job import Job
 from raterlens.common.notices import Notice
+from raterlens.common.options import option
 
 
 def tests(
@@ -51,8 +52,8 @@ def tests(
     if model.shared_effect == "none" and len(ratings.raters) <= pair_search.MOST_TESTS:
         found = tables["suggested_pairs"] = rl.suggest_pairs(ratings, model)
         if found["suggested"].any():
-            first = ",".join(found.index[0])
-            message = f"{pair_search.pair_sentence(found)} Try --pair {first}, and --compare."
+            advice = f"Try {option('pair', found.index[0])} --compare."
+            message = f"{pair_search.pair_sentence(found)} {advice}"
             fit = replace(fit, warnings=(*fit.warnings, Notice("suggested-pair", message)))
         elif len(found):
             sentence = pair_search.pair_sentence(found)
