@@ -17,6 +17,7 @@ from raterlens.report.evidence import (
     mean_over_raters,
     reports,
 )
+from raterlens.report.grave_warnings import gravest_warning
 from raterlens.report.wording import in_words, kappa_sentence, share_in_class_one, with_interval
 from raterlens.results.fit import Fit, has_converged
 
@@ -29,7 +30,7 @@ def findings(evidence: Evidence) -> list[str]:
             sentences.append(diagnostic_tests.cross_check_finding(evidence, cross_checks))
         fits = {name: fit for name, fit in family_fits.items() if name not in cross_checks}
         sentences += [
-            finding(evidence, fit, f" ({name})")
+            finding(evidence, fit, f" ({name})") + _caveat(fit)
             if has_converged(fit)
             else f"The fit of {name} has NOT CONVERGED. Its estimates in the tables are unsafe."
             for name, fit in fits.items()
@@ -37,6 +38,11 @@ def findings(evidence: Evidence) -> list[str]:
         family = description_of(next(iter(family_fits.values())).model).family
         sentences += preference(evidence, list(fits), f"{family} ")
     return sentences
+
+
+def _caveat(fit: Fit) -> str:
+    gravest = gravest_warning(fit)
+    return f" How far to trust this? {gravest[0]}" if gravest else ""
 
 
 def finding(evidence: Evidence, fit: Fit, tag: str) -> str:

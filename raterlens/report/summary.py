@@ -22,6 +22,13 @@ from raterlens.report.evidence import (
     reports,
 )
 from raterlens.report.findings import finding
+from raterlens.report.grave_warnings import (
+    DEFAULT_METHOD,
+    LONGER,
+    divergences_unrecorded,
+    gravest_warning,
+    identified_by_priors,
+)
 from raterlens.report.second_look import second_look
 from raterlens.report.wording import WHAT_AUC_IS, chance, first_sentence, own_warnings, plausibly
 from raterlens.results.fit import Fit, has_converged
@@ -30,55 +37,6 @@ _VERIFY = (
     "Confirm the true state of {} subjects, by a better test or follow-up. The command "
     '"raterlens verify" picks them.'
 )
-_LONGER = "Run it again for longer. The warnings under Checks say how."
-_DEFAULT_METHOD = "Run it again by the default method."
-_FEWER_CLASSES = "Run it again with fewer classes."
-# By a warning's code, gravest first: how far to trust the answer, and what to do if not the usual.
-# Graver than all of these is classes-reversed, whose words depend on its cause.
-_GRAVE = {
-    "no-agreement": (
-        "Not at all: the raters agree little more than by chance.",
-        "Check that the file was read rightly, under The data.",
-    ),
-    "classes-off-scale": (
-        "Very little: the two groups that were found do not follow the ratings.",
-        "",
-    ),
-    "few-subjects": ("Very little: there are too few subjects.", "Have more subjects rated."),
-    "not-identified": (
-        "Very little: a study of this design cannot give the answer, so assumptions do.",
-        "",
-    ),
-    "fixed-value-contradicted": (
-        "Little: the results speak against a value that you fixed.",
-        "Let that value vary, and run it again.",
-    ),
-    "unbounded-scale": (
-        "Little: the computation ran to its limit without a best fit.",
-        _DEFAULT_METHOD,
-    ),
-    "poor-weights": ("Little: part of the computation was not accurate.", _DEFAULT_METHOD),
-    "near-chance": (
-        "Little: the raters do little better than guessing, and the figures flatter them.",
-        "",
-    ),
-    "thin-design": ("Little: too few raters saw each subject to check the assumptions.", ""),
-    "multiple-modes": ("Little: quite different answers fit these ratings equally well.", ""),
-    "small-class": ("Little: very few subjects fall in one of the two groups.", ""),
-    "empty-class": ("Little: almost no subject falls in one of the classes.", _FEWER_CLASSES),
-    "alike-classes": ("Little: the ratings can hardly tell some classes apart.", _FEWER_CLASSES),
-    "quadrature": (
-        "Little: part of the computation was not accurate.",
-        "Follow the advice in the warnings under Checks.",
-    ),
-    "divergences": ("Little: the computation had trouble, so the ranges may be too narrow.", ""),
-    "low-ess": ("Little: the computation was too short to settle the figures.", _LONGER),
-    "agreement-not-accuracy": (
-        "Only roughly. Without confirmed results, real differences come out too small, and a way "
-        "of reading on which readers merely agree more looks more accurate.",
-        "",
-    ),
-}
 # These leave the estimates standing, so the first that applies is added to what else is said.
 _NARROW_RANGES = {
     "clusters-ignored": "The ranges may be too narrow, as they ignore the clusters.",
@@ -112,24 +70,15 @@ def summarise(evidence: Evidence) -> Summary:
     warnings = {notice.code: notice.message for notice in own_warnings(fit)}
     if odd := next((warnings[code] for code in _ODD_RATERS if code in warnings), None):
         next_step = f"{brief(first_sentence(odd), 150)} Look into that first."
-    if (
-        "not-identified" in warnings
-        and reports(fit, TESTS)
-        and fit.internals.bound.has_stated_priors
-    ):
+    if identified_by_priors(fit):
         trust = "As far as you trust your priors: these tests alone cannot give the answer."
-        del warnings["not-identified"]
     if reports(fit, TESTS) and (better := _better_rival(evidence)):
         next_step = f'The model "{brief(better, 50)}" fits clearly better: see its figures below.'
-    unrecorded = fit.method == "nuts" and fit.convergence["divergences"] is None
-    if unrecorded:
-        warnings.pop("divergences", None)
-    grave = {"classes-reversed": _classes_reversed(fit)} | _GRAVE
-    if gravest := next((grave[code] for code in grave if code in warnings), None):
+    if gravest := gravest_warning(fit):
         trust, next_step = gravest[0], gravest[1] or next_step
     if narrow := next((text for code, text in _NARROW_RANGES.items() if code in warnings), None):
         trust += f" {narrow}"
-    if unrecorded:
+    if divergences_unrecorded(fit):
         trust += " One check of the computation could not be made."
     if _fits_poorly(evidence):
         trust += " The model also fits these ratings poorly: see the other assumptions below."
@@ -147,28 +96,10 @@ def _unconverged(fit: Fit) -> Summary:
             "results, may decide between them."
         )
     elif fit.method == "nuts":
-        next_step = _LONGER
+        next_step = LONGER
     else:
-        next_step = _DEFAULT_METHOD
+        next_step = DEFAULT_METHOD
     return Summary(answer, "Not at all, yet.", next_step)
-
-
-def _classes_reversed(fit: Fit) -> tuple[str, str]:
-    """An entry like those of `_GRAVE`, by what named the classes."""
-    if fit.internals.bound.uses_truth:
-        return (
-            "Not at all: the confirmed results seem to run against the ratings.",
-            "Check that the scale and the confirmed results run the same way.",
-        )
-    if fit.internals.extension is not None:
-        return (
-            "Not at all: the groups changed places during the computation.",
-            "Run it again as the warnings under Checks advise.",
-        )
-    return (
-        "Not at all: your priors seem to run against the ratings.",
-        "Check that the scale and your priors run the same way.",
-    )
 
 
 def _better_rival(evidence: Evidence) -> str | None:
@@ -263,7 +194,7 @@ def _usual_advice(evidence: Evidence) -> tuple[str, str]:
         else "other assumptions could move these figures beyond the ranges shown"
     )
     if verified:
-        trust = f"Fairly. Most subjects' true state is unconfirmed, so {basis}."
+        trust = f"Moderately. Most subjects' true state is unconfirmed, so {basis}."
     else:
         trust = f"Only roughly. No subject's true state was confirmed, so {basis}."
     if not (reports(evidence.lead, ROC_CURVES) or reports(evidence.lead, CONDITIONS)):

@@ -160,6 +160,14 @@ def test_the_methods_say_that_loo_leaves_out_a_subject_and_not_its_cluster():
         assert ("cluster was not left out" in text) == clustered
 
 
+def test_a_rivals_figures_come_with_its_gravest_warning():
+    fit = warned(small_fit("roc", "map"))
+    fits = {"own": fit, "rival": warned(fit, "small-class", "multiple-modes", "few-starts")}
+    own, rival = findings(evidence_of(fits))
+    assert "trust" not in own
+    assert rival.endswith("Little: quite different answers fit these ratings equally well.")
+
+
 def test_in_a_study_of_tests_the_readers_models_share_one_finding():
     fits = lab_fits()
     own, cross_check = findings(evidence_of(fits))
