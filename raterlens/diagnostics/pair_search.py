@@ -83,6 +83,6 @@ def pair_sentence(table: pd.DataFrame) -> str:
     tie = " The results cannot tell these apart." if len(names) > 1 else ""
     return (
         f"The results suggest that errors go together for {', or '.join(names)}: the "
-        f"log-likelihood would rise by {table['gain'].iloc[0]:.1f}.{tie} Until that is allowed "
-        "for, those tests look too accurate."
+        f"log-likelihood would rise by {table['gain'].iloc[0]:.1f}, which chance seldom gives."
+        f"{tie} If they do, those tests look too accurate here."
     )

@@ -19,7 +19,7 @@ from raterlens.models.priors.stated import CLASS_MEANINGS, RATER_MEANINGS, SPREA
 RATERS = ("common", "shift", "free")
 DEPENDENCES = {
     "independent": "raters err independently of one another",
-    "gaussian": "raters share their errors through a normal effect of each subject",
+    "gaussian": "raters share their errors through a random effect of each subject",
     "finite-mixture": "some subjects are plain to every rater and errors on the rest are "
     "independent",
     "combined": "some subjects are plain to every rater and errors on the rest are shared "

@@ -138,7 +138,8 @@ def _ratings(evidence: Evidence, with_chances: bool) -> list[Block]:
         doubtful, rated, table = doubtful_subjects(evidence, {"Chance of disease": chances}, "")
         blocks.append(
             f"For {doubtful:,} of {counted(rated, 'subject')}, it is less than "
-            f"{SURE_OF_CLASS:.0%} sure whether they are diseased."
+            f"{SURE_OF_CLASS:.0%} sure whether they are diseased. A subject who misled every "
+            "rater looks as sure as any other."
         )
         blocks += [Section("The most doubtful subjects", [table], folded=True)] if doubtful else []
     return blocks

@@ -159,9 +159,9 @@ def firmness(fit: "Fit") -> str:
     text = "How the raters differ is surer than how high they all score."
     if uses_priors(fit.method) and (fit.internals.bound.study.verified < 0).any():
         text += (
-            ' "Diseased" is a hidden state, and not one of the grades, so that height leans on '
-            "14 published studies in which the truth was known. It is too high if all raters share "
-            "a blind spot, and can be too low where a grade defines the disease."
+            ' "Diseased" is a hidden state, and not one of the grades, so the scores borrow '
+            "from 14 published studies in which the truth was known. They are too high if all "
+            "raters share a blind spot, and can be too low where a grade defines the disease."
         )
     return text
 

@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+from raterlens.cli.terminal import wrap
 from raterlens.cli.text import sections
 from raterlens.models.binding.model import description_of
 from raterlens.report.diagnostic_test_tables import tables_of_tests
@@ -22,5 +23,6 @@ def of_fit(fit: "Fit", ci_prob: float, pairs: str, comparison: "Comparison | Non
     ]
     if comparison is not None:
         parts += sections.titled({"Models, best first": ranking_rows(comparison.table)})
+        parts.append(wrap(comparison.sentence))
     assumption = f"The answer assumes that {description_of(fit.model).assumption}. {pairs}"
     return "\n\n".join([*parts, sections.trust(fit, assumption.strip())])

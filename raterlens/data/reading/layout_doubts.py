@@ -59,13 +59,13 @@ def require_raters(table: Table, columns: list[int], choices: Choices, keyed: bo
             advice = f"it holds the ids, give {option('subject', name)}"
         elif others:
             advice = (
-                f"it is no rater, nor {listing([f'"{other}"' for other in others], 5)}, "
+                f"{listing([f'"{each}"' for each in (name, *others)], 6)} are not raters, "
                 f"give {option('ignore', [name, *others])}"
             )
         else:
             advice = f"it is no rater, give {option('ignore', name)}"
         if not ids and choices.population is None and 2 * len(found) <= len(table.cells):
-            advice += f"; for a prevalence in each of its groups, {option('population', name)}"
+            advice += f"; for a prevalence in each group, {option('population', name)}"
         plainly_wide = keyed and len(columns) - len(odd) >= _LEAST_ALIKE
         raise InputError(
             f"{table.source}: cannot tell what {table.column(odd[0])} is. Its values "
