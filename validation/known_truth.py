@@ -14,6 +14,7 @@ from raterlens.data.rearranging import with_codes
 from raterlens.results.fit import has_converged
 
 LEAST_OF_A_CLASS = 8  # subjects, for a rater's empirical AUC to count
+SURE = 0.9  # the chance of a subject's likelier class
 
 
 def empirical_auc(scores: FloatArray | IntArray, truth: IntArray, least: int = 1) -> float:
@@ -51,9 +52,14 @@ class KnownStudy:
     def record(self, fit: rl.Fit) -> dict[str, Any]:
         """What scoring needs of a fit, as JSON holds it."""
         unverified = fit.internals.bound.study.verified < 0
+        chances, truth = fit.subjects()["1"][unverified], self.truth[unverified]
+        calls = pd.DataFrame(
+            {"claimed": np.maximum(chances, 1 - chances), "right": (chances > 0.5) == truth}
+        )
         record = {
             "auc": fit.summary("auc")[["estimate", "lower", "upper"]].to_numpy().tolist(),
-            "ranking": empirical_auc(fit.subjects()["1"][unverified], self.truth[unverified]),
+            "ranking": empirical_auc(chances, truth),
+            "sure": calls[calls["claimed"] >= SURE].mean().to_dict(),
             "prevalence": fit.summary("prevalence")
             .iloc[1][["estimate", "lower", "upper"]]
             .tolist(),
@@ -80,6 +86,7 @@ class KnownStudy:
             "width": (high - low).mean(),
             "interval_score": (high - low + 40 * miss).mean(),  # Gneiting and Raftery (2007)
             "ranking": record.get("ranking", np.nan),
+            **record.get("sure", {}),
         }
         if "deviation" in record:
             (low, high), deviation = np.array(record["deviation"])[counted].T, truth - truth.mean()

@@ -178,7 +178,8 @@ def _ranking_by_mean(study: KnownStudy) -> float:
 
 
 def _cell(name: str, value: float) -> str:
-    return "" if np.isnan(value) else f"{value:.0%}" if "cover" in name else f"{value:.3f}"
+    share = "cover" in name or name in ("claimed", "right")
+    return "" if np.isnan(value) else f"{value:.0%}" if share else f"{value:.3f}"
 
 
 def _means(scores: dict[str, pd.DataFrame], columns: dict[str, str]) -> str:
@@ -197,6 +198,8 @@ def _others(scores: dict[str, pd.DataFrame]) -> str:
         "deviation_cover": "intervals for `auc_deviation` cover",
         "prevalence": "error in the prevalence",
         "prevalence_cover": "its intervals cover",
+        "claimed": "sure subjects: mean chance",
+        "right": "sure subjects: right",
     }
     return _means(dict(list(scores.items())[:4]), columns)
 
@@ -207,10 +210,14 @@ def _by_study(
     scores: dict[str, pd.DataFrame],
     by_mean: list[float],
 ) -> str:
-    sizes, own = ["study", "subjects", "raters", "levels", "prevalence"], ["bias", "error", "cover"]
-    lines = [
-        [*sizes, "mean error", "AUC error", "cover", "ranking, less the mean rating's", "`roc`'s"]
-    ]
+    sizes = ["study", "subjects", "raters", "levels", "prevalence"]
+    own = {
+        "bias": "mean error",
+        "error": "AUC error",
+        "cover": "cover",
+        "right": "sure subjects: right",
+    }
+    lines = [[*sizes, *own.values(), "ranking, less the mean rating's", "`roc`'s"]]
     for i, study in enumerate(studies):
         ratings, (rival,) = study.ratings, rows["`roc`, gaussian"][i]
         warned = " (warns)" if "classes-off-scale" in rival["warnings"] else ""
