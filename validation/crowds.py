@@ -7,6 +7,7 @@ import raterlens as rl
 from raterlens.data.rearranging import with_codes
 from validation import manual
 from validation.keeping import replicates
+from validation.known_truth import SURE
 
 # The share wrong under crowd-kit's DawidSkene, by the file's name.
 _DAWID_SKENE = {
@@ -46,5 +47,5 @@ def _row(paths: list[Path], number: int) -> list[str]:
     chances = fit.subjects().loc[truth.index]
     right = chances.idxmax(axis=1) == truth
     sizes = (f"{len(labels):,}" for labels in (ratings.subjects, ratings.raters, ratings.levels))
-    sure = right[chances.max(axis=1) >= 0.9].mean()
+    sure = right[chances.max(axis=1) >= SURE].mean()
     return [name, *sizes, f"{1 - right.mean():.1%}", f"{_DAWID_SKENE[name]:.1%}", f"{sure:.0%}"]

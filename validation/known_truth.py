@@ -14,7 +14,7 @@ from raterlens.data.rearranging import with_codes
 from raterlens.results.fit import has_converged
 
 LEAST_OF_A_CLASS = 8  # subjects, for a rater's empirical AUC to count
-SURE = 0.9  # the chance of a subject's likelier class
+SURE = 0.9  # a subject counts as sure if their likeliest class has at least this chance
 
 
 def empirical_auc(scores: FloatArray | IntArray, truth: IntArray, least: int = 1) -> float:

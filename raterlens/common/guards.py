@@ -1,4 +1,4 @@
-"""The apostrophe that keeps a spreadsheet from running a label in a CSV file as a formula."""
+"""Keep a label whole in a CSV file, and keep a spreadsheet from running it as a formula."""
 
 import re
 
@@ -9,7 +9,13 @@ _FORMULA = r"""(?='*[ "]*(?:[=@]|[+-](?!\d*\.?\d*\Z)))"""
 _UNSAFE, _GUARD = re.compile(_START + _FORMULA), re.compile(f"{_START}'{_FORMULA}")
 
 
+def quoted(text: str) -> str:
+    """One CSV field, whatever separators or quotation marks the text holds."""
+    return '"' + text.replace('"', '""') + '"'
+
+
 def guarded(text: str) -> str:
+    """With an apostrophe before whatever would be taken for a formula."""
     return _UNSAFE.sub("'", text)
 
 

@@ -6,6 +6,8 @@ from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
+from raterlens.common.guards import quoted
+
 # Those of the command that is running, if one is. All threads of the process share them.
 _flags: Collection[str] = ()
 # In these options' flags, a name that holds a comma needs quotation marks of its own.
@@ -80,6 +82,4 @@ def _in_flag(value: Any, as_csv: bool) -> str:
     if isinstance(value, list | tuple):
         return ",".join(_in_flag(inner, as_csv) for inner in value)
     text = str(value)
-    if as_csv and ("," in text or text.startswith('"')):
-        return '"' + text.replace('"', '""') + '"'
-    return text
+    return quoted(text) if as_csv and ("," in text or text.startswith('"')) else text

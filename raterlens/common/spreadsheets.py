@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from raterlens.common.destinations import replacing
-from raterlens.common.guards import guarded
+from raterlens.common.guards import guarded, quoted
 from raterlens.common.notices import InputError
 
 _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
@@ -60,7 +60,7 @@ def _field(value: Any) -> str:
     if isinstance(value, Number):
         return str(value)
     text = guarded(str(value))
-    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
+    return quoted(text) if _NEEDS_QUOTES.search(text) else text
 
 
 def _flat(table: pd.DataFrame) -> pd.DataFrame:

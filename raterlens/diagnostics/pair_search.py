@@ -84,5 +84,5 @@ def pair_sentence(table: pd.DataFrame) -> str:
     return (
         f"The results suggest that errors go together for {', or '.join(names)}: the "
         f"log-likelihood would rise by {table['gain'].iloc[0]:.1f}, which chance seldom gives."
-        f"{tie} If they do, those tests look too accurate here."
+        f"{tie} If errors do go together, those tests look too accurate here."
     )

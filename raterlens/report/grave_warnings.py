@@ -56,7 +56,10 @@ _GRAVE = {
 
 
 def gravest_warning(fit: Fit) -> tuple[str, str] | None:
-    """How far to trust the fit, and what to do if not the usual. None if nothing grave is amiss."""
+    """How far to trust the fit and what to do next, by its gravest warning. None if it has none.
+
+    The second text is empty where the warning calls for no step of its own.
+    """
     codes = {notice.code for notice in own_warnings(fit)}
     if identified_by_priors(fit):
         codes.discard("not-identified")
