@@ -14,6 +14,7 @@ endif
 TRUTH ?= $(wildcard ../shared/data/truth)
 HTT ?= $(wildcard ../shared/data/htt.csv)
 MITOSES ?= $(wildcard ../shared/data/mitotic_figures.csv)
+CROWDS ?= $(wildcard ../shared/data/crowds)
 CROWD ?= $(wildcard ../shared/data/crowd_adult.csv)
 
 .PHONY: install demo test test-all lint validate notebooks bench docs lowest data clean
@@ -44,9 +45,10 @@ lint: $(READY)
 	$(BIN)/mypy
 
 validate: $(READY)
+	$(BIN)/python -m pip install --quiet --editable ".[validate]"
 	$(BIN)/pytest -m validation
 	$(BIN)/python -m validation $(SECTIONS) $(if $(TRUTH),--truth $(TRUTH)) \
-		$(if $(HTT),--htt $(HTT)) $(if $(CROWD),--crowd $(CROWD)) \
+		$(if $(HTT),--htt $(HTT)) $(if $(CROWDS),--crowds $(CROWDS)) \
 		$(if $(MITOSES),--mitoses $(MITOSES))
 
 notebooks: $(READY)

@@ -52,7 +52,7 @@ if TYPE_CHECKING:
     from raterlens.studies.scenario import Scenario
     from raterlens.studies.verification import Verification, choose_to_verify
 
-__version__ = "0.2.0"
+__version__ = "0.3.0.dev0"
 
 __all__ = [
     "AccuracyModel",

@@ -18,7 +18,7 @@ from raterlens.cli.app import app
 
 PACKAGE = Path(rl.__file__).parent
 LAYERS = [
-    *("common", "data", "backend", "likelihood", "models", "results"),
+    *("common", "data", "backend", "likelihood", "models", "correction", "results"),
     *("inference", "diagnostics", "studies", "report", "cli"),
 ]
 

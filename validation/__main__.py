@@ -21,6 +21,7 @@ from validation import (
     manual,
     papers,
     real_truth,
+    second_stage,
     verdict,
 )
 
@@ -30,18 +31,21 @@ def main() -> None:
     parser.add_argument("sections", nargs="*", help="by default, all")
     parser.add_argument("--truth", type=Path, help="a folder of studies whose truth is known")
     parser.add_argument("--htt", type=Path, help="the HTT pilot study, as a long CSV file")
-    parser.add_argument("--crowd", type=Path, help="the AdultContent2 crowd, as a long CSV file")
+    parser.add_argument(
+        "--crowds", type=Path, help="a folder of crowds, some of whose truth is known"
+    )
     parser.add_argument("--mitoses", type=Path, help="the study of Tabata et al., as a CSV file")
     parser.add_argument("--folder", type=Path, help="where finished replicates are kept")
     given = parser.parse_args()
     sections: dict[str, Callable[[Path], manual.Section]] = {
         **{name: partial(papers.section, name) for name in PAPERS},
         "calibration": calibration.section,
+        "second-stage": second_stage.section,
         "coverage": coverage.section,
         "bootstrap": bootstrap.section,
         "real-truth": partial(real_truth.section, given.truth),
         "verdict": partial(verdict.section, given.htt),
-        "crowds": partial(crowds.section, given.truth, given.crowd),
+        "crowds": partial(crowds.section, given.truth, given.crowds),
         "conditions": partial(conditions.section, given.mitoses),
         "flattery": flattery.section,
     }

@@ -95,7 +95,7 @@ TRIALS = {
     "accuracy": Trial(rl.AccuracyModel(allowance=False, verdict="1"), 60, 4, 3),
     "tests": Trial(
         rl.DiagnosticTestModel(
-            pairs=[("1", "2")], prevalence_covariates="age", priors=_KNOWN_TESTS
+            pairs=[("1", "2")], prevalence_covariates="age", priors=_KNOWN_TESTS, allowance=False
         ),
         120,
         4,

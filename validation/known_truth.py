@@ -1,6 +1,9 @@
-"""Real studies whose truth is known, and how an estimate is scored against it."""
+"""Real studies whose truth is known, and how a fit is scored against it."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
@@ -9,12 +12,25 @@ import pandas as pd
 from scipy.stats import rankdata
 
 import raterlens as rl
-from raterlens.common.arrays import FloatArray, IntArray
+from raterlens.common.arrays import BoolArray, FloatArray, IntArray
+from raterlens.common.destinations import make_folder
+from raterlens.correction.stage import Stage
 from raterlens.data.rearranging import with_codes
+from raterlens.models.binding.model import Model
+from raterlens.models.layout.truth import verified_classes
+from raterlens.models.quantities.counted import Allowance
+from raterlens.results.correction import Correction
 from raterlens.results.fit import has_converged
+from validation import manual
+from validation.keeping import replicates
 
-LEAST_OF_A_CLASS = 8  # subjects, for a rater's empirical AUC to count
+type Record = dict[str, Any]  # a fit's scores, as JSON holds them
+
+LEAST_OF_A_CLASS = 8  # subjects, for a rater's AUC, sensitivity and specificity to count
+LEAST_ANSWERS = 100  # of known truth, for a rater's share of right labels to count
 SURE = 0.9  # a subject counts as sure if their likeliest class has at least this chance
+BANDS = np.array([0.5, 0.6, 0.7, 0.8, 0.9, 0.95])  # of the claimed chance, in the plot
+QUICK: dict[str, Any] = {"draws": 400, "chains": 2, "starts": 1}
 
 
 def empirical_auc(scores: FloatArray | IntArray, truth: IntArray, least: int = 1) -> float:
@@ -35,78 +51,163 @@ def rater_aucs(ratings: rl.Ratings, truth: IntArray, least: int = LEAST_OF_A_CLA
 @dataclass(frozen=True)
 class KnownStudy:
     name: str
-    ratings: rl.Ratings  # with every subject's truth
+    ratings: rl.Ratings  # with all the truth that is known
 
-    @property
+    @cached_property
     def truth(self) -> IntArray:
-        assert self.ratings.codes.truth
-        return self.ratings.codes.truth.codes
-
-    def showing(self, verified: int, seed: int = 0) -> rl.Ratings:
-        """The ratings with the truth withheld, but for so many subjects chosen at random."""
-        assert self.ratings.codes.truth
-        shown = np.random.default_rng(seed).permutation(len(self.truth)) < verified
-        truth = replace(self.ratings.codes.truth, codes=np.where(shown, self.truth, -1))
-        return with_codes(self.ratings, truth=truth if verified else None)
-
-    def record(self, fit: rl.Fit) -> dict[str, Any]:
-        """What scoring needs of a fit, as JSON holds it."""
-        unverified = fit.internals.bound.study.verified < 0
-        chances, truth = fit.subjects()["1"][unverified], self.truth[unverified]
-        calls = pd.DataFrame(
-            {"claimed": np.maximum(chances, 1 - chances), "right": (chances > 0.5) == truth}
+        return verified_classes(
+            self.ratings, 2 if self.ratings.ordered else len(self.ratings.levels)
         )
-        record = {
-            "auc": fit.summary("auc")[["estimate", "lower", "upper"]].to_numpy().tolist(),
-            "ranking": empirical_auc(chances, truth),
-            "sure": calls[calls["claimed"] >= SURE].mean().to_dict(),
-            "prevalence": fit.summary("prevalence")
-            .iloc[1][["estimate", "lower", "upper"]]
-            .tolist(),
-            "converged": has_converged(fit),
-            "warnings": [notice.code for notice in fit.warnings],
+
+    def verified(self, who: int | str, seed: int = 0) -> BoolArray:
+        """So many subjects at random; or "all"; or all with a "top" rating."""
+        codes, known = self.ratings.codes, self.truth >= 0
+        if who == "top":
+            return np.bincount(codes.subject, codes.level == len(self.ratings.levels) - 1) > 0
+        if who == "all":
+            return known
+        rng = np.random.default_rng([seed, int(who), len(known)])
+        return np.isin(np.arange(len(known)), rng.permutation(np.flatnonzero(known))[: int(who)])
+
+    def showing(self, shown: BoolArray) -> rl.Ratings:
+        """The ratings with the truth of all other subjects withheld."""
+        truth = self.ratings.codes.truth
+        assert truth
+        truth = replace(truth, codes=np.where(shown, truth.codes, -1))
+        return with_codes(self.ratings, truth=truth if shown.any() else None)
+
+    @cached_property
+    def counted(self) -> dict[str, FloatArray]:
+        """Each figure by the whole truth, in the rows of its summary; NaN where too few count."""
+        codes, truth = self.ratings.codes, self.truth[self.ratings.codes.subject]
+
+        def share_right(among: BoolArray, least: int) -> FloatArray:
+            count = partial(np.bincount, codes.rater[among], minlength=len(self.ratings.raters))
+            sizes = count()
+            return np.where(
+                sizes >= least, count((codes.level == truth)[among]), np.nan
+            ) / sizes.clip(1)
+
+        if not self.ratings.ordered:
+            return {"rater_accuracy": share_right(truth >= 0, LEAST_ANSWERS)}
+        groups = codes.population.codes if codes.population else 0 * self.truth
+        shares = np.bincount(groups, self.truth) / np.bincount(groups)
+        figures = {
+            "auc": rater_aucs(self.ratings, self.truth),
+            "prevalence": np.column_stack([np.nan * shares, shares]).ravel(),
         }
-        if "auc_deviation" in fit.internals.bound.quantities:
-            record["deviation"] = (
-                fit.summary("auc_deviation")[["lower", "upper"]].to_numpy().tolist()
-            )
-        return record
+        if len(self.ratings.levels) == 2:
+            for name, d in (("specificity", 0), ("sensitivity", 1)):
+                figures[name] = share_right(truth == d, LEAST_OF_A_CLASS)
+        return figures | {"auc_deviation": figures["auc"] - np.nanmean(figures["auc"])}
 
-    def scores(self, record: dict[str, Any]) -> pd.Series:
-        """Means over the raters."""
-        truth = rater_aucs(self.ratings, self.truth)
-        counted = np.isfinite(truth + np.array(record["auc"])[:, 0])
-        truth, (estimate, low, high) = truth[counted], np.array(record["auc"])[counted].T
-        error, miss = estimate - truth, np.maximum(low - truth, truth - high).clip(min=0)
-        scores = {
-            "bias": error.mean(),
-            "error": np.abs(error).mean(),
-            "relative": np.abs(error - error.mean()).mean(),
-            "cover": np.where(np.isnan(miss), np.nan, miss == 0).mean(),
-            "width": (high - low).mean(),
-            "interval_score": (high - low + 40 * miss).mean(),  # Gneiting and Raftery (2007)
-            "ranking": record.get("ranking", np.nan),
-            **record.get("sure", {}),
+    def scores(self, fit: rl.Fit) -> Record:
+        """Means over the raters, and over the subjects whose truth was withheld."""
+        record: Record = {"converged": has_converged(fit)}
+        for name, truth in self.counted.items():
+            if name in fit.internals.quantities and (kept := np.isfinite(truth)).any():
+                table = fit.summary(name)[["estimate", "lower", "upper"]].to_numpy()[kept]
+                record |= interval_scores(name, truth[kept], *table.T)
+                record[f"{name} points"] = np.column_stack([truth[kept], table]).tolist()
+
+        withheld = (fit.internals.bound.study.verified < 0) & (self.truth >= 0)
+        if not withheld.any():
+            return record
+        chances, truth = fit.subjects().to_numpy()[withheld], self.truth[withheld]
+        claimed, right = chances.max(axis=1), chances.argmax(axis=1) == truth
+        sure, band = claimed >= SURE, np.searchsorted(BANDS, claimed)
+        return record | {
+            "log loss": -np.log(chances[np.arange(len(truth)), truth].clip(1e-15)).mean(),
+            "right": right.mean(),
+            "gap": abs(claimed.mean() - right.mean()),
+            "sure": sure.mean(),
+            "sure right": right[sure].mean() if sure.any() else np.nan,
+            "ranking": empirical_auc(chances[:, 1], truth) if self.ratings.ordered else np.nan,
+            "bands": [
+                np.bincount(band, x, len(BANDS) + 1).tolist()
+                for x in (0 * claimed + 1, claimed, right)
+            ],
         }
-        if "deviation" in record:
-            (low, high), deviation = np.array(record["deviation"])[counted].T, truth - truth.mean()
-            scores["deviation_cover"] = ((low <= deviation) & (deviation <= high)).mean()
-        if "prevalence" in record:
-            (estimate, low, high), share = record["prevalence"], self.truth.mean()
-            scores |= {
-                "prevalence": abs(estimate - share),
-                "prevalence_cover": low <= share <= high,
-            }
-        return pd.Series(scores, dtype=float)
 
 
-def read_studies(folder: Path) -> list[KnownStudy]:
-    """The long CSV files in it whose column `truth` is a yes or a no for every subject."""
+def interval_scores(
+    name: str, truth: FloatArray, estimate: FloatArray, low: FloatArray, high: FloatArray
+) -> Record:
+    miss = np.maximum(low - truth, truth - high).clip(min=0)
+    return {
+        f"{name} bias": (estimate - truth).mean(),
+        f"{name} error": np.abs(estimate - truth).mean(),
+        f"{name} cover": np.where(np.isnan(miss), np.nan, miss < 1e-9).mean(),
+        f"{name} width": (high - low).mean(),
+        f"{name} score": (high - low + 40 * miss).mean(),  # Gneiting and Raftery (2007)
+    }
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One fit of a study's ratings. It is scored as it is, or under each of some allowances."""
+
+    study: KnownStudy
+    model: Model
+    verified: int | str = 0
+    seed: int = 0
+    allowances: Sequence[Allowance] = ()
+    quick: bool = True
+
+    def run(self) -> list[Record]:
+        ratings = self.study.showing(self.study.verified(self.verified, self.seed))
+        options = QUICK if self.quick and ratings.ordered else {}
+        fit = rl.fit(self.model, ratings, "auto", progress=False, **options)
+        fits = [_with_allowance(fit, allowance) for allowance in self.allowances]
+        return [*map(self.study.scores, fits or [fit])]
+
+
+def _with_allowance(fit: rl.Fit, allowance: Allowance) -> rl.Fit:
+    stage = Stage(fit.internals.bound, fit.internals.stage().sets, allowance=allowance)
+    correction = Correction.of(stage.run(np.random.default_rng(fit.seed)), 0)
+    return replace(fit, internals=replace(fit.internals, correction=correction))
+
+
+def run_trials(trials: Sequence[Sequence[Trial]], folder: Path, name: str) -> list[list[Record]]:
+    """By study, the records of all its trials."""
+    flat = [trial for of_study in trials for trial in of_study]
+    records = iter(replicates(partial(_run_one, flat), len(flat), folder, name))
+    return [[record for _ in of_study for record in next(records)] for of_study in trials]
+
+
+def _run_one(trials: Sequence[Trial], number: int) -> list[Record]:
+    return trials[number].run()
+
+
+def by_study(records: Sequence[Sequence[Record]]) -> pd.DataFrame:
+    """Each study's mean scores. One with no trials has none."""
+    return pd.DataFrame([pd.DataFrame(own).mean(numeric_only=True) for own in records])
+
+
+def read_studies(*folders: Path, crowds: bool = False) -> list[KnownStudy]:
+    """Their long CSV files in which `truth` is a yes or a no for every subject; or else the others.
+
+    All the files in a folder called "crowds" are crowds.
+    """
     studies = []
-    for path in sorted(folder.glob("*.csv")):
-        truth = pd.read_csv(path).get("truth")
-        if truth is not None and set(truth) == {0, 1}:
-            studies.append(KnownStudy(path.stem, rl.read_ratings(path, truth="truth")))
-        else:
-            print(f"{path} has no column truth of 0 and 1, and is left out.")
+    for path in sorted(path for folder in folders for path in folder.glob("*.csv")):
+        is_crowd = path.parent.name == "crowds" or set(pd.read_csv(path)["truth"]) != {0, 1}
+        if is_crowd == crowds:
+            studies.append(
+                KnownStudy(path.stem, rl.read_ratings(path, truth="truth", unordered=crowds))
+            )
     return studies
+
+
+def folder_for(studies: Sequence[KnownStudy], folder: Path) -> Path:
+    """In which to keep the trials of these very studies."""
+    content = "".join(study.ratings.to_long().to_csv() for study in studies)
+    return make_folder(folder / sha256(content.encode()).hexdigest()[:12])
+
+
+def means_table(scores: Mapping[str, pd.DataFrame], columns: Mapping[str, str]) -> str:
+    """A row for each table of scores by study. `columns` gives each score's title."""
+    rows = [["", *columns.values()]]
+    for name, table in scores.items():
+        rows.append([name, *(manual.cell(*item) for item in table.mean().reindex(columns).items())])
+    return manual.table(rows)

@@ -1,13 +1,15 @@
-"""The accuracy model's priors, from studies whose truth is known."""
+"""What the models learn from studies whose truth is known, each study being left out in turn."""
 
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 from scipy.special import expit, logit
 
 import raterlens as rl
 from raterlens.models.layout.own_scales import level_scores
-from validation.known_truth import KnownStudy
+from raterlens.models.quantities.counted import Allowance
+from validation.known_truth import KnownStudy, Record
 
 _VAGUE = {"prevalence_odds_ratio": (0.02, 50), "class_share": (0.02, 0.98), "sd_ratio": (0.1, 10)}
 
@@ -18,9 +20,9 @@ def measure(studies: Sequence[KnownStudy], number: int) -> list[float]:
     values = rl.fit(model, ratings, chains=2, draws=300, progress=False).parameters
     rate = (values["level_use"] * level_scores(ratings)).sum(axis=-1).mean()
     return [
-        float(values["apparent_logit_prevalence"] - logit(rate)),
-        float(values["apparent_logit_share"] - values["log_typical_loading"]),
-        float(values["apparent_log_ratio"]),
+        float(values["logit_prevalence"] - logit(rate)),
+        float(values["logit_share"] - values["log_typical_loading"]),
+        float(values["log_ratio"]),
     ]
 
 
@@ -30,3 +32,21 @@ def learned(measures: Sequence[Sequence[float]]) -> dict[str, tuple[float, ...]]
     ends = mean[:, None] + np.outer(sd, [-1.96, 1.96])
     pairs = zip(_VAGUE, (np.exp, expit, np.exp), ends, strict=True)
     return {name: tuple(float(f"{x:.2g}") for x in back(pair)) for name, back, pair in pairs}
+
+
+def neighbours(default: Allowance, with_seen: bool = True) -> list[Allowance]:
+    """The allowances to choose among: the default, with more or fewer look-alikes and doubt."""
+    return [
+        Allowance(default.unseen * more, default.seen * more**with_seen, default.spread * wider)
+        for more in (0.5, 1, 2)
+        for wider in (0.8, 1, 1.25)
+    ]
+
+
+def best_for_the_others(records: Sequence[Sequence[Record]], *losses: str) -> list[int]:
+    """For each study, the place of the allowance with the least of these losses over the others.
+
+    `records` are by study and then by allowance.
+    """
+    table = pd.DataFrame([pd.DataFrame(own).reindex(columns=losses).sum(axis=1) for own in records])
+    return (table.sum() - table).idxmin(axis=1).tolist()

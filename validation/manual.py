@@ -1,5 +1,6 @@
 """The generated blocks of the manual's pages, each between two comments that name it."""
 
+import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -21,6 +22,12 @@ def table(rows: Sequence[Sequence[object]]) -> str:
     """The first row is the header."""
     header, *body = (f"| {' | '.join(map(str, row))} |" for row in rows)
     return "\n".join([header, "|---" * len(rows[0]) + "|", *body])
+
+
+def cell(score: str, value: float) -> str:
+    """A percentage for a share of intervals or of subjects, and else three decimals."""
+    share = score.endswith("cover") or score.startswith("sure")
+    return "" if math.isnan(value) else f"{value:.0%}" if share else f"{value:.3f}"
 
 
 def rewrite(blocks: Mapping[str, str]) -> None:

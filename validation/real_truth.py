@@ -1,14 +1,13 @@
-"""AUCs estimated with the truth withheld, beside the raters' AUCs against that truth.
+"""`accuracy` and `tests` with the truth withheld, beside the figures that one counts from it.
 
-Whatever the accuracy model learns from the studies is learned again without the one being scored.
+Whatever a model learns from the studies is learned again without the one being scored.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import partial
-from hashlib import sha256
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -16,45 +15,51 @@ from scipy.special import expit, logit
 
 import raterlens as rl
 from raterlens.cli.files import write_picture
-from raterlens.common.destinations import make_folder
 from raterlens.diagnostics.plots.style import COLOURS, captioned, new_figure
-from raterlens.models.binding.model import Model
-from validation import learning, manual
+from raterlens.models.binding import accuracy
+from raterlens.models.quantities import diagnostic_tests
+from validation import learning, manual, peers
 from validation.keeping import replicates
-from validation.known_truth import KnownStudy, empirical_auc, rater_aucs, read_studies
+from validation.known_truth import (
+    KnownStudy,
+    Record,
+    Trial,
+    by_study,
+    empirical_auc,
+    folder_for,
+    means_table,
+    read_studies,
+    run_trials,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-type Records = list[list[dict[str, Any]]]  # by study, one for each repetition
+type Records = list[list[Record]]  # by study
 
-_ALLOWANCES = 0.3, 0.45, 0.7
-_VERIFIED, _SAMPLES = 20, 4
-_QUICK: dict[str, Any] = {"draws": 400, "chains": 2, "starts": 1}
-_DEFAULT, _SHIPPED = "`accuracy`", "`accuracy`, with the priors of all the studies"
-_COLUMNS = {
-    "error": "AUC error",
-    "relative": "error, less the study's mean error",
-    "cover": "95% intervals cover",
-    "width": "width",
+SIZES, SAMPLES = (20, 50, 200), 4
+# The first stage's priors are learned from the other 14.
+_NOT_IN_FIRST_STAGE = "chlamydia_tests colon_resection covid_vo llm_open_qa malaria_png nyu_mammo"
+_MOST_TESTS = 9
+_DEFAULT, _SHIPPED = "no truth", "no truth, with the priors that ship"
+_OF_AUC = {
+    "auc error": "AUC error",
+    "auc cover": "95% intervals cover",
+    "auc width": "width",
     "ranking": "subjects ranked (AUC)",
 }
-
-
-@dataclass(frozen=True)
-class Trial:
-    study: KnownStudy
-    model: Model
-    verified: int = 0
-    seed: int = 0
-    quick: bool = True
-
-    def run(self) -> dict[str, Any]:
-        ratings, options = (
-            self.study.showing(self.verified, self.seed),
-            _QUICK if self.quick else {},
-        )
-        return self.study.record(rl.fit(self.model, ratings, progress=False, **options))
+_OF_OTHERS = {
+    "auc_deviation cover": "intervals for `auc_deviation` cover",
+    "prevalence error": "error in the prevalence",
+    "prevalence cover": "its intervals cover",
+    "sure": "subjects given 90% or more",
+    "sure right": "of those, right",
+}
+_OF_TESTS = {
+    f"{name} {score}": f"{name}: {score}" if score == "error" else score
+    for name in ("sensitivity", "specificity")
+    for score in ("error", "cover", "width")
+}
 
 
 def section(source: Path | None, folder: Path) -> manual.Section:
@@ -63,111 +68,106 @@ def section(source: Path | None, folder: Path) -> manual.Section:
         return manual.Section({})
     if len(studies := read_studies(source)) < 4:
         return manual.Section({}, [f"{source} has {len(studies)} studies; at least 4 are needed."])
-    content = "".join(study.ratings.to_long().to_csv() for study in studies)
-    folder = make_folder(folder / sha256(content.encode()).hexdigest()[:12])
+    folder = folder_for(studies, folder)
 
-    measures = replicates(partial(learning.measure, studies), len(studies), folder, "known")
-    rows, allowance = _accuracy_rows(studies, measures, folder)
-    rows |= _rival_rows(studies, folder)
-    scores = {name: _scores(studies, records) for name, records in rows.items()}
-    by_mean = [_ranking_by_mean(study) for study in studies]
-    scores["the plain mean rating"] = pd.DataFrame({"ranking": by_mean})
-    panels = {
-        "roc, gaussian": rows["`roc`, gaussian"],
-        "accuracy": rows[_DEFAULT],
-        f"accuracy, {_VERIFIED} verified": rows[f"or {_VERIFIED} verified"],
-    }
-    write_picture(partial(_plot, studies, panels), manual.PICTURES / "real-truth.png")
-
-    priors = learning.learned(measures) | {"allowance": [allowance]}
-    blocks = {
-        "real-truth": _table(scores),
-        "real-truth-by-study": _by_study(studies, rows, scores, by_mean),
-        "real-truth-others": _others(scores),
-        "real-truth-priors": manual.table(
-            [["prior", "value"], *([f"`{k}`", " to ".join(map(str, v))] for k, v in priors.items())]
-        ),
-    }
-    faults = []
-    for study, (record,), plain in zip(studies, rows[_SHIPPED], by_mean, strict=True):
-        if not record["converged"] or record["ranking"] < plain - 0.02:
-            faults.append(f"{study.name} did not converge, or ranks worse than the mean rating.")
-    return manual.Section(blocks, faults)
-
-
-def _run_one(trials: Sequence[Trial], number: int) -> dict[str, Any]:
-    return trials[number].run()
-
-
-def _run(trials: list[list[Trial]], folder: Path, name: str) -> Records:
-    flat = [trial for of_study in trials for trial in of_study]
-    records = iter(replicates(partial(_run_one, flat), len(flat), folder, name))
-    return [[next(records) for _ in of_study] for of_study in trials]
-
-
-def _scores(studies: Sequence[KnownStudy], records: Records) -> pd.DataFrame:
-    pairs = zip(studies, records, strict=True)
-    return pd.DataFrame([pd.DataFrame(map(study.scores, own)).mean() for study, own in pairs])
-
-
-def _accuracy_rows(
-    studies: list[KnownStudy], measures: list[list[float]], folder: Path
-) -> tuple[dict[str, Records], float]:
-    """The rows, and the allowance with the best interval score over all the studies."""
-    ranges = [learning.learned(measures[:i] + measures[i + 1 :]) for i in range(len(studies))]
-
-    def trial(i: int, allowance: float, verified: int = 0, seed: int = 0, **options: Any) -> Trial:
-        priors = ranges[i] | ({"allowance": allowance} if allowance else {})
-        model = rl.AccuracyModel(allowance=bool(allowance), priors=priors, **options)
-        return Trial(studies[i], model, verified, seed)
-
-    alone = {
-        size: _run([[trial(i, size)] for i in range(len(studies))], folder, f"allowance {size}")
-        for size in (*_ALLOWANCES, 0)
-    }
-    losses = pd.DataFrame({k: _scores(studies, alone[k])["interval_score"] for k in _ALLOWANCES})
-    chosen = list(enumerate((losses.sum() - losses).idxmin(axis=1)))
-
-    def rough(i: int, miss: float) -> list[float]:
-        return expit(logit(studies[i].truth.mean()) + miss + np.array([-0.6, 0.6])).tolist()
-
-    ranged = [[trial(i, k, prevalence=rough(i, miss)) for miss in (-0.3, 0.3)] for i, k in chosen]
-    verified = [[trial(i, k, _VERIFIED, seed) for seed in range(_SAMPLES)] for i, k in chosen]
-    shipped = [[Trial(study, rl.AccuracyModel(), quick=False)] for study in studies]
-    rows = {
-        _DEFAULT: [alone[size][i] for i, size in chosen],
-        "and a rough prevalence": _run(ranged, folder, "rough prevalence"),
-        f"or {_VERIFIED} verified": _run(verified, folder, "verified"),
-        "`accuracy`, with no allowance": alone[0],
-        _SHIPPED: _run(shipped, folder, "shipped"),
-    }
-    return rows, float(losses.sum().idxmin())
-
-
-def _rival_rows(studies: list[KnownStudy], folder: Path) -> dict[str, Records]:
-    rows = {
-        f"`roc`, {kind}": _run(
+    first_stage = [s for s in studies if s.name not in _NOT_IN_FIRST_STAGE.split()]
+    measures = replicates(partial(learning.measure, first_stage), len(first_stage), folder, "known")
+    rows = _accuracy_rows(
+        studies, dict(zip([s.name for s in first_stage], measures, strict=True)), folder
+    )
+    rivals = {
+        f"`roc`, {kind}": run_trials(
             [[Trial(s, rl.RocModel(dependence=kind))] for s in studies], folder, kind
         )
         for kind in ("gaussian", "independent", "finite-mixture", "combined")
     }
-    trials = [
-        [Trial(s, rl.RocModel(), _VERIFIED, seed) for seed in range(_SAMPLES)] for s in studies
+    scores = {name: by_study(records) for name, records in (rows | rivals).items()}
+    by_mean = [_ranking_by_mean(study) for study in studies]
+    scores["the plain mean rating"] = pd.DataFrame({"ranking": by_mean})
+    panels = {
+        "roc, gaussian": rivals["`roc`, gaussian"],
+        "accuracy": rows[_DEFAULT],
+        "accuracy, 20 verified": rows["20 verified at random"],
+    }
+    write_picture(partial(_plot, panels), manual.PICTURES / "real-truth.png")
+
+    priors = learning.learned(measures)
+    blocks = {
+        "real-truth": means_table(scores, _OF_AUC),
+        "real-truth-others": means_table({name: scores[name] for name in rows}, _OF_OTHERS),
+        "real-truth-by-study": _by_study(studies, scores[_DEFAULT], by_mean),
+        "real-truth-tests": _of_tests(studies, folder),
+        "real-truth-rates": peers.rates_table(
+            studies, {n: rows[f"{n} verified at random"] for n in SIZES}
+        ),
+        "real-truth-systems": peers.systems_table(source, folder),
+        "real-truth-priors": manual.table(
+            [["prior", "value"], *([f"`{k}`", " to ".join(map(str, v))] for k, v in priors.items())]
+        ),
+    }
+    faults = [
+        f"{study.name} did not converge, or ranks worse than the mean rating."
+        for study, (record,), plain in zip(studies, rows[_SHIPPED], by_mean, strict=True)
+        if not record["converged"] or record["ranking"] < plain - 0.02
     ]
-    rows[f"`roc`, gaussian, {_VERIFIED} verified"] = _run(trials, folder, "gaussian verified")
-    rows[f"those {_VERIFIED} alone, with no model"] = [_verified_alone(s) for s in studies]
-    return rows
+    return manual.Section({name: block for name, block in blocks.items() if block}, faults)
 
 
-def _verified_alone(study: KnownStudy) -> list[dict[str, Any]]:
-    """Each rater's empirical AUC, where the sample has both classes."""
-    records = []
-    for seed in range(_SAMPLES):
-        shown = study.showing(_VERIFIED, seed).codes.truth
-        assert shown
-        if np.isfinite(aucs := rater_aucs(study.ratings, shown.codes, least=1)).any():
-            records.append({"auc": [[auc, np.nan, np.nan] for auc in aucs]})
-    return records
+def _accuracy_rows(
+    studies: list[KnownStudy], measures: dict[str, list[float]], folder: Path
+) -> dict[str, Records]:
+    allowances, trials = learning.neighbours(accuracy.ALLOWANCE), []
+    for study in studies:
+        ranges = learning.learned([own for name, own in measures.items() if name != study.name])
+        trials.append(Trial(study, rl.AccuracyModel(priors=ranges), allowances=allowances))
+    alone = run_trials([[trial] for trial in trials], folder, "allowances")
+    chosen = learning.best_for_the_others(alone, "auc score")
+    trials = [replace(t, allowances=[allowances[k]]) for t, k in zip(trials, chosen, strict=True)]
+
+    def rough(trial: Trial, miss: float) -> Trial:
+        ends = expit(logit(trial.study.truth.mean()) + miss + np.array([-0.6, 0.6]))
+        return replace(trial, model=rl.AccuracyModel(priors=trial.model.priors, prevalence=ends))
+
+    def sampled(trial: Trial, size: int) -> list[Trial]:
+        seeds = range(SAMPLES if len(trial.study.truth) > 2 * size else 0)
+        return [replace(trial, verified=size, seed=seed) for seed in seeds]
+
+    others = {
+        _SHIPPED: [[Trial(study, rl.AccuracyModel(), quick=False)] for study in studies],
+        "a rough prevalence": [[rough(t, miss) for miss in (-0.3, 0.3)] for t in trials],
+        **{f"{n} verified at random": [sampled(t, n) for t in trials] for n in SIZES},
+        "all with a top rating verified": [[replace(t, verified="top")] for t in trials],
+        "all verified": [[replace(t, verified="all")] for t in trials],
+        "no truth, `--no-allowance`": [
+            [Trial(t.study, rl.AccuracyModel(priors=t.model.priors, allowance=False))]
+            for t in trials
+        ],
+    }
+    left_out = [[own[k]] for own, k in zip(alone, chosen, strict=True)]
+    return {_DEFAULT: left_out} | {
+        name: run_trials(own, folder, name) for name, own in others.items()
+    }
+
+
+def _of_tests(studies: list[KnownStudy], folder: Path) -> str:
+    """On the studies in which a few raters say yes or no."""
+    tables = [
+        s for s in studies if len(s.ratings.levels) == 2 and len(s.ratings.raters) <= _MOST_TESTS
+    ]
+    allowances, model = learning.neighbours(diagnostic_tests.ALLOWANCE), rl.DiagnosticTestModel()
+
+    def run(name: str, model: rl.DiagnosticTestModel, **options: object) -> Records:
+        trials = [[replace(Trial(s, model, quick=False), **options)] for s in tables]  # type: ignore[arg-type]
+        return run_trials(trials, folder, f"tests, {name}")
+
+    each = run("allowances", model, allowances=allowances)
+    chosen = learning.best_for_the_others(each, "sensitivity score", "specificity score")
+    rows = {
+        _DEFAULT: [[own[k]] for own, k in zip(each, chosen, strict=True)],
+        _SHIPPED: run("shipped", model),
+        "no truth, `--no-allowance`": run("textbook", rl.DiagnosticTestModel(allowance=False)),
+    }
+    return means_table({name: by_study(records) for name, records in rows.items()}, _OF_TESTS)
 
 
 def _ranking_by_mean(study: KnownStudy) -> float:
@@ -177,86 +177,45 @@ def _ranking_by_mean(study: KnownStudy) -> float:
     )
 
 
-def _cell(name: str, value: float) -> str:
-    share = "cover" in name or name in ("claimed", "right")
-    return "" if np.isnan(value) else f"{value:.0%}" if share else f"{value:.3f}"
-
-
-def _means(scores: dict[str, pd.DataFrame], columns: dict[str, str]) -> str:
-    rows = [["", *columns.values()]]
-    for name, table in scores.items():
-        rows.append([name, *(_cell(*item) for item in table.mean().reindex(columns).items())])
-    return manual.table(rows)
-
-
-def _table(scores: dict[str, pd.DataFrame]) -> str:
-    return _means(scores, _COLUMNS)
-
-
-def _others(scores: dict[str, pd.DataFrame]) -> str:
-    columns = {
-        "deviation_cover": "intervals for `auc_deviation` cover",
-        "prevalence": "error in the prevalence",
-        "prevalence_cover": "its intervals cover",
-        "claimed": "sure subjects: mean chance",
-        "right": "sure subjects: right",
-    }
-    return _means(dict(list(scores.items())[:4]), columns)
-
-
-def _by_study(
-    studies: list[KnownStudy],
-    rows: dict[str, Records],
-    scores: dict[str, pd.DataFrame],
-    by_mean: list[float],
-) -> str:
-    sizes = ["study", "subjects", "raters", "levels", "prevalence"]
+def _by_study(studies: Sequence[KnownStudy], scores: pd.DataFrame, by_mean: list[float]) -> str:
     own = {
-        "bias": "mean error",
-        "error": "AUC error",
-        "cover": "cover",
-        "right": "sure subjects: right",
+        "auc bias": "mean error",
+        "auc error": "AUC error",
+        "auc cover": "cover",
+        "auc width": "width",
     }
-    lines = [[*sizes, *own.values(), "ranking, less the mean rating's", "`roc`'s"]]
-    for i, study in enumerate(studies):
-        ratings, (rival,) = study.ratings, rows["`roc`, gaussian"][i]
-        warned = " (warns)" if "classes-off-scale" in rival["warnings"] else ""
+    sizes = ["study", "subjects", "raters", "levels", "prevalence"]
+    lines = [[*sizes, *own.values(), "ranking, less the mean rating's"]]
+    for study, (_, row), plain in zip(studies, scores.iterrows(), by_mean, strict=True):
+        ratings = study.ratings
+        counts = (f"{len(x):,}" for x in (ratings.subjects, ratings.raters, ratings.levels))
+        cells = (manual.cell(name, row[name]) for name in own)
         lines.append(
             [
                 study.name,
-                *(
-                    f"{len(labels):,}"
-                    for labels in (ratings.subjects, ratings.raters, ratings.levels)
-                ),
+                *counts,
                 f"{study.truth.mean():.2f}",
-                *(_cell(name, scores[_DEFAULT].loc[i, name]) for name in own),
-                f"{scores[_DEFAULT].loc[i, 'ranking'] - by_mean[i]:+.3f}",
-                f"{rival['ranking'] - by_mean[i]:+.3f}{warned}",
+                *cells,
+                f"{row['ranking'] - plain:+.3f}",
             ]
         )
     return manual.table(lines)
 
 
-def _plot(studies: list[KnownStudy], rows: dict[str, Records]) -> "Figure":
+def _plot(rows: dict[str, Records]) -> "Figure":
     figure = new_figure(10.5, 4.1)
     panels = figure.subplots(1, len(rows), sharex=True, sharey=True)
     for axes, (name, records) in zip(panels, rows.items(), strict=True):
         axes.plot([0.4, 1], [0.4, 1], color="0.6", linewidth=0.8)
-        for study, (record, *_) in zip(studies, records, strict=True):
-            truth, (estimate, low, high) = (
-                rater_aucs(study.ratings, study.truth),
-                np.array(record["auc"]).T,
-            )
-            missed = (truth < low) | (truth > high)
-            axes.vlines(
-                truth, low, high, np.where(missed, COLOURS[1], COLOURS[0]), alpha=0.25, lw=1
-            )
-            for flagged, style in ((False, "o"), (True, "x")):
-                points = truth[missed == flagged], estimate[missed == flagged]
-                axes.plot(*points, style, color=COLOURS[flagged], markersize=3 + 2 * flagged)
+        truth, estimate, low, high = np.vstack([own[0]["auc points"] for own in records if own]).T
+        missed = (truth < low) | (truth > high)
+        axes.vlines(truth, low, high, np.where(missed, COLOURS[1], COLOURS[0]), alpha=0.25, lw=1)
+        for flagged, style in ((False, "o"), (True, "x")):
+            points = truth[missed == flagged], estimate[missed == flagged]
+            axes.plot(*points, style, color=COLOURS[flagged], markersize=3 + 2 * flagged)
         axes.set(title=name, xlabel="AUC against the truth", aspect="equal")
     panels[0].set(ylabel="Estimated AUC", xlim=(0.4, 1.01), ylim=(0.4, 1.01))
     return captioned(
         figure,
-        f"Every rater of {len(studies)} real studies. A cross is a 95% interval that misses.",
+        f"Every rater of {len(records)} real studies. A cross is a 95% interval that misses.",
     )

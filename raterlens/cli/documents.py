@@ -166,8 +166,8 @@ def _estimates(fit: "Fit", ci_prob: float) -> list[dict[str, Any]]:
     by_condition = fit.internals.bound.study.by_condition
     return [
         {
-            "quantity": fit.internals.bound.quantities[name].reported_as or name,
-            **dict.fromkeys((*by_condition, *_NULL_KEYS.get(name, ()))),
+            "quantity": fit.internals.quantities[name].reported_as or name,
+            **dict.fromkeys((*by_condition, *_NULL_KEYS.get(name.removeprefix("latent_"), ()))),
             **row,
         }
         for name, table in estimate_tables(fit, ci_prob).items()

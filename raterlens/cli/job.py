@@ -50,6 +50,7 @@ class Reading:
     positive_from: options.PositiveFrom = None
     truth: options.Truth = None
     truth_levels: options.TruthLevels = None
+    verified_by: options.VerifiedBy = None
     population: options.Population = None
     cluster: options.Cluster = None
     subject_covariates: options.SubjectCovariates = None

@@ -82,6 +82,10 @@ PositiveFrom = Annotated[
 
 Truth = Annotated[str | None, flag("Design", "True classes, empty where not verified.", "COL")]
 TruthLevels = Annotated[str | None, flag("Design", "The true classes, lowest first.", "C1,C2,...")]
+VerifiedBy = Annotated[
+    str | None,
+    flag("Design", "How the verified were picked: ratings (or at random), or class.", "HOW"),
+]
 Population = Annotated[str | None, flag("Design", "Groups with their own prevalence.", "COL")]
 Cluster = Annotated[
     str | None,
@@ -96,6 +100,9 @@ RaterCovariates = Annotated[Path | None, flag("Design", "A table by rater.", "FI
 
 Verdict = Annotated[
     str | None, model("Also score against a large panel's verdict, positive from here.", "LEVEL")
+]
+NoAllowance = Annotated[
+    bool, switch("Model", "The textbook model: take its classes as the truth.", "--no-allowance")
 ]
 Prevalence = Annotated[str, model("A range that you are 95% sure of, as 0.2,0.4.", "LOW,HIGH")]
 Condition = Annotated[

@@ -29,6 +29,7 @@ class Choices:
     rater_columns: Columns | None = None
     count: Columns | None = None
     truth: Hashable | None = None
+    verified_by: str | None = None
     population: Columns | None = None
     cluster: Columns | None = None
     ignore: Any = None
@@ -70,8 +71,11 @@ class Choices:
             )
         if self.unordered and several(self.off_scale):
             raise InputError(f"Labels with no order have no use for {option('off_scale')}.")
-        if self.truth_levels is not None and self.truth is None:
-            raise InputError(f"{option('truth_levels')} goes with {option('truth')}.")
+        for name in ("truth_levels", "verified_by"):
+            if getattr(self, name) is not None and self.truth is None:
+                raise InputError(f"{option(name)} goes with {option('truth')}.")
+        if self.verified_by is not None:
+            require_choice("verified_by", self.verified_by, ("ratings", "class"))
 
     @property
     def grouping(self) -> str | None:

@@ -40,6 +40,9 @@ class Codes:
     truth: Trait | None = None
     population: Trait | None = None
     cluster: Trait | None = None
+    # How the subjects with a truth were picked: by their "ratings", which includes at random, or by
+    # their "class". None if the user did not say.
+    verified_by: str | None = None
     # Each rater's own scale, if their lengths differ. `places_of` lays one on the longest.
     scales: tuple[tuple[str, ...], ...] = ()
     own_scales: tuple[OwnScale, ...] = ()  # as declared, whatever their lengths

@@ -45,12 +45,48 @@ def correlations(group: IntArray, x: np.ndarray, y: np.ndarray, groups: int = 0)
     return (xy - mx * my) / np.sqrt(np.where(variances > 1e-12, variances, np.nan))
 
 
-def relative_severity(ratings: Ratings) -> FloatArray:
-    """Each subject's mean rating, each rater's ratings being standardised first. 0 if unrated."""
+def _standardised(ratings: Ratings) -> FloatArray:
+    """Each rating, in standard deviations from its rater's mean."""
     codes, sizes = ratings.codes, np.bincount(ratings.codes.rater).clip(1)
     centred = codes.level - (np.bincount(codes.rater, codes.level) / sizes)[codes.rater]
-    sd = np.sqrt(np.bincount(codes.rater, centred**2) / sizes).clip(1e-9)[codes.rater]
-    totals = np.bincount(codes.subject, centred / sd, len(ratings.subjects))
+    return centred / np.sqrt(np.bincount(codes.rater, centred**2) / sizes).clip(1e-9)[codes.rater]
+
+
+def called_selectively(ratings: Ratings) -> BoolArray:
+    """By rater, whether the others' ratings clearly differ between the subjects seen and not seen.
+
+    They may differ in their mean, as for a confirming test, or in their variance, as for a reader
+    who settles disagreements.
+    """
+    codes, raters, scores = ratings.codes, len(ratings.raters), _standardised(ratings)
+    visits, visit = np.unique(codes.subject * raters + codes.rater, return_inverse=True)
+    subject, rater = np.divmod(visits, raters)
+    own = np.array([np.bincount(visit, scores**power) for power in range(3)])
+    whole = np.array([np.bincount(subject, sums) for sums in own])
+    selective = np.zeros(raters, dtype=bool)
+    for of_others, of_all in zip(_moments(whole[:, subject] - own), _moments(whole), strict=True):
+        known, all_known = np.isfinite(of_others), np.isfinite(of_all)
+        seen = np.bincount(rater, known, raters)
+        unseen = all_known.sum() - np.bincount(rater, all_known[subject], raters)
+        rest = np.nansum(of_all) - np.bincount(rater, np.nan_to_num(of_all)[subject], raters)
+        mean = np.bincount(rater, np.nan_to_num(of_others), raters) / seen.clip(1)
+        gap = np.abs(mean - rest / unseen.clip(1))
+        sd = np.sqrt(np.nanvar(np.concatenate([of_all, of_others, [0]])))
+        error = sd * np.sqrt(1 / seen.clip(1) + 1 / unseen.clip(1))
+        selective |= (np.minimum(seen, unseen) >= 10) & (gap > np.maximum(5 * error, sd / 2))
+    return selective
+
+
+def _moments(sums: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The mean and variance from the sums of the powers 0, 1 and 2. NaN where there are too few."""
+    count = np.where(sums[0] > 0.5, sums[0], np.nan)
+    mean = sums[1] / count
+    return mean, (sums[2] - count * mean**2) / np.where(count > 1.5, count - 1, np.nan)
+
+
+def relative_severity(ratings: Ratings) -> FloatArray:
+    """Each subject's mean rating, each rater's ratings being standardised first. 0 if unrated."""
+    totals = np.bincount(ratings.codes.subject, _standardised(ratings), len(ratings.subjects))
     return totals / ratings_per_subject(ratings).clip(1)
 
 

@@ -35,6 +35,7 @@ def pack(ratings: Ratings) -> tuple[dict[str, Any], dict[str, IntArray]]:
         labels["traits"][name] = {"labels": trait.labels, "declared": trait.declared}
         codes[name] = trait.codes
     labels["unordered"] = ratings.codes.unordered
+    labels["verified_by"] = ratings.codes.verified_by
     if ratings.codes.own_scales:
         labels["own_scales"] = [own._asdict() for own in ratings.codes.own_scales]
     if off := ratings.codes.off_scale:
@@ -87,6 +88,7 @@ def unpack(labels: Mapping[str, Any], codes: Mapping[str, np.ndarray]) -> Rating
             own_scales=own_scales,
             covariates=tuple(covariates),
             unordered=labels.get("unordered", False),
+            verified_by=labels.get("verified_by"),
             off_scale=off,
         ),
         warnings=tuple(Notice(**entry) for entry in labels["warnings"]),

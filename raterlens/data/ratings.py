@@ -150,7 +150,10 @@ class Ratings:
 def size_in_words(ratings: Ratings, rating: str = "rating", rater: str = "rater") -> str:
     """Such as "826 ratings of 118 subjects by 7 raters, on the scale 1, 2, 3, 4, 5"."""
     codes, levels, raters = ratings.codes, ratings.levels, len(ratings.raters)
-    scales = " and the scale ".join(listing(s, 30) for s in dict.fromkeys(codes.scales or [levels]))
+    most = 30 if codes.unordered or len("".join(levels)) < 200 else 3  # many bins have long names
+    scales = " and the scale ".join(
+        listing(s, most) for s in dict.fromkeys(codes.scales or [levels])
+    )
     scale = f"with the labels {scales}" if codes.unordered else f"on the scale {scales}"
     return (
         f"{counted(len(ratings), rating)} of {counted(len(ratings.subjects), 'subject')} by "

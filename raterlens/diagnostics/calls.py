@@ -34,7 +34,7 @@ def predictive_values(fit: Fit, prevalence: float, *, ci_prob: float = 0.95) -> 
 def differences(fit: Fit, quantity: str = "sensitivity", *, ci_prob: float = 0.95) -> pd.DataFrame:
     """Each rater's figure less each other's, with `chance_better`: that the first is the higher.
 
-    `quantity` is sensitivity, specificity, youden or auc. The chance needs a fit by nuts. Raters
+    `quantity` is sensitivity, specificity, youden or auc. The chance needs posterior draws. Raters
     are compared at the same threshold and condition, and a test's subgroups also with each other.
     """
     own = _of_two_classes(fit)
@@ -51,7 +51,7 @@ def differences(fit: Fit, quantity: str = "sensitivity", *, ci_prob: float = 0.9
     if sum(len(own) ** 2 for own in places) > 2 * _MOST_PAIRS:
         raise InputError(f"There are over {_MOST_PAIRS:,} pairs to compare.")
     first, second = (
-        np.array([pair for own in places for pair in combinations(own, 2)]).reshape(-1, 2).T
+        np.array([pair for own in places for pair in combinations(own, 2)], int).reshape(-1, 2).T
     )
     rows = {"rater": names.iloc[first].to_numpy(), "other": names.iloc[second].to_numpy()}
     rows |= {key: keys[key].iloc[first].to_numpy() for key in within}
@@ -63,14 +63,14 @@ def differences(fit: Fit, quantity: str = "sensitivity", *, ci_prob: float = 0.9
     index = pd.MultiIndex.from_frame(pd.DataFrame(rows))
     gap = replace(figure, compute=compute, support="real", entries=index)
     chance = np.full(len(index), np.nan)
-    if fit.method == "nuts":
-        gaps = compute(fit.internals.estimates.sample())
+    if fit.internals.has_posterior:
+        gaps = compute(fit.internals.reported.sample())
         chance = (np.sign(gaps) / 2 + 0.5).mean(axis=(0, 1))
     return fit.internals.summarise(gap, ci_prob).assign(chance_better=chance)
 
 
 def _of_two_classes(fit: Fit) -> dict[str, Quantity]:
-    if "ppv" not in (quantities := require_fit(fit).internals.bound.quantities):
+    if "ppv" not in (quantities := require_fit(fit).internals.quantities):
         raise InputError(
             "This needs a model with two classes, healthy and diseased, "
             f"which {fit.model!r} does not have."

@@ -289,7 +289,7 @@ def _answers(fits: dict[str, Fit], ci_prob: float) -> pd.DataFrame:
     for model, fit in fits.items():
         for name in fit.internals.bound.headline:
             quantity, table = (
-                fit.internals.bound.quantities[name],
+                fit.internals.quantities[name],
                 fit.summary(name, ci_prob=ci_prob),
             )
             table.index = quantity.flat_labels()

@@ -20,13 +20,13 @@ def compare_conditions(
 
     Rows are by `condition`, `other` and `readers`, who are "these" or those "in general". Beside
     the estimate and its interval, `chance_better` is the chance that the difference is above 0, and
-    `chance_no_worse` that it is above minus the `margin`. The chances need a fit by nuts.
+    `chance_no_worse` that it is above minus the `margin`. The chances need posterior draws.
 
     Args:
         fit: of an `AccuracyModel` with a `condition`.
         margin: by default the model's own. Without one, there is no `chance_no_worse`.
     """
-    quantities = require_fit(fit).internals.bound.quantities
+    quantities = require_fit(fit).internals.quantities
     if "mean_auc_difference" not in quantities:
         raise InputError(
             f"{fit.model!r} compares no conditions. Fit AccuracyModel with {option('condition')}."
@@ -36,9 +36,9 @@ def compare_conditions(
     limits = {"chance_better": 0.0} | ({} if margin is None else {"chance_no_worse": -margin})
 
     def chance_above(name: str, sign: int, limit: float) -> np.ndarray | float:
-        if fit.method != "nuts":
+        if not fit.internals.has_posterior:
             return np.nan
-        quantity, draws = quantities[name], fit.internals.estimates.sample()
+        quantity, draws = quantities[name], fit.internals.reported.sample()
         excess = sign * quantity.compute(draws) - limit
         above = (
             ndtr(excess / np.sqrt(quantity.variance(draws))) if quantity.variance else excess > 0

@@ -41,7 +41,7 @@ def reference_sensitivity(
         for label, model in models.items():
             result = refit(model, fit.ratings, method or fit.method, seed=fit.seed, progress=False)
             names = {name: name for name in result.internals.bound.headline}
-            if "overall_prevalence" in result.internals.bound.quantities:
+            if "overall_prevalence" in result.internals.quantities:
                 names["prevalence"] = "overall_prevalence"
             # The last row of each is that of the diseased class, or of the only threshold.
             rows = {k: result.summary(q, ci_prob=ci_prob).iloc[-1] for k, q in names.items()}

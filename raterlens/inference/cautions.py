@@ -8,7 +8,9 @@ from raterlens.common.arrays import FloatArray
 from raterlens.common.methods import uses_priors
 from raterlens.common.notices import Notice
 from raterlens.common.options import option
+from raterlens.correction.verification import contradiction_notices
 from raterlens.models.binding.bound import BoundModel
+from raterlens.results.correction import Correction
 from raterlens.results.estimates import Estimates
 
 INTEGRATION_TOLERANCE = 0.01  # in the log-likelihood of the whole study
@@ -16,12 +18,16 @@ OFTEN_REVERSED = 0.05  # the share of the draws whose classes are out of order
 _CHECKED_DRAWS, _SCORED_DRAWS = 20, 100
 
 
-def result_notices(bound: BoundModel, estimates: Estimates, method: str) -> list[Notice]:
+def result_notices(
+    bound: BoundModel, estimates: Estimates, method: str, correction: Correction | None
+) -> list[Notice]:
     def column(which: str, name: str) -> FloatArray:
         return estimates.summarise(bound.quantities[name], 0.95)[which]
 
     notices = bound.result_notices(partial(column, "estimate"), uses_priors(method))
     notices += bound.subject_notices(partial(_rough_chances, bound, estimates))
+    if bound.uses_truth and not correction and (bound.study.verified >= 0).any():
+        notices += contradiction_notices(bound, _rough_chances(bound.blind(), estimates))
     by_delta = estimates.delta_method_points and estimates.draws is None
     return notices + (bound.delta_notices(partial(column, "sd")) if by_delta else [])
 

@@ -18,8 +18,6 @@ from raterlens.results.estimates import Estimates
 from raterlens.results.request import Request
 
 _SAME_VALUE = 0.01
-_NEGLIGIBLE_SHARE = 0.001
-_CHECKED = {"prevalence": "shares of the classes", "rater_accuracy": "raters' accuracies"}
 
 
 def by_conjugate_em(bound: BoundModel, em: ConjugateEm, request: Request) -> Outcome:
@@ -45,12 +43,11 @@ def by_conjugate_em(bound: BoundModel, em: ConjugateEm, request: Request) -> Out
     elif with_prior and request.standard_errors:
         draws = em.draws_about(best, rng)
         draws = draws and bound.relabel(draws)
-        notices += _stray_mode_notices(bound, Estimates(best, draws)) if draws else []
     if draws is None and request.standard_errors:
         why = (
-            "The raters' matrices are too large for intervals"
+            "The raters' matrices are too large for the textbook model's intervals"
             if with_prior
-            else "EM gives no intervals"
+            else "EM gives the textbook model no intervals"
         )
         notices.append(
             Notice("no-standard-errors", f"{why}. {option('bootstrap', 200)} gives them.")
@@ -59,31 +56,6 @@ def by_conjugate_em(bound: BoundModel, em: ConjugateEm, request: Request) -> Out
     penalty = bound.space.n_free * np.log(np.count_nonzero(bound.informative))
     outcome = Outcome(Estimates(best, draws), modes, notices, log_likelihood)
     return replace(outcome, ic_hq=float(penalty - 2 * log_likelihood))
-
-
-def _stray_mode_notices(bound: BoundModel, estimates: Estimates) -> list[Notice]:
-    """Warn if an estimate at the mode lies outside the interval of the draws about it."""
-    sentences = []
-    for name, what in _CHECKED.items():
-        if (quantity := bound.quantities.get(name)) is None:
-            continue
-        table = estimates.summarise(quantity, 0.95)
-        estimate, lower, upper = (table[column] for column in ("estimate", "lower", "upper"))
-        beyond = np.nan_to_num(np.maximum(lower - estimate, estimate - upper))
-        if count := np.count_nonzero(beyond > _NEGLIGIBLE_SHARE):
-            worst = beyond.argmax()
-            sentences.append(
-                f"For {count:,} of the {len(beyond):,} {what}, the best fit lies outside the "
-                f'interval. The furthest is "{quantity.flat_labels()[worst]}", at '
-                f"{estimate[worst]:.3f} against {lower[worst]:.3f} to {upper[worst]:.3f}."
-            )
-    if not sentences:
-        return []
-    message = (
-        f"Some estimates are less sure than their intervals say. {' '.join(sentences)} "
-        "Take anything between such an estimate and its interval as plausible too."
-    )
-    return [Notice("narrow-intervals", message)]
 
 
 def _bootstrap(bound: BoundModel, em: ConjugateEm, best: Values, request: Request) -> Values:

@@ -15,6 +15,7 @@ from raterlens.common.notices import InputError, Notice, announce, require_choic
 from raterlens.common.options import option
 from raterlens.common.progress import progress_bar, tell
 from raterlens.common.workers import check_scheduler
+from raterlens.correction.verification import require_usable_truth
 from raterlens.data.ratings import Ratings, require_ratings
 from raterlens.data.reading.repeats import not_pooling
 from raterlens.inference import cautions
@@ -33,6 +34,7 @@ from raterlens.models.binding.model import (
     without_priors,
 )
 from raterlens.models.binding.stratum_checks import cluster_notices
+from raterlens.results.correction import Correction, correct
 from raterlens.results.estimates import Estimates
 from raterlens.results.fit import Fit
 from raterlens.results.internals import Internals, Optimum, package_versions
@@ -107,17 +109,19 @@ def fit_quietly(model: Model, ratings: Ratings, request: Request) -> Fit:
             "raters."
         )
 
-    notices = bound.design_notices(method)
+    notices = design_notices(bound, method)
     with threadpool_limits(1):  # the matrices are small, and idle BLAS threads slow the chains
         if method != "nuts" and (em := bound.em):
             notices += filter(None, [_unidentified(bound, method)])
             outcome, error = by_conjugate_em(bound, em, request), 0.0
+            request = replace(request, percentiles="spanning")  # a mode can lie outside its draws
         else:
             bound, outcome, error = _on_density(bound, request, notices)
+        correction = second_stage(bound, outcome.estimates, request)
 
     notices += outcome.notices
     notices += cautions.integration_notices(bound, error)
-    notices += cautions.result_notices(bound, outcome.estimates, method)
+    notices += cautions.result_notices(bound, outcome.estimates, method, correction)
     notices += cluster_notices(bound, method, bool(request.bootstrap) and not bound.space.n_effects)
     if not uses_priors(method) and model != without_priors(model):
         notices.append(
@@ -148,8 +152,22 @@ def fit_quietly(model: Model, ratings: Ratings, request: Request) -> Fit:
                 for mode in outcome.modes
             ),
             statistics=outcome.statistics,
+            correction=correction and correction.reindexed(bound, shown),
         ),
     )
+
+
+def design_notices(bound: BoundModel, method: str) -> list[Notice]:
+    """The model's own, once it is clear what any verified subjects stand for."""
+    require_usable_truth(bound)
+    return bound.design_notices(method)
+
+
+def second_stage(bound: BoundModel, estimates: Estimates, request: Request) -> Correction | None:
+    """With no subject verified it is all prior, and so `ml` and `mcem` then go without it."""
+    if bound.counting and (uses_priors(request.method) or (bound.study.verified >= 0).any()):
+        return correct(bound, estimates, request.seed)
+    return None
 
 
 def _on_density(

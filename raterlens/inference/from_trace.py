@@ -9,6 +9,7 @@ from raterlens.common.arrays import Values
 from raterlens.common.notices import InputError, Notice, announce, listing
 from raterlens.data.ratings import Ratings, require_ratings
 from raterlens.inference import cautions
+from raterlens.inference.fitting import design_notices, second_stage
 from raterlens.inference.identifiability import identifiability_notice
 from raterlens.inference.nuts.convergence import assess, convergence_notices
 from raterlens.models.binding.bound import BoundModel
@@ -61,14 +62,16 @@ def from_trace(model: Model, ratings: Ratings, trace: xr.DataTree) -> Fit:
     figures: dict[str, float | None] = {**convergence.figures()}
     if "diverging" not in statistics:
         figures["divergences"] = None
+    request = Request("nuts", draws=posterior.sizes["draw"], chains=posterior.sizes["chain"])
+    correction = second_stage(bound, estimates, request)
     notices = [
-        *bound.design_notices("nuts"),
+        *design_notices(bound, "nuts"),
         *_identifiability_notices(bound),
         *convergence_notices(bound, draws, convergence),
         *([] if "diverging" in statistics else [_DIVERGENCES_UNKNOWN]),
         *_order_notices(bound, draws),
         *cautions.integration_notices(bound, cautions.integration_error(bound, estimates)),
-        *cautions.result_notices(bound, estimates, "nuts"),
+        *cautions.result_notices(bound, estimates, "nuts", correction),
     ]
     announce(notices)
     return Fit(
@@ -81,12 +84,13 @@ def from_trace(model: Model, ratings: Ratings, trace: xr.DataTree) -> Fit:
         convergence=figures,
         warnings=(*ratings.warnings, *notices),
         internals=Internals(
-            request=Request("nuts", draws=posterior.sizes["draw"], chains=posterior.sizes["chain"]),
+            request=request,
             versions=package_versions(),
             bound=bound,
             estimates=estimates,
             statistics=statistics,
             extension=extension,
+            correction=correction,
         ),
     )
 

@@ -53,6 +53,9 @@ class Design:
     refinement: int = 0
     plain: bool = False  # whether the log density is the plain form, and not the kernel
     components: int = 1  # into how many each class has been `split`
+    # Subjects who were picked by their class say nothing of the prevalence. Their `populations` are
+    # their own plus this number, and in those rows every class has the weight 1. Else it is 0.
+    picked_offset: int = 0
 
     @property
     def kernel(self) -> str:
@@ -68,8 +71,9 @@ class Design:
         )
 
     def unverified(self) -> "Design":
-        """The design for new subjects, whose true class is not known."""
-        return replace(self, log_factors=np.zeros_like(self.log_factors))
+        """The design for new subjects, whose class is not known unless they are picked by it."""
+        picked = self.picked_offset > 0 and self.populations[:, None] >= self.picked_offset
+        return replace(self, log_factors=np.where(picked, self.log_factors, np.zeros(1)))
 
     def rule(self, patterns: Patterns) -> FloatArray:
         """The kernel's rule of integration."""

@@ -11,7 +11,7 @@ from raterlens.common.arrays import Tensor
 from raterlens.likelihood.design import Design
 from raterlens.likelihood.panel import Panel
 from raterlens.likelihood.random_variable import LatentClassProbitRV
-from raterlens.likelihood.terms import Terms, full_terms, with_mixture, with_slopes
+from raterlens.likelihood.terms import Terms, full_terms, with_mixture, with_picked, with_slopes
 
 
 class LatentClassProbit(pm.Discrete):
@@ -70,6 +70,8 @@ class LatentClassProbit(pm.Discrete):
         if design.views and "certain_share" not in absent:
             raise ValueError("A design with views takes no certain_share.")
         terms, design = full_terms(given, design), replace(design, panel=panel)
+        if design.picked_offset:
+            terms = with_picked(terms, design)
         if subject_mixture is not None:
             terms, design = with_mixture(terms, design, subject_mixture)
         if subject_slopes is not None:

@@ -54,6 +54,13 @@ def full_terms(given: Terms, design: Design) -> Terms:
     )
 
 
+def with_picked(terms: Terms, design: Design) -> Terms:
+    """Append the rows of the prevalence for subjects who were picked by their class."""
+    parts = terms.prevalence.reshape((-1, design.components)) + 1e-300
+    given_class = (parts / parts.sum(axis=-1, keepdims=True)).ravel()
+    return terms._replace(prevalence=pt.concatenate([terms.prevalence, given_class]))
+
+
 def with_mixture(terms: Terms, design: Design, shape: Tensor) -> tuple[Terms, Design]:
     """A subject effect that mixes two normals: each class becomes two, with normal effects."""
     weights, means, spread = mixture.components(shape)

@@ -16,7 +16,6 @@ from raterlens.models.binding.accuracy_by_condition import BoundAccuracyByCondit
 from raterlens.models.binding.model import Description, Model
 from raterlens.models.layout.classes import ClassLayout
 from raterlens.models.layout.structure import Structure
-from raterlens.models.parts.allowance import model_error
 from raterlens.models.parts.conditions import CONDITION_MEANINGS, condition_changes, view_effect
 from raterlens.models.parts.hyperparameters import log_range, logit_range
 from raterlens.models.parts.prevalence import prevalence_near_ratings, unless_fixed
@@ -24,11 +23,17 @@ from raterlens.models.parts.severity import (
     class_severity,
     in_both_classes,
     rater_cutpoints,
+    rater_insight,
     rater_loadings,
     stated_accuracies,
 )
-from raterlens.models.parts.strata import covariate_effects, with_clusters
-from raterlens.models.priors.stated import RATER_MEANINGS, STRATUM_MEANINGS, checked_range
+from raterlens.models.parts.strata import with_clusters
+from raterlens.models.priors.stated import (
+    ALLOWANCE_MEANING,
+    RATER_MEANINGS,
+    STRATUM_MEANINGS,
+    checked_range,
+)
 
 # 95% ranges, from 14 studies whose truth is known. `validation/learning.py` finds them.
 LEARNED = {
@@ -36,7 +41,6 @@ LEARNED = {
     "class_share": (0.14, 0.75),
     "sd_ratio": (0.42, 3.8),
 }
-ALLOWANCE = 0.45
 
 _BY_CONDITION = (
     ", with correlated severities under the conditions of reading, and partly pooled changes in "
@@ -57,7 +61,7 @@ class AccuracyModel(Model):
         verdict: the lowest level that counts as positive, to give accuracy against the verdict of a
             large panel too. On two levels it is the higher.
         prevalence: (low, high), a range that you are 95% sure of, in each population.
-        allowance: whether to allow for the model's own error. It fades as subjects are verified.
+        allowance: whether a second stage leads from the model's classes to the true ones.
         prevalence_covariates: columns that move a subject's odds of disease.
         baselines: for some of those, the reference category. It makes numbers categories too.
         condition: a column that says how each rating was made, such as on film or on screen. Each
@@ -92,8 +96,6 @@ class AccuracyModel(Model):
         super().__post_init__()
         self._freeze_names("prevalence_covariates")
         self._freeze_mapping("baselines")
-        if not isinstance(self.allowance, bool):
-            raise InputError(f"{argument('allowance')} is {self.allowance!r}; give True or False.")
         if self.verdict is not None:
             object.__setattr__(self, "verdict", as_text(self.verdict))
         if self.condition is not None:
@@ -129,46 +131,22 @@ class AccuracyModel(Model):
             share_mean, share_sd = logit_range(study, "class_share", LEARNED["class_share"])
             ratio_mean, ratio_sd = log_range(study, "sd_ratio", LEARNED["sd_ratio"])
 
-            # The classes that appear in the ratings are the true ones, plus an error.
-            # Sampling the apparent ones mixes better, and gives the true ones the priors above.
-            error = model_error(study, ALLOWANCE if self.allowance else None)
             dims = ("population",) if "population" in study.coords else ()
-            prevalence = pm.Normal(
-                "apparent_logit_prevalence",
-                prevalence_mean + error.prevalence,
-                prevalence_sd,
-                dims=dims,
-            )
-            share = pm.Normal(
-                "apparent_logit_share", share_mean + log_typical + error.share, share_sd
-            )
-            ratio = pm.Normal("apparent_log_ratio", ratio_mean + error.ratio, ratio_sd)
-
-            prevalence = unless_fixed(study, prevalence, error.prevalence)
-            share, ratio = share + change.share, ratio + change.ratio
-            odds = covariate_effects(study)
-            apparent = class_severity(
-                study, "apparent_", prevalence, share, ratio, error.insight, odds
-            )
-            true = class_severity(
-                study,
-                "",
-                prevalence - error.prevalence,
-                share - error.share + error.condition,
-                ratio - error.ratio,
-                error.insight + error.rater,
-                odds,
-            )
-            stated_accuracies(study, true, loading, cutpoints)
+            prevalence = pm.Normal("logit_prevalence", prevalence_mean, prevalence_sd, dims=dims)
+            share = pm.Normal("logit_share", share_mean + log_typical, share_sd) + change.share
+            ratio = pm.Normal("log_ratio", ratio_mean, ratio_sd) + change.ratio
+            insight = rater_insight(study, scale=0.45) if self.allowance else 0
+            severity = class_severity(study, unless_fixed(study, prevalence), share, ratio, insight)
+            stated_accuracies(study, severity, loading, cutpoints)
 
             # The class, and the severity within it, are summed and integrated out.
             slope = loading[..., None, :]
             LatentClassProbit(
                 "ratings",
-                prevalence=with_clusters(study, apparent.prevalence),
+                prevalence=with_clusters(study, severity.prevalence),
                 cutpoints=in_both_classes(study, cutpoints),
-                location=study.by_cell(slope * apparent.mean),
-                subject_scale=study.by_cell(slope * apparent.sd) * view.common,
+                location=study.by_cell(slope * severity.mean),
+                subject_scale=study.by_cell(slope * severity.sd) * view.common,
                 pair_scale=view.own,
                 design=study.design,
                 observed=study.observed,
@@ -191,7 +169,7 @@ class AccuracyModel(Model):
     def _prior_meanings(self) -> dict[str, str]:
         ranges = dict.fromkeys((*LEARNED, "loading"), "the two ends of a 95% range")
         scales = dict.fromkeys(("loading_spread", "rater_spread"), "one scale")
-        scales |= {"allowance": "one scale"} if self.allowance else {}
+        scales |= ALLOWANCE_MEANING if self.allowance else {}
         prevalence = {"prevalence": "the two parameters of a Beta for the share in class 1"}
         scales |= {} if self.condition is None else CONDITION_MEANINGS
         return prevalence | RATER_MEANINGS | ranges | scales | STRATUM_MEANINGS
@@ -202,7 +180,6 @@ class AccuracyModel(Model):
             method="a two-class latent trait model, in which each subject has one severity and "
             "each rater a loading and thresholds (after Uebersax and Grove 1993), with priors "
             "learned from 14 studies of known truth"
-            + (" and an allowance for the model's own error" if self.allowance else "")
             + ("" if self.condition is None else _BY_CONDITION),
             reference="Uebersax JS, Grove WM (1993). A latent trait finite mixture model for the "
             "analysis of rating agreement. Biometrics 49, 823-835.",

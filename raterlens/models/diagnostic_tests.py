@@ -23,7 +23,12 @@ from raterlens.models.parts.hyperparameters import prior
 from raterlens.models.parts.pairs import with_pairs
 from raterlens.models.parts.prevalence import class_prevalence
 from raterlens.models.parts.transforms import probits
-from raterlens.models.priors.stated import CLASS_MEANINGS, RATER_MEANINGS, STRATUM_MEANINGS
+from raterlens.models.priors.stated import (
+    ALLOWANCE_MEANING,
+    CLASS_MEANINGS,
+    RATER_MEANINGS,
+    STRATUM_MEANINGS,
+)
 
 SHARED_EFFECTS = ("none", "common", "by-test")
 
@@ -32,7 +37,7 @@ SHARED_EFFECTS = ("none", "common", "by-test")
 class DiagnosticTestModel(Model):
     """Each test has a sensitivity and a specificity. Errors are independent unless you say not.
 
-    Priors are flat unless you state others, and estimates under nuts are posterior medians.
+    Priors are flat unless you state others.
 
     Args:
         pairs: tests that err together, as [("A", "B")]. A third item, "diseased" or "healthy",
@@ -43,6 +48,8 @@ class DiagnosticTestModel(Model):
         prevalence_covariates: columns that move a subject's odds of disease.
         accuracy_by: for some tests, a column of subgroups, in each of which their accuracy differs.
         baselines: for some covariates, the reference category. It makes numbers categories too.
+        allowance: whether a second stage leads from the model's classes to the true ones. Without
+            it, this is the textbook model.
         priors: by name, in place of the defaults. {"fixed": 1} fixes a value.
 
     The parameters, as `simulate` takes them and `fit.parameters` gives them:
@@ -60,6 +67,7 @@ class DiagnosticTestModel(Model):
     prevalence_covariates: Sequence[str] = ()
     accuracy_by: Any = ()
     baselines: Any = ()
+    allowance: bool = True
 
     _name = "tests"
 
@@ -121,6 +129,7 @@ class DiagnosticTestModel(Model):
     def _prior_meanings(self) -> dict[str, str]:
         meanings = {"prevalence": CLASS_MEANINGS["prevalence"]} | RATER_MEANINGS | STRATUM_MEANINGS
         meanings |= {"covariance": "{ fixed = 0 }, by pair"} if self.pairs else {}
+        meanings |= ALLOWANCE_MEANING if self.allowance else {}
         return meanings | ({} if self.shared_effect == "none" else {"loading": "one scale"})
 
     def _describe(self) -> Description:

@@ -15,7 +15,7 @@ from raterlens.models.layout.labels import labels_in_use
 from raterlens.models.parts.hyperparameters import prior, prior_data
 from raterlens.models.parts.prevalence import class_prevalence
 from raterlens.models.parts.transforms import StickBreaking, probits
-from raterlens.models.priors.stated import CLASS_MEANINGS
+from raterlens.models.priors.stated import ALLOWANCE_MEANING, CLASS_MEANINGS
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -28,6 +28,8 @@ class LabelModel(Model):
         classes: by default there is one for each label, and it carries that label's name. Any
             other number makes it a plain latent class analysis, in which raters may have labels of
             their own, nothing is pooled, and classes are numbered from the commonest.
+        allowance: whether a second stage leads from the model's classes to the true ones. Without
+            it, this is the textbook model.
         priors: numbers by name, in place of the defaults.
 
     The parameters, as `simulate` takes them and `fit.parameters` gives them:
@@ -37,6 +39,7 @@ class LabelModel(Model):
     """
 
     classes: int | None = None
+    allowance: bool = True
 
     _name = "labels"
 
@@ -104,6 +107,7 @@ class LabelModel(Model):
             "prevalence": CLASS_MEANINGS["prevalence"],
             **dict.fromkeys(("skill", "liking"), "the shape of a Gamma with mean 1"),
             "pooling": "the mean of an exponential",
+            **(ALLOWANCE_MEANING if self.allowance else {}),
         }
 
     def _describe(self) -> Description:
@@ -113,4 +117,5 @@ class LabelModel(Model):
             "rater (after Dawid and Skene 1979)",
             reference="Dawid AP, Skene AM (1979). Maximum likelihood estimation of observer "
             "error-rates using the EM algorithm. Applied Statistics 28, 20-28.",
+            assumption="raters err independently",
         )

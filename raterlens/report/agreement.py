@@ -18,7 +18,7 @@ def agreement_section(evidence: Evidence) -> Section:
         rows = [
             [title, evidence.texts(fit, quantity)[0]]
             for quantity, title in wording.agreement_titles(levels).items()
-            if quantity in fit.internals.bound.quantities
+            if quantity in fit.internals.quantities
         ]
         caption = f"In the population of raters ({evidence.title(name)})"
         tables.append(Table(caption, ["Measure", "Estimate"], rows))

@@ -9,6 +9,7 @@ from raterlens.backend.precompile import precompile
 from raterlens.common.methods import uses_priors
 from raterlens.common.notices import InputError, Notice, listing, require_choice
 from raterlens.common.options import option
+from raterlens.correction.verification import require_usable_truth
 from raterlens.data.ratings import Ratings
 from raterlens.diagnostics.pair_search import rivals
 from raterlens.inference.identifiability import identifiability_notice
@@ -52,8 +53,10 @@ class Selection:
     prevalence_covariates: Sequence[str] = ()
     condition: str | None = None
     margin: float | None = None
+    no_allowance: bool = False
 
 
+_OF_ALL = ("models", "no_allowance")
 # The options that each kind of model takes. Giving one asks for the first kind that takes it.
 _OPTIONS_OF = {
     "accuracy": ("verdict", "prevalence", "prevalence_covariates", "condition", "margin"),
@@ -82,7 +85,7 @@ def candidates(
             or isinstance(model, _NEVER_SKIPPED)
             or ratings.codes.truth
         ):
-            bind(model, ratings)
+            require_usable_truth(bind(model, ratings))
     if ratings.ordered:  # before the checks of identifiability, which would compile in one process
         precompile("views" if selection.condition else "general", progress=False)
     models, skipped = _identified(models, ratings, selection)
@@ -94,7 +97,7 @@ def candidates(
 def _models(
     kinds: set[str], ratings: Ratings, selection: Selection, priors: Mapping[str, Any]
 ) -> dict[str, Model]:
-    models: dict[str, Model] = {}
+    models, allowance = dict[str, Model](), not selection.no_allowance
     if "tests" in kinds:
         models["tests"] = DiagnosticTestModel(
             pairs=selection.pair,
@@ -102,6 +105,7 @@ def _models(
             rules=selection.rule,
             accuracy_by=selection.accuracy_by,
             prevalence_covariates=selection.prevalence_covariates,
+            allowance=allowance,
         )
     if "accuracy" in kinds:
         models["accuracy"] = AccuracyModel(
@@ -109,11 +113,14 @@ def _models(
             prevalence=selection.prevalence,
             condition=selection.condition,
             margin=selection.margin,
+            allowance=allowance,
             prevalence_covariates=selection.prevalence_covariates,
         )
     if "labels" in kinds:
         counts = _by_classes("labels", selection.classes or [None])
-        models |= {name: LabelModel(classes=count) for name, count in counts.items()}
+        models |= {
+            name: LabelModel(classes=count, allowance=allowance) for name, count in counts.items()
+        }
     if "roc" in kinds:
         models |= _roc_models(ratings, selection, priors)
     if "agreement" in kinds:
@@ -201,7 +208,7 @@ def _kinds(
 ) -> set[str]:
     for kind in selection.models:
         require_choice("models", kind, list(MODELS))
-    made = [name for name, choice in vars(selection).items() if choice and name != "models"]
+    made = [name for name, choice in vars(selection).items() if choice and name not in _OF_ALL]
     kinds = set(selection.models) or _usual_kinds(ratings, selection, method)
     for name in made:
         users = [kind for kind, applicable in _OPTIONS_OF.items() if name in applicable]
@@ -225,6 +232,8 @@ def _usual_kinds(ratings: Ratings, selection: Selection, method: str) -> set[str
     codes, levels, with_prior = ratings.codes, len(ratings.levels), uses_priors(method)
     if not ratings.ordered:
         return {"labels"}
+    if len(ratings.raters) == 1:  # who is judged by the truth alone
+        return {"tests" if levels == 2 and not selection.condition else "accuracy"}
     if selection.condition:
         suits = {"agreement": not codes.scales, "accuracy": with_prior or codes.truth}
         return {kind for kind, suitable in suits.items() if suitable}

@@ -66,7 +66,7 @@ def auc_tables(fit: Fit, ci_prob: float) -> dict[str, Rows]:
         **_differences(fit, ci_prob),
         "Each reader's AUC": each_reader("auc"),
     }
-    if "verdict_auc" in fit.internals.bound.quantities:
+    if "verdict_auc" in fit.internals.quantities:
         title = "Each reader's AUC against a large panel's verdict under the same condition"
         tables[title] = each_reader("verdict_auc")
     return tables
@@ -74,7 +74,7 @@ def auc_tables(fit: Fit, ci_prob: float) -> dict[str, Rows]:
 
 def call_tables(fit: Fit, ci_prob: float) -> dict[str, Rows]:
     """By title. Sensitivity and specificity are at the verdict's level, or else at each."""
-    if "mean_sensitivity" not in fit.internals.bound.quantities:
+    if "mean_sensitivity" not in fit.internals.quantities:
         return {}
 
     def calls(pattern: str, first: str) -> Rows:

@@ -6,14 +6,14 @@ from raterlens.results.fit import Fit
 
 
 def odds_ratios(fit: Fit, ci_prob: float) -> dict[str, Rows]:
-    if "odds_ratio" not in fit.internals.bound.quantities:
+    if "odds_ratio" not in fit.internals.quantities:
         return {}
     rows = columns("Covariate", {"Odds ratio": fit.summary("odds_ratio", ci_prob=ci_prob)})
     return {"Odds of disease, against the reference or for one unit more": rows}
 
 
 def coefficients(fit: Fit, ci_prob: float, model_name: str) -> dict[str, Rows]:
-    if "coefficient" not in (quantities := fit.internals.bound.quantities):
+    if "coefficient" not in (quantities := fit.internals.quantities):
         return {}
     labels, table = (
         quantities["coefficient"].flat_labels(),

@@ -11,10 +11,21 @@ from raterlens.diagnostics.plots.priors import plot_priors
 from raterlens.diagnostics.plots.style import brief
 from raterlens.models.binding.model import description_of
 from raterlens.report.blocks import Block, Grid, Picture, Points, Section, Table, as_tables
-from raterlens.report.diagnostic_test_tables import tables_of_tests
+from raterlens.report.diagnostic_test_tables import (
+    DIFFERENCES,
+    assumption_of,
+    notes_on_tests,
+    tables_of_tests,
+)
 from raterlens.report.evidence import ROC_CURVES, TESTS, Evidence, reports
 from raterlens.report.rows import columns
-from raterlens.report.wording import own_warnings, share_in_class_one, with_interval
+from raterlens.report.wording import (
+    if_assumed,
+    own_warnings,
+    plausibly,
+    share_in_class_one,
+    with_interval,
+)
 from raterlens.results.fit import Fit, has_converged
 
 STARD = (
@@ -31,18 +42,25 @@ def answer(evidence: Evidence) -> str:
         ("sensitivity", "finds {} of the diseased"),
         ("specificity", "clears {} of the healthy"),
     ):
-        shares = by_name(evidence.summary(fit, name))["estimate"]
+        shares = (table := by_name(evidence.summary(fit, name)))["estimate"]
+        if len(table) == 1:
+            sentences.append(
+                f"{brief(table.index[0], 24)} {does.format(plausibly(table.iloc[0], '.0%'))}."
+            )
+            continue
         top, bottom = (brief(label, 24) for label in (shares.idxmax(), shares.idxmin()))
         best = does.format(f"{shares.max():.0%}")
         sentences.append(
             f"{name.capitalize()} is highest for {top}, which {best}, "
             f"and lowest for {bottom} ({shares.min():.0%})."
         )
-    shares = share_in_class_one(evidence.summary(fit, "prevalence"))["estimate"]
+    shares = (table := share_in_class_one(evidence.summary(fit, "prevalence")))["estimate"]
     ends = " to ".join(dict.fromkeys(f"{share:.0%}" for share in (shares.min(), shares.max())))
+    ends = ends if len(shares) > 1 else plausibly(table.iloc[0], ".0%")
     where = ", depending on the population" if len(shares) > 1 else ""
     sentences.append(f"About {ends} of subjects are diseased{where}.")
-    sentences.append(f"This assumes that {brief(description_of(fit.model).assumption, 90)}.")
+    if assumption_of(fit) and not fit.internals.is_counted:
+        sentences.append(f"This assumes that {brief(description_of(fit.model).assumption, 90)}.")
     return " ".join(sentences)
 
 
@@ -53,7 +71,7 @@ def finding(evidence: Evidence, tag: str, fit: Fit) -> str:
         figures.append(
             f"{name} is {listing([f'{with_interval(row, 2)} for {k}' for k, row in rows])}"
         )
-    return f"If {description_of(fit.model).assumption}{tag}, {'; '.join(figures)}."
+    return f"{if_assumed(fit)}{tag}, {'; '.join(figures)}."
 
 
 def cross_checks(evidence: Evidence) -> dict[str, Fit]:
@@ -85,15 +103,16 @@ def cross_check_finding(evidence: Evidence, fits: dict[str, Fit]) -> str:
 
 def sections(evidence: Evidence) -> list[Section]:
     fit = evidence.lead
-    tables = as_tables(tables_of_tests(fit, evidence.ci_prob))
+    tables = tables_of_tests(fit, evidence.ci_prob)
+    wide = as_tables({DIFFERENCES: tables.pop(DIFFERENCES)}) if DIFFERENCES in tables else []
     meaning = (
         "Sensitivity is the share of diseased subjects who test positive, and specificity the "
         "share of healthy ones who test negative. A predictive value is the chance that a result "
         "is right. A likelihood ratio (LR) is how much a result multiplies the odds of "
         f"disease. Brackets show {100 * evidence.ci_prob:g}% intervals."
     )
-    *narrow, differences = tables
-    each: list[Block] = [meaning, Grid(narrow), differences, *fit.internals.notes()]
+    notes = notes_on_tests(fit, evidence.ci_prob)
+    each: list[Block] = [meaning, Grid(as_tables(tables)), *wide, *notes]
     found = [Section("Each test", each, "raters")]
     checks = evidence.checks[evidence.lead_name]
     if "patterns" in checks:
@@ -107,7 +126,10 @@ def sections(evidence: Evidence) -> list[Section]:
         blocks.append(Section("The counts", [table], folded=True))
         found.append(Section("Observed and expected patterns of results", blocks, "patterns"))
     if fit.method == "nuts" and fit.internals.extension is None:
-        text = "Where the line is much like the grey shape, the figure comes from the prior."
+        text = (
+            "These are the textbook figures. Where the line is much like the grey shape, the "
+            "figure comes from the prior."
+        )
         picture = Picture("Each prior against its posterior", partial(plot_priors, fit))
         found.append(Section("What the results add to the priors", [text, picture], "priors"))
     return found
@@ -157,8 +179,11 @@ def checklist(evidence: Evidence) -> Section:
             *(note for note in ratings.notes if missing and "missing" in note),
         ],
         "Estimates": [
-            "They are posterior medians, with equal-tailed credible intervals. Convergence was "
-            "judged by R-hat and effective sample sizes, as above."
+            "They are counted against the true classes, after the second stage described "
+            "above. The latent class model's own are given beside them."
+            if fit.internals.is_counted
+            else "They are posterior medians, with equal-tailed credible intervals. Convergence "
+            "was judged by R-hat and effective sample sizes, as above."
             if sampled
             else f"They are by {fit.method}, as above."
         ],

@@ -106,7 +106,7 @@ class Evidence:
 
 def reports(fit: Fit, quantity: str) -> bool:
     """Whether a fit has this quantity. Those by condition of reading have sections of their own."""
-    found = fit.internals.bound.quantities.get(quantity)
+    found = fit.internals.quantities.get(quantity)
     return found is not None and "condition" not in found.labels
 
 

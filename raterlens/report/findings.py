@@ -18,7 +18,13 @@ from raterlens.report.evidence import (
     reports,
 )
 from raterlens.report.grave_warnings import gravest_warning
-from raterlens.report.wording import in_words, kappa_sentence, share_in_class_one, with_interval
+from raterlens.report.wording import (
+    if_assumed,
+    in_words,
+    kappa_sentence,
+    share_in_class_one,
+    with_interval,
+)
 from raterlens.results.fit import Fit, has_converged
 
 
@@ -70,12 +76,10 @@ def _of_any(evidence: Evidence, tag: str, fit: Fit) -> str:
 
 def _of_roc(evidence: Evidence, tag: str, fit: Fit) -> str:
     def mean(quantity: str) -> str:
-        return evidence.texts(fit, mean_over_raters(fit.internals.bound.quantities[quantity]))[0]
+        return evidence.texts(fit, mean_over_raters(fit.internals.quantities[quantity]))[0]
 
     auc = evidence.summary(fit, "auc")["estimate"]
-    sentence = (
-        f"If {description_of(fit.model).assumption}{tag}, the raters' AUCs average {mean('auc')}"
-    )
+    sentence = f"{if_assumed(fit)}{tag}, the raters' AUCs average {mean('auc')}"
     if auc.max() - auc.min() > 0.005:
         sentence += (
             f", from {auc.min():.2f} for {auc.idxmin()} to {auc.max():.2f} for {auc.idxmax()}"
@@ -88,8 +92,8 @@ def _of_roc(evidence: Evidence, tag: str, fit: Fit) -> str:
 
 
 def _of_labels(evidence: Evidence, tag: str, fit: Fit) -> str:
-    mean = evidence.texts(fit, mean_over_raters(fit.internals.bound.quantities[LABELS]))[0]
-    return f"If raters err independently{tag}, the share of right labels averages {mean}."
+    mean = evidence.texts(fit, mean_over_raters(fit.internals.quantities[LABELS]))[0]
+    return f"{if_assumed(fit)}{tag}, the share of right labels averages {mean}."
 
 
 def _prevalence(evidence: Evidence, fit: Fit) -> str:
@@ -108,7 +112,7 @@ def _of_experts(evidence: Evidence, tag: str, fit: Fit) -> str:
 
 
 def _of_staging(evidence: Evidence, tag: str, fit: Fit) -> str:
-    quantities, classes = fit.internals.bound.quantities, len(fit.internals.bound.coords["class"])
+    quantities, classes = fit.internals.quantities, len(fit.internals.bound.coords["class"])
     errors = "shared" if reports(fit, "subject_variance") else "independent"
     opening = (
         f"With {classes} true {'class' if classes == 1 else 'classes'} and {errors} errors{tag}"

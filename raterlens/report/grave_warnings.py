@@ -23,6 +23,10 @@ _GRAVE = {
         "Very little: a study of this design cannot give the answer, so assumptions do.",
         "",
     ),
+    "truth-contradicted": (
+        "Little: the confirmed results speak against these figures.",
+        "Use figures that are counted against the truth, as the warnings under Checks say.",
+    ),
     "fixed-value-contradicted": (
         "Little: the results speak against a value that you fixed.",
         "Let that value vary, and run it again.",

@@ -53,7 +53,14 @@ def _models(evidence: Evidence) -> str:
     lead, ratings = description_of(evidence.lead.model), evidence.ratings
     nouns = ("result", "test") if reports(evidence.lead, TESTS) else ()
     text = f"We analysed {size_in_words(ratings, *nouns)}, using {lead.method}."
-    if lead.assumption:
+    if evidence.lead.internals.is_counted:
+        text += (
+            " A second stage led from that model's classes to the true ones: a multinomial "
+            "regression with priors learned from studies of known truth, updated only by verified "
+            "subjects. Its figures are counts, with each unverified subject's class imputed, and "
+            "their intervals include a Bayesian bootstrap of the subjects."
+        )
+    elif lead.assumption:
         text += f" The main results assume that {lead.assumption}."
     described = (description_of(fit.model) for fit in evidence.leaders().values())
     if others := [other.method for other in described if other.family != lead.family]:
@@ -74,7 +81,8 @@ def _estimation(evidence: Evidence) -> str:
     fits = list(evidence.fits.values())
     methods = dict.fromkeys(map(_estimator, fits))
     kinds = dict.fromkeys(filter(None, map(wording.interval_kind, fits)))
-    text = f"Estimates are {' or '.join(methods)}"
+    first = "The first stage's estimates" if evidence.lead.internals.is_counted else "Estimates"
+    text = f"{first} are {' or '.join(methods)}"
     text += f", with {100 * evidence.ci_prob:g}% {' or '.join(kinds)} intervals." if kinds else "."
     if any(fit.method == "nuts" and reports(fit, TESTS) for fit in fits):
         text += " For the models of diagnostic tests they are posterior medians."

@@ -21,10 +21,10 @@ from raterlens.report.evidence import (
 )
 from raterlens.report.results import MOST_PANELS, by_rater, threshold_tables
 from raterlens.report.second_look import (
-    LABELS_OVERCONFIDENT,
     SURE_OF_CLASS,
     commonest_confusions,
     doubtful_subjects,
+    on_label_chances,
     second_look,
 )
 from raterlens.report.summary import Summary
@@ -81,7 +81,7 @@ def _raters(evidence: Evidence) -> list[Block]:
             f"{wording.TWO_ANSWERS} The share of subjects with a positive verdict is {share}.",
             table("Against the panel's verdict", wording.VERDICT),
         ]
-    elif reports(fit, SEVERITY):
+    elif reports(fit, SEVERITY) and len(raters) > 1:
         blocks.append(
             "These raters can also be scored against a verdict, if you name the lowest level that "
             f"counts as positive, with {option('verdict')}. {wording.TWO_ANSWERS}"
@@ -105,17 +105,21 @@ def _label_sections(evidence: Evidence) -> list[Section]:
         "Accuracy": evidence.texts(fit, LABELS),
         "Commonest mistake": commonest_confusions(fit),
     }
+    notes: list[Block] = []
+    if reports(fit, f"latent_{LABELS}"):
+        columns["Textbook accuracy"] = evidence.texts(fit, f"latent_{LABELS}")
+        notes.append(wording.beside_textbook(fit, LABELS, "accuracies", evidence.ci_prob))
     count, table = second_look(fit, _MOST_LOOKS)
     rows = [[k, label, f"{chance:.2f}", votes] for k, label, chance, votes in table.itertuples()]
     looks: list[Block] = [
         f"The label of {counted(count, 'subject')} is in doubt, or goes against the majority.",
-        LABELS_OVERCONFIDENT,
+        on_label_chances(fit),
     ]
     looks += (
         [Table("The least sure", ["Subject", "Label", "Chance", "Votes"], rows)] if rows else []
     )
     return [
-        Section("Each rater", [by_rater("", fit.ratings.raters, columns)], "raters"),
+        Section("Each rater", [by_rater("", fit.ratings.raters, columns), *notes], "raters"),
         Section("Worth another look", looks, "doubtful"),
     ]
 

@@ -140,7 +140,7 @@ def _publish(
     sections = [
         *opening_sections(evidence, summary),
         Section("How the answer moves under other assumptions", others, "assumptions"),
-        agreement_section(evidence),
+        *([agreement_section(evidence)] if len(evidence.ratings.raters) > 1 else []),
         scrutiny.data_section(evidence),
         methods_section(evidence, command),
     ]

@@ -28,4 +28,6 @@ def _figure(row: pd.Series) -> str:
         return "infinite"
     if row["sd"] < 1e-9:
         return f"{row['estimate']:z.3f} (fixed)"
+    if row["upper"] > _HUGE:
+        return f"{row['estimate']:.1f} ({row['lower']:.1f} or more)"
     return with_interval(row, 3 if row["estimate"] < 2 else 1)

@@ -10,13 +10,24 @@ from raterlens.report.evidence import AGAINST_EXPERTS, ROC_CURVES, STAGES, Evide
 from raterlens.results.fit import Fit
 
 # A subject is in doubt if its likeliest class, or unordered label, is less probable than this.
-SURE_OF_CLASS, SURE_OF_LABEL = 0.8, 0.9
-LABELS_OVERCONFIDENT = (
-    "These chances assume that raters err independently. On real crowds, labels given 90% or more "
-    "were right far less often than that, since hard items mislead many raters alike."
-)
+SURE_OF_CLASS = 0.8
 _MOST_SUBJECTS = 20
 _MOST_READINGS = 14
+
+
+def on_label_chances(fit: Fit) -> str:
+    """What the chances of unordered labels rest on."""
+    if not fit.internals.is_counted:
+        return (
+            "These chances assume that raters err independently. Hard items mislead many raters "
+            "alike, so they are too sure."
+        )
+    if (fit.internals.bound.study.verified >= 0).any():
+        return "The known answers set how sure these chances are."
+    return (
+        "These chances are as sure as those of past crowds turned out to be. Fifty known answers "
+        'would set them for this one, and "raterlens verify" picks the items.'
+    )
 
 
 def second_look(fit: Fit, most: int) -> tuple[int, pd.DataFrame]:
@@ -28,7 +39,7 @@ def second_look(fit: Fit, most: int) -> tuple[int, pd.DataFrame]:
     votes = np.zeros((len(chances), len(labels)), dtype=np.int64)
     np.add.at(votes, (codes.subject, codes.level), 1)
     best, sureness = chances.to_numpy().argmax(axis=1), chances.to_numpy().max(axis=1)
-    odd = sureness < SURE_OF_LABEL
+    odd = sureness < SURE_OF_CLASS
     if list(chances.columns) == list(labels):
         odd |= votes[np.arange(len(best)), best] < votes.max(axis=1)
     found = np.flatnonzero(odd & votes.any(axis=1) & (fit.internals.bound.study.verified < 0))
@@ -43,11 +54,13 @@ def second_look(fit: Fit, most: int) -> tuple[int, pd.DataFrame]:
 
 def commonest_confusions(fit: Fit) -> list[str]:
     """For each rater, the mistake that they make most often, in words."""
-    values, labels = fit.parameters, fit.ratings.levels
-    prevalence = np.atleast_2d(values["prevalence"]).mean(axis=0)
-    joint = values["misclassification"] * prevalence[:, None] * (1 - np.eye(len(labels)))
+    labels, internals = fit.ratings.levels, fit.internals
+    values = internals.reported.optimum or fit.parameters
+    prevalence = np.atleast_2d(internals.quantities["prevalence"].compute(values)).mean(axis=0)
+    matrices = internals.quantities["rater_misclassification"].compute(values)
+    joint = matrices * prevalence[:, None] * (1 - np.eye(len(labels)))
     true, given = np.divmod(joint.reshape(len(joint), -1).argmax(axis=1), len(labels))
-    shares = values["misclassification"][np.arange(len(joint)), true, given]
+    shares = matrices[np.arange(len(joint)), true, given]
     return [
         f"{labels[d]} as {labels[k]} ({x:.0%} of {labels[d]})"
         for d, k, x in zip(true, given, shares, strict=True)

@@ -15,7 +15,6 @@ from raterlens.report.evidence import (
     CONDITIONS,
     LABELS,
     ROC_CURVES,
-    SEVERITY,
     TESTS,
     Evidence,
     mean_over_raters,
@@ -123,14 +122,14 @@ def _fits_poorly(evidence: Evidence) -> bool:
 
 def _of_raters(evidence: Evidence) -> str:
     fit = evidence.lead
-    quantities = fit.internals.bound.quantities
+    quantities = fit.internals.quantities
     sentences = [WHAT_AUC_IS]
-    if reports(fit, "auc_difference"):
+    if len(fit.ratings.raters) > 1 and reports(fit, "auc_difference"):
         sentences.append(_ranking(evidence, ROC_CURVES))
     mean = evidence.summary(fit, mean_over_raters(quantities["auc"])).iloc[0]
     name = "overall_prevalence" if reports(fit, "overall_prevalence") else "prevalence"
     sentences += [
-        f"The raters' average is {plausibly(mean, '.2f')}.",
+        f"{_whose_score(fit)} is {plausibly(mean, '.2f')}.",
         f"About {plausibly(evidence.summary(fit, name).iloc[1], '.0%')} of subjects are diseased.",
     ]
     if reports(fit, "verdict_auc"):
@@ -140,30 +139,35 @@ def _of_raters(evidence: Evidence) -> str:
 
 
 def _of_labels(evidence: Evidence) -> str:
-    accuracy = evidence.lead.internals.bound.quantities[LABELS]
+    accuracy = evidence.lead.internals.quantities[LABELS]
     mean, doubtful = (
         evidence.summary(evidence.lead, mean_over_raters(accuracy)),
         second_look(evidence.lead, 0)[0],
     )
+    ranking = f"{_ranking(evidence, LABELS)} " if len(evidence.ratings.raters) > 1 else ""
     return (
-        f"The score is the share of a rater's labels that are right. {_ranking(evidence, LABELS)} "
-        f"The raters' average is {plausibly(mean.iloc[0], '.2f')}. The label of "
+        f"The score is the share of a rater's labels that are right. {ranking}"
+        f"{_whose_score(evidence.lead)} is {plausibly(mean.iloc[0], '.2f')}. The label of "
         f"{counted(doubtful, 'subject')} is worth another look."
     )
+
+
+def _whose_score(fit: Fit) -> str:
+    return "The raters' average" if len(fit.ratings.raters) > 1 else "This rater's score"
 
 
 def _ranking(evidence: Evidence, quantity: str) -> str:
     """Who is most accurate, and how sure that is."""
     fit = evidence.lead
     auc, scores = (
-        fit.internals.bound.quantities[quantity],
+        fit.internals.quantities[quantity],
         evidence.summary(fit, quantity)["estimate"],
     )
     best, second, *_ = order = np.argsort(-scores.to_numpy(), kind="stable")
     top, bottom = (f"{brief(scores.index[j], 24)} ({scores.iloc[j]:.2f})" for j in order[[0, -1]])
     name = brief(scores.index[best], 24)
-    if fit.method == "nuts":
-        first = (auc.compute(fit.internals.estimates.sample()).argmax(axis=-1) == best).mean()
+    if fit.internals.has_posterior:
+        first = (auc.compute(fit.internals.reported.sample()).argmax(axis=-1) == best).mean()
         if first > _CLEAR_WINNER:
             how = "clear"
         elif first > _LIKELY_WINNER:
@@ -188,16 +192,21 @@ def _usual_advice(evidence: Evidence) -> tuple[str, str]:
     if bound.study.verified_share > _MANY_VERIFIED:
         trust = f"Well, if the {counted(verified, 'confirmed result')} are right."
         return trust, "More subjects would narrow the ranges."
+    corrected = evidence.lead.internals.correction is not None
     basis = (
-        "the scores are inferred from the raters' agreement and from past studies"
-        if reports(evidence.lead, SEVERITY) or reports(evidence.lead, CONDITIONS)
+        "the ranges allow for shared errors as large as past studies had"
+        if corrected
         else "other assumptions could move these figures beyond the ranges shown"
     )
-    if verified:
+    if verified and corrected:
+        trust = f"Within the ranges, if the {counted(verified, 'confirmed result')} are right."
+    elif verified:
         trust = f"Moderately. Most subjects' true state is unconfirmed, so {basis}."
     else:
         trust = f"Only roughly. No subject's true state was confirmed, so {basis}."
-    if not (reports(evidence.lead, ROC_CURVES) or reports(evidence.lead, CONDITIONS)):
+    if bound.design.picked_offset:
+        return trust, "More confirmed results of each class would narrow the ranges."
+    if not (corrected or reports(evidence.lead, ROC_CURVES) or reports(evidence.lead, CONDITIONS)):
         return trust, "Confirm the true state of some subjects, chosen at random."
     count = min(max(20, verified), len(bound.study.verified) - verified)
     return trust, _VERIFY.format(f"{count:,} more" if verified else count)

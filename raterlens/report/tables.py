@@ -3,7 +3,6 @@
 import os
 from collections.abc import Callable, Mapping
 from functools import partial
-from math import prod
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -17,8 +16,6 @@ from raterlens.report import wording
 if TYPE_CHECKING:
     from raterlens.results.fit import Fit
 
-_MOST_PAIRED = 50  # raters
-MOST_LISTED = 1_000_000  # values of one quantity
 _FIGURES = ["estimate", "sd", "lower", "upper"]
 
 
@@ -49,15 +46,7 @@ def write_tables(
 
 
 def estimate_tables(fit: "Fit", ci_prob: float) -> dict[str, pd.DataFrame]:
-    """Of each quantity, but for the subjects' own and very long lists."""
-    return {
-        name: fit.summary(name, ci_prob=ci_prob)
-        for name, quantity in fit.internals.bound.quantities.items()
-        if quantity.listed
-        and "subject" not in quantity.labels
-        and not (quantity.pairwise and len(fit.ratings.raters) > _MOST_PAIRED)
-        and (quantity.pairwise or prod(map(len, quantity.labels.values())) <= MOST_LISTED)
-    }
+    return {name: fit.summary(name, ci_prob=ci_prob) for name in fit.internals.listed()}
 
 
 def score_table(

@@ -10,7 +10,7 @@ from raterlens.results.fit import has_converged
 
 _MODEL_TAKEN_AS_TRUE = (
     "Each model's intervals assume that the model is right, unless its notes say that they allow "
-    "for its own error."
+    "for subjects who mislead several raters."
 )
 _HEADLINE_CHECKS = (
     "correlation",
@@ -50,9 +50,12 @@ def limits(evidence: Evidence) -> list[str]:
         if fit.internals.extension is not None
     ]
     if any(fit.internals.bound.uses_truth for fit in evidence.fits.values()):
+        basis = (
+            "class alone" if evidence.ratings.codes.verified_by == "class" else "ratings at most"
+        )
         sentences.append(
             "The known truth is taken to be free of error, and the choice of whom to verify to "
-            "depend on the ratings at most. " + _MODEL_TAKEN_AS_TRUE
+            f"depend on the {basis}. {_MODEL_TAKEN_AS_TRUE}"
         )
     elif any("class" in fit.internals.bound.coords for fit in evidence.fits.values()):
         sentences.append(

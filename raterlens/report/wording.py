@@ -105,7 +105,7 @@ def accuracy_titles(fit: "Fit", deviation: bool = True) -> dict[str, str]:
     Without `deviation`, they are only those that every model with ROC curves has.
     """
     titles = {"auc": "AUC"}
-    if deviation and "auc_deviation" in fit.internals.bound.quantities:
+    if deviation and "auc_deviation" in fit.internals.quantities and len(fit.ratings.raters) > 1:
         titles["auc_deviation"] = "Above the mean by"
     if len(fit.ratings.levels) == 2:
         titles |= {"sensitivity": "Sensitivity", "specificity": "Specificity"}
@@ -156,18 +156,38 @@ def with_class_titles(fit: "Fit", table: Any) -> Any:
 
 def firmness(fit: "Fit") -> str:
     """Which of an `AccuracyModel`'s figures can be leant on."""
-    text = "How the raters differ is surer than how high they all score."
+    if len(fit.ratings.raters) == 1:
+        return "A lone rater's figures rest on the verified subjects."
+    sentences = ["How the raters differ is surer than how high they all score."]
     if uses_priors(fit.method) and (fit.internals.bound.study.verified < 0).any():
-        text += (
-            ' "Diseased" is a hidden state, and not one of the grades, so the scores borrow '
-            "from 14 published studies in which the truth was known. They are too high if all "
-            "raters share a blind spot, and can be too low where a grade defines the disease."
+        sentences.append(
+            '"Diseased" is a hidden state, and not one of the grades, so the scores borrow from '
+            "published studies in which the truth was known. If all raters share a blind spot, "
+            "the truth is near the low end of their ranges."
         )
-    return text
+    return " ".join(sentences)
+
+
+def beside_textbook(fit: "Fit", quantity: str, plural: str, ci_prob: float) -> str:
+    """How a quantity's figures, called `plural`, differ from the textbook model's on average."""
+    ours, latent = (fit.summary(name, ci_prob=ci_prob) for name in (quantity, f"latent_{quantity}"))
+    gap = (latent["estimate"] - ours["estimate"]).mean()
+    level = (
+        "about the same"
+        if abs(gap) < 0.005
+        else f"{abs(gap):.2f} {'higher' if gap > 0 else 'lower'}"
+    )
+    own_width, width = ((table["upper"] - table["lower"]).mean() for table in (ours, latent))
+    widths = f", and their intervals {width:.2f} wide against {own_width:.2f}"
+    widths = "" if math.isnan(width) else widths
+    return (
+        "The textbook figures take the classes that the model finds to be the true ones, and so "
+        f"count a shared error as a right answer. On average their {plural} are {level}{widths}."
+    )
 
 
 def interval_kind(fit: "Fit") -> str | None:
-    if fit.method == "nuts":
+    if fit.internals.has_posterior:
         return "credible"
     if fit.internals.estimates.draws:
         return "bootstrap" if fit.internals.request.bootstrap else "credible"
@@ -216,3 +236,13 @@ def own_warnings(fit: "Fit") -> list[Notice]:
 
 def first_sentence(message: str) -> str:
     return re.split(r"(?<=\.)\s(?=[A-Z0-9])", message, maxsplit=1)[0]
+
+
+def if_assumed(fit: "Fit") -> str:
+    """The opening of a sentence on what a model finds."""
+    from raterlens.models.binding.model import description_of  # `describe` needs no PyMC
+
+    assumed = description_of(fit.model).assumption
+    if fit.internals.is_counted:
+        return f"Starting from the view that {assumed}, and allowing for shared errors"
+    return f"If {assumed}"

@@ -8,7 +8,7 @@ import xarray as xr
 from raterlens import __version__
 from raterlens.common.arrays import Values
 from raterlens.models.binding.graph import OBSERVED
-from raterlens.results.estimates import REORDERING
+from raterlens.results.estimates import REORDERING, sample_shape
 from raterlens.results.internals import Internals
 
 _SAMPLE = ("chain", "draw")
@@ -21,11 +21,13 @@ def to_datatree(fit: Internals, pointwise: bool = True) -> xr.DataTree:
     """
     bound, estimates = fit.bound, fit.estimates
 
-    def with_quantities(values: Values) -> xr.Dataset:
+    def with_quantities(values: Values, counted: Values | None = None) -> xr.Dataset:
+        """The plain names are of the model's own classes, unless `counted` has the tallies."""
         variables = {name: ((*_SAMPLE, *bound.dims[name]), v) for name, v in values.items()}
-        for name, quantity in bound.quantities.items():
+        for name, quantity in (fit.quantities if counted else bound.quantities).items():
             if quantity.tracked:
-                variables[name] = ((*_SAMPLE, *quantity.labels), np.array(quantity.compute(values)))
+                source = counted if counted and name in fit.counted else values
+                variables[name] = ((*_SAMPLE, *quantity.labels), np.array(quantity.compute(source)))
         return _labelled(fit, variables).copy(deep=True)
 
     if estimates.optimum is None:
@@ -38,7 +40,9 @@ def to_datatree(fit: Internals, pointwise: bool = True) -> xr.DataTree:
         posterior = {name: value[None, None] for name, value in estimates.optimum.items()}
         resampled = estimates.draws if fit.request.bootstrap else None
         groups = {"bootstrap": with_quantities(resampled)} if resampled else {}
-    groups = {"posterior": with_quantities(posterior)} | groups
+    groups = {
+        "posterior": with_quantities(posterior, _tallies(fit, sample_shape(posterior)))
+    } | groups
     groups["posterior"].update((fit.extension or xr.Dataset()).copy(deep=True))
 
     if pointwise:
@@ -52,6 +56,20 @@ def to_datatree(fit: Internals, pointwise: bool = True) -> xr.DataTree:
     groups["observed_data"] = _labelled(fit, {OBSERVED: observed})
 
     return _tree(fit, groups)
+
+
+def _tallies(fit: Internals, shape: tuple[int, ...]) -> Values | None:
+    """The second stage's, by (chain, draw): its estimate, or its draws, repeated to fill them."""
+    if not fit.correction:
+        return None
+    if fit.estimates.optimum is not None:
+        return {name: value[None, None] for name, value in (fit.reported.optimum or {}).items()}
+    size = int(np.prod(shape))
+    places = np.arange(size).reshape(shape) * fit.reported.sample_size // size
+    return {
+        name: value.reshape(-1, *value.shape[2:])[places]
+        for name, value in fit.reported.sample().items()
+    }
 
 
 def to_compact_datatree(fit: Internals) -> xr.DataTree:

@@ -8,6 +8,7 @@ from scipy.special import expit, logit, ndtri
 
 from raterlens.common.arrays import FloatArray, Values
 from raterlens.common.workers import raise_if_stopped
+from raterlens.models.binding.bound import BoundModel
 from raterlens.models.quantities.quantity import Quantity
 from raterlens.results.request import Percentiles
 
@@ -79,6 +80,22 @@ class Estimates:
         """Those sets of parameters by (chain, draw), thinned evenly to about `most`."""
         return {name: thinned(value, most) for name, value in self._sample.items()}
 
+    def spread_out(self, bound: BoundModel, most: int, seed: int) -> Values | None:
+        """About `most` sets of parameters by (chain, draw), spread as widely as they are in doubt.
+
+        They are draws of the posterior or the bootstrap, or else of the delta method's normal.
+        None if the fit has no measure of that doubt, or if its raters are random.
+        """
+        if self.effects is None and self.draws is not None:
+            return {name: thinned(value, most) for name, value in self.draws.items()}
+        if self.effects is not None or not (self.delta_method_points and self.optimum):
+            return None
+        above, below = bound.to_free(self.delta_method_points)
+        scores = np.random.default_rng(seed).standard_normal((1, most, len(above)))
+        return bound.from_free(
+            bound.to_free(self.optimum) + scores @ (above - below) / (2 * DELTA_STEP)
+        )
+
     @property
     def sample_size(self) -> int:
         return int(np.prod(sample_shape(self._sample)))
@@ -109,7 +126,7 @@ class Estimates:
         self, quantity: Quantity, estimate: FloatArray, tails: FloatArray, rule: Percentiles
     ) -> tuple[FloatArray, FloatArray]:
         values = _by_draw(quantity.compute(self.draws or {}))
-        sd, ends = values.std(axis=0, ddof=1), np.quantile(values, tails, axis=0, method=rule)
+        sd, ends = _percentile_interval(values, estimate, tails, rule)
         if self.effects is not None:
             # With random raters the replicates are biased, so centre them on the estimate.
             power = 0.5 if quantity.support == "positive" else 1
@@ -117,6 +134,33 @@ class Estimates:
             ends = ends.clip(*_RANGES.get(quantity.support, (-np.inf, np.inf))) ** (1 / power)
         stuck = (quantity.support == "probability") & (ends[1] - ends[0] < _NO_SPREAD)
         return np.where(stuck, np.nan, sd), np.where(stuck, np.nan, ends)
+
+
+class CountedEstimates(Estimates):
+    """The second stage's tallies: as counted with the expected classes, and as posterior draws."""
+
+    @property
+    def _sample(self) -> Values:
+        return self.draws or {}
+
+    def _bootstrap(
+        self, quantity: Quantity, estimate: FloatArray, tails: FloatArray, rule: Percentiles
+    ) -> tuple[FloatArray, FloatArray]:
+        if quantity.reads and quantity.reads not in self._sample:
+            return np.full_like(estimate, np.nan), np.full((2, len(estimate)), np.nan)
+        values = _by_draw(quantity.compute(self._sample))
+        return _percentile_interval(values, estimate, tails, "spanning")
+
+
+def _percentile_interval(
+    values: FloatArray, estimate: FloatArray, tails: FloatArray, rule: Percentiles
+) -> tuple[FloatArray, FloatArray]:
+    """The standard deviation of values by (draw, figure), and the interval's two ends."""
+    sd = values.std(axis=0, ddof=1)
+    if rule != "spanning":
+        return sd, np.quantile(values, tails, axis=0, method=rule)
+    lower, upper = np.quantile(values, tails, axis=0, method="weibull")
+    return sd, np.stack([np.minimum(lower, estimate), np.maximum(upper, estimate)])
 
 
 def sample_shape(sample: Values) -> tuple[int, ...]:

@@ -61,16 +61,17 @@ class Fit(Shown):
     def summary(self, quantity: str | None = None, *, ci_prob: float = 0.95) -> pd.DataFrame:
         """`estimate`, `sd`, `lower` and `upper` of a quantity or parameter, by the user's labels.
 
-        Without a name, the headline quantities together. Under nuts the estimate is the posterior
-        mean, or the median of a ratio or in a `DiagnosticTestModel`, and the interval has equal
-        tails. Where a fit has no interval, it is NaN.
+        Without a name, the headline quantities together. After a second stage, the estimate is the
+        figure as one would count it, and `latent_` before a name gives the model's own. Otherwise,
+        under nuts, it is the posterior mean, or the median of a ratio or in a
+        `DiagnosticTestModel`. Intervals have equal tails. Where a fit has none, they are NaN.
         """
         if quantity is None:
             tables = {
                 name: self.summary(name, ci_prob=ci_prob) for name in self.internals.bound.headline
             }
             for name, table in tables.items():
-                table.index = self.internals.bound.quantities[name].flat_labels()
+                table.index = self.internals.quantities[name].flat_labels()
             return pd.concat(tables, names=["quantity", "label"])
         return self.internals.summary(quantity, ci_prob)
 
@@ -139,7 +140,7 @@ class Fit(Shown):
 
     @property
     def parameters(self) -> Values:
-        """The optimum, or the posterior mean, in the form that `model.simulate` takes."""
+        """The first stage's optimum, or posterior mean, in the form that `model.simulate` takes."""
         optimum, draws = self.internals.estimates.optimum, self.internals.estimates.draws or {}
         if optimum is not None:
             return {name: value.copy() for name, value in optimum.items()}

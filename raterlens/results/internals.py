@@ -4,8 +4,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property, reduce
 from importlib.metadata import version
+from math import prod
 from operator import itemgetter
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,14 +15,27 @@ from raterlens import __version__
 from raterlens.common.arrays import FloatArray, Values
 from raterlens.common.methods import uses_priors
 from raterlens.common.notices import require_choice, require_probability
+from raterlens.correction.stage import Stage, sets_wanted
 from raterlens.models.binding.bound import BoundModel
 from raterlens.models.quantities.quantity import Quantity
-from raterlens.results.estimates import Estimates, sample_shape, thinned
+from raterlens.results.correction import (
+    Correction,
+    first_stage_sets,
+    latent_quantities,
+    second_stage_note,
+)
+from raterlens.results.estimates import CountedEstimates, Estimates, sample_shape, thinned
 from raterlens.results.extension import NOTE, added_draws, added_quantity
 from raterlens.results.request import Request
 
 if TYPE_CHECKING:
     import xarray as xr
+
+
+SAVED_CI_PROB = 0.95
+_MOST_PAIRED = 50  # raters
+_MOST_LISTED = 1_000_000  # values of one quantity
+_COLUMNS = ["estimate", "sd", "lower", "upper"]
 
 
 class Optimum(NamedTuple):
@@ -39,6 +53,51 @@ class Internals:
     modes: tuple[Optimum, ...] = ()
     statistics: dict[str, np.ndarray] = field(default_factory=dict)  # the sampler's, by draw
     extension: "xr.Dataset | None" = None  # if it came by `from_trace`, the user's own variables
+    correction: Correction | None = None  # the second stage, if there was one
+    # Of a fit that was loaded, what it reported when it was saved: by quantity, the table of 95%
+    # intervals, and under "subjects" their chances.
+    saved: Mapping[str, FloatArray] = field(default_factory=dict)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Quantities are closures, which cannot be pickled, and so are made again."""
+        return {k: v for k, v in vars(self).items() if k not in ("quantities", "counted")}
+
+    @cached_property
+    def quantities(self) -> dict[str, Quantity]:
+        """Those that the fit reports, with the model's own beside any that are counted."""
+        own = self.bound.quantities
+        counted = {name: quantity for name, quantity in self.counted.items() if name in own}
+        return own | counted | latent_quantities(own, counted)
+
+    @cached_property
+    def counted(self) -> dict[str, Quantity]:
+        """The quantities that are functions of the second stage's estimates, if there are any."""
+        if not (self.correction and self.bound.counting):
+            return {}
+        counted, tallies = self.bound.counting.quantities, self.bound.counting.tallies
+        held = self.correction.estimates.optimum or self.correction.estimates.draws or {}
+        # A fit of an earlier format holds a few more figures, each under its own name.
+        more = {
+            name: replace(quantity, compute=itemgetter(name))
+            for name, quantity in (self._parameters() | self.bound.quantities).items()
+            if name in held and name not in tallies
+        }
+        return more | dict(counted)
+
+    @property
+    def reported(self) -> Estimates:
+        """The estimates of which the figures against the truth are functions."""
+        return self.correction.estimates if self.correction else self.estimates
+
+    @property
+    def is_counted(self) -> bool:
+        """Whether the figures are a second stage's counts."""
+        return isinstance(self.reported, CountedEstimates)
+
+    @property
+    def has_posterior(self) -> bool:
+        """Whether the `reported` estimates have draws, from which to take the chance of a claim."""
+        return self.request.method == "nuts" or self.is_counted
 
     @property
     def mode_values(self) -> Values:
@@ -50,44 +109,86 @@ class Internals:
         """Sentences on what the fit takes as given."""
         with_prior = uses_priors(self.request.method)
         notes = self.bound.coding_notes() + (self.bound.prior_notes() if with_prior else [])
+        if self.bound.has_second_stage:
+            notes.append(second_stage_note(self.bound, self.correction))
         return notes if self.extension is None else [*notes, NOTE]
+
+    def listed(self) -> list[str]:
+        """The quantities that JSON and exports give: not the subjects' own, nor very long lists."""
+        return [
+            name
+            for name, quantity in self.quantities.items()
+            if quantity.listed
+            and "subject" not in quantity.labels
+            and not (quantity.pairwise and len(self.bound.ratings.raters) > _MOST_PAIRED)
+            and (quantity.pairwise or prod(map(len, quantity.labels.values())) <= _MOST_LISTED)
+        ]
 
     def available(self) -> dict[str, Quantity]:
         """The reported quantities, and the parameters."""
-        bound = self.bound
-        available = dict(bound.quantities)
-        for parameter, dims in bound.dims.items():
-            labels = bound.study.labels(*dims)
-            support = bound.space.support(parameter)
+        own = self.bound.quantities
+        more = self._parameters() | self.counted
+        more |= latent_quantities(own, own) if self.bound.has_second_stage else {}
+        return self.quantities | {k: v for k, v in more.items() if k not in self.quantities}
+
+    def _parameters(self) -> dict[str, Quantity]:
+        bound, parameters = self.bound, {}
+        for name, dims in bound.dims.items():
+            labels, support = bound.study.labels(*dims), bound.space.support(name)
             individual = "rater" in dims and bound.space.n_effects > 0
-            quantity = Quantity(labels, itemgetter(parameter), support, individual=individual)
-            available.setdefault(parameter, quantity)
-        return available
+            parameters[name] = Quantity(labels, itemgetter(name), support, individual=individual)
+        return parameters
 
     def summary(self, name: str, ci_prob: float) -> pd.DataFrame:
         """Of a reported quantity, a parameter, or a variable that the user added."""
+        if (name, ci_prob) not in self._summaries:
+            self._summaries[name, ci_prob] = self._summary(name, ci_prob)
+        return self._summaries[name, ci_prob].copy()
+
+    def _summary(self, name: str, ci_prob: float) -> pd.DataFrame:
         available = self.available()
         require_choice("quantity", name, [*available, *map(str, self.extension or ())])
+        if name in self.saved and ci_prob == SAVED_CI_PROB:
+            return pd.DataFrame(self.saved[name], available[name].index(name), _COLUMNS)
         if name in available or self.extension is None:
-            return self.summarise(available[name], ci_prob, name)
-        added = replace(self, estimates=Estimates(draws=added_draws(self.extension)))
-        return added.summarise(added_quantity(self.extension, name), ci_prob, name)
+            estimates = self.reported if name in self.counted else self.estimates
+            return self.summarise(available[name], ci_prob, name, estimates)
+        added = Estimates(draws=added_draws(self.extension))
+        return self.summarise(added_quantity(self.extension, name), ci_prob, name, added)
 
-    def summarise(self, quantity: Quantity, ci_prob: float, name: str = "") -> pd.DataFrame:
+    def summarise(
+        self, quantity: Quantity, ci_prob: float, name: str = "", of: Estimates | None = None
+    ) -> pd.DataFrame:
+        """The quantity is a function of the `reported` estimates, unless others are given."""
         require_probability("ci_prob", ci_prob)
-        columns = self.estimates.summarise(quantity, ci_prob, self.request.percentiles)
+        columns = (of or self.reported).summarise(quantity, ci_prob, self.request.percentiles)
         return pd.DataFrame(columns, quantity.index(name))
 
     def subjects(self, ci_prob: float, verdict: bool = False) -> pd.DataFrame:
         bound = self.bound
         if "class" not in bound.coords and not verdict:
-            return self.summarise(bound.quantities["subject_effect"], ci_prob)
-        by_pattern = self._verdict_probabilities if verdict else self._class_probabilities
+            return self.summary("subject_effect", ci_prob)
+        if verdict:
+            chances = self._verdict_probabilities[bound.patterns.pattern_of]
+        elif self.correction:
+            chances = self.correction.chances
+        elif "subjects" in self.saved:
+            chances = self.saved["subjects"]
+        else:
+            chances = self._class_probabilities[bound.patterns.pattern_of]
         return pd.DataFrame(
-            by_pattern[bound.patterns.pattern_of],
+            chances,
             pd.Index(bound.ratings.subjects, name="subject"),
             pd.Index(bound.coords["class"], name="class"),
         )
+
+    def stage(self, joined: BoundModel | None = None) -> Stage:
+        """The second stage as it was run; or on the study `joined` by new subjects."""
+        most = self.correction.sets if self.correction else 0
+        sets = first_stage_sets(
+            self.bound, self.estimates, most or sets_wanted(self.bound), self.request.seed
+        )
+        return Stage(joined or self.bound, sets, self.bound.study)
 
     def log_likelihoods(self, most: int | None = None) -> FloatArray:
         """By (chain, draw, pattern), at about `most` posterior draws, or at the optimum."""
@@ -101,6 +202,10 @@ class Internals:
         if most not in kept:
             kept[most] = log_likelihoods(self.bound, estimates.sample(most))
         return kept[most]
+
+    @cached_property
+    def _summaries(self) -> dict[tuple[str, float], pd.DataFrame]:
+        return {}
 
     @cached_property
     def _kept_log_likelihoods(self) -> dict[int | None, FloatArray]:

@@ -4,6 +4,7 @@ Each draw of the fit gives the new prevalence a posterior, under a flat prior. T
 The new ratings do not feed back into the raters' accuracy, so a batch cannot bend it.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -14,11 +15,13 @@ from scipy.special import softmax
 from raterlens.common.arrays import FloatArray, Values
 from raterlens.common.notices import InputError, Notice, require_probability
 from raterlens.common.options import option
+from raterlens.correction.counting import MIXTURE
 from raterlens.data.ratings import Ratings
 from raterlens.data.rearranging import with_codes
 from raterlens.data.traits import Trait
 from raterlens.models.binding.bound import BoundModel
-from raterlens.results.estimates import DELTA_STEP, each_draw, thinned
+from raterlens.results import migrations
+from raterlens.results.estimates import each_draw
 from raterlens.results.internals import Internals
 from raterlens.results.scoring import joined
 
@@ -54,8 +57,8 @@ def new_batch(fit: Internals, new: Ratings, ci_prob: float) -> Batch:
 
     most = int(np.clip(_MOST_WORK / (len(patterns) * len(_GRID)), 100, _DRAWS))
     density, chances = np.zeros((len(counts), len(_GRID))), np.zeros(counts.shape)
-    for values in each_draw(_parameter_draws(fit, most)):
-        healthy, diseased = _given_each_class(both, values)[patterns].T
+    for chances_of_patterns in _in_each_true_class(fit, both, most):
+        healthy, diseased = chances_of_patterns[patterns].T
         part = diseased[:, None] * _GRID
         whole = (part + healthy[:, None] * (1 - _GRID)).clip(1e-300)
         own = softmax(counts @ np.log(whole) + np.log(np.diff(_EDGES)), axis=1)
@@ -87,26 +90,41 @@ def prevalence_notices(new: Ratings) -> list[Notice]:
     return [Notice("clusters-ignored", message)]
 
 
-def _parameter_draws(fit: Internals, most: int) -> Values:
-    """Draws of the posterior or the bootstrap, or else from the delta method's normal."""
-    estimates, bound = fit.estimates, fit.bound
-    if estimates.effects is None and estimates.draws is not None:
-        return {name: thinned(value, most) for name, value in estimates.draws.items()}
-    if estimates.effects is not None or not (estimates.delta_method_points and estimates.optimum):
+def _in_each_true_class(fit: Internals, both: BoundModel, most: int) -> Iterator[FloatArray]:
+    """For about `most` draws, each pattern's chance by (pattern, class), up to a factor."""
+    seed, correction = fit.request.seed, fit.correction
+    if (draws := fit.estimates.spread_out(fit.bound, most, seed)) is None:
         raise InputError(
             "A new prevalence must allow for the uncertainty in each rater's accuracy, and this "
             f"fit gives no measure of that. Fit again with {option('method', 'nuts')}."
         )
-    above, below = bound.to_free(estimates.delta_method_points)
-    scores = np.random.default_rng(fit.request.seed).standard_normal((1, most, len(above)))
-    return bound.from_free(
-        bound.to_free(estimates.optimum) + scores @ (above - below) / (2 * DELTA_STEP)
-    )
+    if not (correction and correction.coefficients is not None and both.counting):
+        draws |= (
+            migrations.severity_with_allowance(correction.estimates, most, seed)
+            if correction
+            else {}
+        )
+        yield from (_given_each_class(both, values) for values in each_draw(draws))
+        return
+
+    # A subject with one rating needs nothing but that rater's accuracy, as it was reported.
+    tally, pattern_of = both.counting.tallies["matrices"], both.patterns.pattern_of
+    alone = np.bincount(tally.subject)[tally.subject] == 1
+    patterns, first = np.unique(pattern_of[tally.subject[alone]], return_index=True)
+    rows, levels = tally.row[alone][first], tally.level[alone][first]
+    matrices, mixtures = (fit.reported.sample()[name][0] for name in ("matrices", MIXTURE))
+
+    sets = list((stage := fit.stage()).each_set())
+    set_of = stage.set_of(len(mixtures))
+    for draw in range(0, len(mixtures), -(-len(mixtures) // most)):
+        chances = _given_each_class(both, sets[set_of[draw]]) @ mixtures[draw].T
+        chances[patterns] = matrices[draw, rows, :, levels]
+        yield chances
 
 
 def _given_each_class(bound: BoundModel, values: Values) -> FloatArray:
     """By (pattern, class), its chance, up to a factor: the posterior at even odds."""
-    terms = bound.class_terms(values)
+    terms = bound.terms(values)
     parts = terms.prevalence.reshape(-1, 2, bound.design.components).clip(1e-300)
     even = terms._replace(prevalence=(parts / parts.sum(axis=-1, keepdims=True) / 2).ravel())
     posterior = bound.integrate(even, bound.patterns)[1][..., 0]

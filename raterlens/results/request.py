@@ -5,7 +5,8 @@ from typing import Any, Literal
 
 # NumPy's rules for the bootstrap's percentiles. By "weibull" the k-th of n replicates has
 # k / (n + 1) below it. By "linear" a 95% interval from 100 replicates holds only 93%.
-type Percentiles = Literal["weibull", "linear"]
+# "spanning" is "weibull", widened if need be to hold the estimate.
+type Percentiles = Literal["weibull", "linear", "spanning"]
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from raterlens.common.arrays import IntArray
+from raterlens.common.arrays import FloatArray, IntArray
 from raterlens.common.notices import InputError, announce, listing
 from raterlens.common.options import option
 from raterlens.data.choices import Choices, Source, several
@@ -15,9 +15,13 @@ from raterlens.data.codes import OwnScale
 from raterlens.data.covariates import Covariate
 from raterlens.data.ratings import Ratings, own_level_labels
 from raterlens.data.reading.assembly import assemble
+from raterlens.data.reading.grouping import cuts_of
 from raterlens.data.reading.labels import normalised
 from raterlens.data.table import key_of
 from raterlens.data.traits import Trait
+from raterlens.models.binding.bound import BoundModel
+from raterlens.results import migrations
+from raterlens.results.correction import Correction
 from raterlens.results.internals import Internals
 
 
@@ -28,7 +32,8 @@ def read_for(old: Ratings, source: Source, options: Mapping[str, Any]) -> Rating
         raise InputError(f"{listing(unknown)} is not an option of read_ratings.")
     choices = Choices(**options, known_raters=old.raters)
     if choices.levels is None and not choices.grouping:
-        choices = replace(choices, levels=old.levels)
+        cuts = cuts_of(old.levels) if len(old.raters) == 1 else []  # a lone rater's are automatic
+        choices = replace(choices, bins=cuts) if cuts else replace(choices, levels=old.levels)
     choices = replace(choices, unordered=choices.unordered or old.codes.unordered)
     choices = replace(choices, covariates=[*several(choices.covariates), *old.covariates])
     scales = list(old.codes.own_scales)
@@ -52,8 +57,20 @@ def score(fit: Internals, new: Ratings, ci_prob: float, verdict: bool) -> pd.Dat
     """
     old = fit.bound
     both = old.rebind(joined(old.ratings, new, "population" in old.coords), old.refinement)
-    table = replace(fit, bound=both).subjects(ci_prob, verdict)
+    correction = fit.correction
+    if correction and not verdict:
+        correction = replace(correction, chances=_true_chances(fit, correction, both))
+    table = replace(fit, bound=both, correction=correction, saved={}).subjects(ci_prob, verdict)
     return table.tail(len(new.subjects)).set_axis(pd.Index(new.subjects, name="subject"))
+
+
+def _true_chances(fit: Internals, correction: Correction, both: BoundModel) -> FloatArray:
+    """By (subject, class)."""
+    if correction.coefficients is None:
+        return migrations.chances_with_allowance(both, fit.estimates, correction.estimates)
+    stage = fit.stage(both)
+    total = sum(stage.each_block(lambda chances, _: chances.sum(axis=-1), correction.coefficients))
+    return np.asarray(total)[stage.kinds.of_subject] / correction.coefficients.shape[1]
 
 
 def joined(old: Ratings, new: Ratings, by_population: bool) -> Ratings:

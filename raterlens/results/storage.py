@@ -23,18 +23,17 @@ from raterlens.common.options import current_flags, option
 from raterlens.data import packing
 from raterlens.data.codes import TRAITS
 from raterlens.models.binding.bound import BoundModel
-from raterlens.models.binding.model import Model, as_fitted_by, bind_as_fitted, with_priors
-from raterlens.models.parts.effects import POOLED
-from raterlens.models.staging import StagingModel
-from raterlens.results import checksums
+from raterlens.models.binding.model import as_fitted_by, bind_as_fitted
+from raterlens.results import checksums, migrations
 from raterlens.results.catalogue import from_specification, to_specification
+from raterlens.results.correction import Correction
 from raterlens.results.datatree import to_compact_datatree, to_datatree
-from raterlens.results.estimates import Estimates
+from raterlens.results.estimates import CountedEstimates, Estimates
 from raterlens.results.fit import Fit
-from raterlens.results.internals import Internals, Optimum
+from raterlens.results.internals import SAVED_CI_PROB, Internals, Optimum
 from raterlens.results.request import Request
 
-FORMAT = 3
+FORMAT = 4
 
 _OURS = "raterlens"
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
@@ -120,6 +119,7 @@ def _groups(fit: Fit) -> dict[str, xr.Dataset]:
         "refinement": bound.refinement,
         "ratings": labels,
         **{name: getattr(fit, name) for name in _FIGURES},
+        "sets": fit.internals.correction and fit.internals.correction.sets,
         "convergence": dict(fit.convergence),
         "warnings": [asdict(notice) for notice in fit.warnings],
         "priors": {name: value.tolist() for name, value in bound.graph.hyperparameters().items()},
@@ -134,12 +134,39 @@ def _groups(fit: Fit) -> dict[str, xr.Dataset]:
     }
     if fit.internals.extension is not None:
         groups["extension"] = fit.internals.extension
-    parts = {_GROUP_OF.get(k, k): values for k, values in vars(fit.internals.estimates).items()}
-    for part, values in (parts | {"modes": fit.internals.mode_values}).items():
+    for part, values in (
+        _parts(fit.internals.estimates) | {"modes": fit.internals.mode_values}
+    ).items():
         if values:
             dims = {name: (*_LEADING[part], *bound.dims[name]) for name in values}
             groups[part] = xr.Dataset({name: (dims[name], v) for name, v in values.items()})
+
+    reported = {name: fit.summary(name, ci_prob=SAVED_CI_PROB) for name in fit.internals.listed()}
+    reported["subjects" if "class" in bound.coords else "subject_effect"] = fit.subjects()
+    groups["reported"] = _unlabelled({name: table.to_numpy() for name, table in reported.items()})
+    if correction := fit.internals.correction:
+        for part, values in _parts(correction.estimates).items():
+            groups[f"counted_{part}"] = _unlabelled(values)
+        if correction.coefficients is not None:
+            groups["second_stage"] = _unlabelled({"coefficients": correction.coefficients})
     return groups
+
+
+def _parts(estimates: Estimates) -> dict[str, Values]:
+    """By the name of their group."""
+    return {_GROUP_OF.get(name, name): part for name, part in vars(estimates).items() if part}
+
+
+def _estimates[E: Estimates](kind: type[E], parts: dict[str, Values]) -> E:
+    return kind(**{f.name: parts.get(_GROUP_OF.get(f.name, f.name)) for f in fields(Estimates)})
+
+
+def _unlabelled(arrays: Values) -> xr.Dataset:
+    """An axis is named for its length, since HDF5 spends time and room on each name."""
+    variables = {}
+    for name, array in arrays.items():
+        variables[name] = [f"axis_{i}_of_{size}" for i, size in enumerate(array.shape)], array
+    return xr.Dataset(variables)
 
 
 def _rebuild(tree: Any) -> Fit:
@@ -149,19 +176,29 @@ def _rebuild(tree: Any) -> Fit:
     header = json.loads(ours.attrs["header"])
     _require_numbers(header)
     ratings = packing.unpack(header["ratings"], _arrays(ours["ratings"]))
-    model = from_specification(header["model"])
-    modelled = as_fitted_by(header["request"]["method"], ratings)
+    version, modelled = (
+        tree.attrs["raterlens_format"],
+        as_fitted_by(header["request"]["method"], ratings),
+    )
+    model = from_specification(migrations.specification(header["model"], version))
     priors = {name: np.array(numbers, dtype=float) for name, numbers in header["priors"].items()}
-    if tree.attrs["raterlens_format"] == 1:
-        priors = _priors_of_format_1(priors, len(ratings.levels))
-    bound = bind_as_fitted(_as_pooled_then(model, priors), modelled, header["refinement"])
+    priors = migrations.priors(priors, version, len(ratings.levels))
+    bound = bind_as_fitted(migrations.as_pooled_then(model, priors), modelled, header["refinement"])
     bound.graph.set_hyperparameters(priors)  # the defaults may have changed since
 
-    parts = {
-        part: _values(ours[part], bound, len(_LEADING[part])) for part in _LEADING if part in ours
+    saved = _arrays(ours["reported"]) if "reported" in ours else {}
+    parts = {part: _arrays(ours[part]) for part in _LEADING if part in ours}
+    counted = {
+        part: _arrays(ours[f"counted_{part}"]) for part in _LEADING if f"counted_{part}" in ours
     }
-    if tree.attrs.get(checksums.COMPACT):
-        parts["draws"] = bound.graph.with_derived(_arrays(tree["posterior"]))
+    if compact := tree.attrs.get(checksums.COMPACT):
+        parts["draws"] = _arrays(tree["posterior"])
+    for part, values in parts.items():
+        if migrations.has_apparent_classes(values):
+            parts[part], counted[part] = migrations.both_stages(bound, values, priors)
+        elif compact and part == "draws":
+            parts[part] = bound.graph.with_derived(values)
+        _require_shapes(parts[part], bound, len(_LEADING[part]))
     if "optimum" not in parts and "draws" not in parts:
         raise ValueError("it holds no estimates")
     for values in (parts.get("optimum", {}), parts.get("draws", {})):
@@ -171,6 +208,18 @@ def _rebuild(tree: Any) -> Fit:
         Optimum(log_density, starts, {name: value[i] for name, value in parts["modes"].items()})
         for i, (log_density, starts) in enumerate(header["modes"])
     )
+    estimates, correction = _estimates(Estimates, parts), None
+    if "second_stage" in ours:
+        correction = Correction(
+            estimates=_estimates(CountedEstimates, counted),
+            chances=saved["subjects"],
+            coefficients=ours["second_stage"]["coefficients"].to_numpy(),
+            sets=header["sets"],
+        )
+    elif any(counted.values()):
+        true = _estimates(Estimates, counted)
+        chances = migrations.chances_with_allowance(bound, estimates, true)
+        correction = Correction(estimates=true, chances=chances)
     trace = header["trace"] and pd.DataFrame(header["trace"]).set_index(["start", "iteration"])
     return Fit(
         model=model,
@@ -183,9 +232,9 @@ def _rebuild(tree: Any) -> Fit:
             request=Request(**header["request"], percentiles=header.get("percentiles", "linear")),
             versions=header["versions"],
             bound=bound,
-            estimates=Estimates(
-                **{f.name: parts.get(_GROUP_OF.get(f.name, f.name)) for f in fields(Estimates)}
-            ),
+            estimates=estimates,
+            correction=correction,
+            saved=saved,
             modes=modes,
             statistics=_arrays(tree["sample_stats"]) if "sample_stats" in tree else {},
             extension=ours["extension"].to_dataset().load() if "extension" in ours else None,
@@ -203,35 +252,15 @@ def _require_numbers(header: dict[str, Any]) -> None:
         raise ValueError("a prior is not a number")
 
 
-def _priors_of_format_1(priors: Values, levels: int) -> Values:
-    """It kept pooled raters' spread as one more column of their concentrations."""
-    both = priors["level_probabilities"]
-    if both.shape[-1] == levels:
-        return priors
-    return priors | {"level_probabilities": both[..., :-1], "rater_spread": both[:, 0, -1]}
-
-
-def _as_pooled_then(model: Model, priors: Values) -> Model:
-    """Stages' scales are pooled by default. A fit that did not pool them states their priors."""
-    if not isinstance(model, StagingModel):
-        return model
-    apart = [
-        n for n in ("subject_scale", "rater_scale") if n in priors and n + POOLED not in priors
-    ]
-    return with_priors(model, {name: priors[name] for name in apart if priors[name].size > 2})
-
-
 def _arrays(group: Any) -> dict[str, np.ndarray]:
     return {name: variable.to_numpy() for name, variable in group.data_vars.items()}
 
 
-def _values(group: Any, bound: BoundModel, leading: int) -> Values:
-    """Read a group of parameters. The compiled likelihood trusts shapes, so check them here."""
-    arrays = _arrays(group)
+def _require_shapes(arrays: Values, bound: BoundModel, leading: int) -> None:
+    """Of a group of parameters. The compiled likelihood trusts them, so check them here."""
     for name, dims in bound.dims.items():
         if arrays[name].shape[leading:] != tuple(len(bound.coords[dim]) for dim in dims):
             raise ValueError(f"{name} has the wrong shape")
     shapes = {array.shape[:leading] for array in arrays.values()}
     if len(shapes) > 1 or any(0 in shape for shape in shapes):
         raise ValueError("its parameters have unlike numbers of draws")
-    return arrays

@@ -52,7 +52,7 @@ class Recipe:
         return {"replicate": number, "fits": fits, "extras": extras}
 
     def _figures(self, fit: Fit) -> Record:
-        reported, rows = fit.internals.bound.quantities, []
+        reported, rows = fit.internals.quantities, []
         for name in self.quantities or fit.internals.bound.headline:
             if name in reported:
                 table = fit.summary(name, ci_prob=self.ci_prob).to_numpy().tolist()

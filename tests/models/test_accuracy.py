@@ -137,19 +137,6 @@ def test_a_range_or_a_stated_prior_is_followed():
 
 
 @slow
-def test_the_allowance_widens_the_intervals_says_so_and_fades():
-    def fit(verified, **options):
-        model = rl.AccuracyModel(**options)
-        plain = SEVERITY | {"class_share": 0.85}  # so that the ratings fix the apparent classes
-        ratings = model.simulate(plain, subjects=3000, raters=5, verified=verified, seed=0)
-        return rl.fit(model, ratings, "map", starts=2)
-
-    extra = [width(fit(v), "auc") - width(fit(v, allowance=False), "auc") for v in (0, 0.3, 1)]
-    assert extra[0] > extra[1] > abs(extra[2])
-    assert "allowance for the model's own error" in repr(fit(0))
-    assert "24% of it is left" in " ".join(repr(fit(0.3)).split())
-
-
 @pytest.mark.parametrize("method", ["ml", "mcem"])
 def test_likelihood_methods_refuse_unless_enough_is_verified(method):
     with pytest.raises(rl.InputError, match=r"only the priors say.*there are 0 and 0"):
@@ -235,9 +222,12 @@ def test_the_command(cli, tmp_path):
     )
     document = json.loads(cli("accuracy", study, *flags, *outputs, "--json").out)
     reported = {row["quantity"] for row in document["estimates"]}
-    roc = {*rl.fit(rl.RocModel(), two_groups(), "map", starts=1).internals.bound.quantities}
+    roc = {*rl.fit(rl.RocModel(), two_groups(), "map", starts=1).internals.quantities}
     verdict = {f"verdict_{name}" for name in ("auc", "sensitivity", "specificity", "prevalence")}
-    assert reported == roc | verdict | {"mean_auc", "auc_deviation"}
+    latent = {
+        f"latent_{n}" for n in ("auc", "mean_auc", "sensitivity", "specificity", "prevalence")
+    }
+    assert reported == roc | verdict | latent | {"mean_auc", "auc_deviation"}
     cli("score", tmp_path / "f.nc", study, "--scores", tmp_path / "b.csv")
     own, scored = (pd.read_csv(tmp_path / name) for name in ("a.csv", "b.csv"))
     assert list(own) == ["subject", "class", "p_no", "p_yes", "verdict_probability"]

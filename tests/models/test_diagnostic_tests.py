@@ -157,7 +157,7 @@ def assert_printed(table, printed):
 
 @pytest.fixture(scope="module")
 def carp():
-    return fit(Assays(pairs=[("Q1G", "Q2N")]), rl.datasets.load("carp"), "nuts")
+    return fit(Assays(pairs=[("Q1G", "Q2N")], allowance=False), rl.datasets.load("carp"), "nuts")
 
 
 def test_the_carp_study(carp):
@@ -217,7 +217,9 @@ def test_the_covid_study():
         COVID, columns=["week", "study", "PCR+/LFIA+", "PCR+/LFIA-", "PCR-/LFIA+", "PCR-/LFIA-"]
     )
     priors = {"specificity": {"PCR": (426.36, 4.64), "LFIA": (108.19, 2.53)}}
-    model = Assays(pairs=[("PCR", "LFIA")], accuracy_by={"LFIA": "week"}, priors=priors)
+    model = Assays(
+        pairs=[("PCR", "LFIA")], accuracy_by={"LFIA": "week"}, priors=priors, allowance=False
+    )
     result = fit(model, rl.read_ratings(table), "nuts")
     assert codes(result) == ["not-identified"]
     assert_printed(result.summary("sensitivity"), [(0.70, 0.65, 0.75), (0.38,), (0.78,), (0.93,)])

@@ -126,8 +126,11 @@ def test_a_rater_who_gives_one_label_throughout_is_named_after_few_ratings():
 
 def test_no_result_depends_on_the_order_or_the_names_of_the_labels():
     names = dict(zip(ANIMALS, "bdca", strict=True))
-    renamed = rl.fit(rl.LabelModel(), read(simulated()[0].map(names.get)), "map")
-    assert_allclose(renamed.subjects()[[*names.values()]], by_map().subjects()[ANIMALS], atol=1e-9)
+    both = read(), read(simulated()[0].map(names.get))
+    # The second stage's chances are means over random draws.
+    for allowance, noise in ((False, 1e-9), (True, 0.03)):
+        fit, renamed = (rl.fit(rl.LabelModel(allowance=allowance), own, "map") for own in both)
+        assert_allclose(renamed.subjects()[[*names.values()]], fit.subjects()[ANIMALS], atol=noise)
 
 
 @slow
@@ -202,7 +205,13 @@ def test_the_command_saves_scores_and_describes(cli, tmp_path):
     )
     document = json.loads(cli("labels", study, "--method", "map", *outputs, "--json").out)
     reported = {row["quantity"] for row in document["estimates"]}
-    assert reported == {"prevalence", "rater_accuracy", "rater_misclassification"}
+    assert reported == {
+        "prevalence",
+        "rater_accuracy",
+        "rater_misclassification",
+        "latent_prevalence",
+        "latent_rater_accuracy",
+    }
     cli("score", tmp_path / "f.nc", study, "--scores", tmp_path / "b.csv")
     own, scored = (pd.read_csv(tmp_path / name) for name in ("a.csv", "b.csv"))
     assert list(own) == ["subject", "class", "p_cat", "p_cow", "p_dog", "p_horse"]
@@ -233,21 +242,20 @@ def test_the_table_counts_have_the_mean_of_their_sum_of_chances():
     assert_allclose(drawn.mean(axis=0).ravel(), expected, atol=4 * drawn.std(axis=0).max() / 63)
 
 
-def test_a_mode_outside_its_own_interval_is_warned_of(monkeypatch):
+def test_a_share_lies_inside_its_own_interval(monkeypatch):
     def elsewhere(em, mode, rng):
         draws = real(em, mode, rng)
         return draws | {"prevalence": rng.dirichlet(np.full(4, 5000), (1, 300))}
 
-    assert "narrow-intervals" not in [notice.code for notice in by_map().warnings]
     real = label_em.LabelEm.draws_about
     monkeypatch.setattr(label_em.LabelEm, "draws_about", elsewhere)
     fit = rl.fit(rl.LabelModel(), read(), "map")
-    (warning,) = (notice for notice in fit.warnings if notice.code == "narrow-intervals")
-    assert "shares of the classes" in warning.message
-    assert "against 0.24" in warning.message
+    table = fit.summary("latent_prevalence")
+    assert table.eval("lower <= estimate <= upper").all()
+    assert table.eval("estimate == lower or estimate == upper").any()
 
 
-def test_an_accuracy_outside_its_own_interval_is_warned_of(monkeypatch):
+def test_an_accuracy_lies_inside_its_own_interval(monkeypatch):
     def first_rater_guesses(em, mode, rng):
         draws = real(em, mode, rng)
         draws["misclassification"][:, :, 0] = rng.dirichlet(np.full(4, 500), (1, 300, 4))
@@ -256,6 +264,6 @@ def test_an_accuracy_outside_its_own_interval_is_warned_of(monkeypatch):
     real = label_em.LabelEm.draws_about
     monkeypatch.setattr(label_em.LabelEm, "draws_about", first_rater_guesses)
     fit = rl.fit(rl.LabelModel(), read(), "map")
-    (warning,) = (notice for notice in fit.warnings if notice.code == "narrow-intervals")
-    assert f"For 1 of the {len(fit.ratings.raters)} raters' accuracies" in warning.message
-    assert f'"{fit.ratings.raters[0]}"' in warning.message
+
+    row = fit.summary("latent_rater_accuracy").iloc[0]
+    assert row["lower"] < 0.3 < row["estimate"] == row["upper"]

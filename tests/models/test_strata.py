@@ -85,8 +85,7 @@ def test_a_clusters_prevalence_is_the_mean_over_its_own_subjects(kind, monkeypat
         bound = bind(rl.AccuracyModel(prevalence_covariates="age", priors=priors), ratings)
         values = at(
             bound,
-            apparent_logit_prevalence=2 if priors else BASELINE + 0.3,
-            prevalence_error=0.3,
+            logit_prevalence=2 if priors else BASELINE,
             prevalence_coefficient=[SLOPE],
             **herds,
         )
@@ -124,10 +123,8 @@ def test_the_notes_say_that_a_stated_prevalence_is_at_the_covariates_means():
 def test_a_prior_for_one_population_leaves_the_others_the_learned_one():
     def change(priors, logits):
         bound = bind(rl.AccuracyModel(priors=priors), study(population=AGES))
-        logs = [
-            bound.graph.log_priors(at(bound, apparent_logit_prevalence=x)) for x in (logits, [0, 0])
-        ]
-        return np.subtract(*(own["apparent_logit_prevalence"][0] for own in logs))
+        logs = [bound.graph.log_priors(at(bound, logit_prevalence=x)) for x in (logits, [0, 0])]
+        return np.subtract(*(own["logit_prevalence"][0] for own in logs))
 
     # Even use of the levels is odds of 1, and the learned range of the ratio is 0.26 to 3.4.
     learned = norm(np.log(0.26 * 3.4) / 2, np.hypot(np.log(3.4 / 0.26) / 3.919928, 2))

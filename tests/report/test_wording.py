@@ -171,7 +171,7 @@ def test_a_rivals_figures_come_with_its_gravest_warning():
 def test_in_a_study_of_tests_the_readers_models_share_one_finding():
     fits = lab_fits()
     own, cross_check = findings(evidence_of(fits))
-    assert own.startswith("If the tests err independently")
+    assert own.startswith("Starting from the view that the tests err independently")
     low, high = sorted(fits[k].summary("sensitivity")["estimate"].iloc[0] for k in list(fits)[1:])
     span = " to ".join(dict.fromkeys([f"{low:.2f}", f"{high:.2f}"]))
     assert f"(shift, common). There the estimated sensitivity is {span} for pcr, 0." in cross_check

@@ -49,6 +49,14 @@ def test_fits_saved_by_earlier_releases_open_whole(path):
     fit, expected = rl.load(path), json.loads(path.with_suffix(".json").read_text())
     assert len(fit.ratings) == expected.pop("ratings")
     assert_allclose(fit.subjects(), expected.pop("subjects"), atol=1e-7)
+    if "score" in expected:
+        assert_allclose(fit.score(fit.ratings), expected.pop("score"), atol=1e-7)
+        criterion = rl.compare([fit]).table["elpd_waic" if fit.method == "nuts" else "aic"]
+        assert_allclose(criterion, expected.pop("criterion"))
+    if "new_prevalence" in expected:
+        # Under map it comes from draws of a normal, which is now laid in other coordinates.
+        near = 1e-7 if fit.method == "nuts" else 0.02
+        assert_allclose(fit.new_prevalence(fit.ratings), expected.pop("new_prevalence"), atol=near)
     for name, table in expected.items():
         assert_allclose(fit.summary(name), table, atol=1e-7)
     pairs = "correlation" if fit.ratings.ordered else "agreement"

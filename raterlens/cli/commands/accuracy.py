@@ -1,22 +1,21 @@
 """`raterlens accuracy`, and `raterlens verify`, which picks the subjects that would firm it up."""
 
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import raterlens as rl
 from raterlens.cli import calls, files, options, parsing
 from raterlens.cli.job import Fitting, Job
 from raterlens.cli.output import show
-from raterlens.common.notices import require_count, require_probability
+from raterlens.common.notices import require_choice, require_count, require_probability
 
 
 def accuracy(
     job: Job,
     verdict: options.Verdict = None,
     prevalence: options.Prevalence = "",
-    no_allowance: Annotated[
-        bool, options.switch("Model", "Take the model itself as free of error.", "--no-allowance")
-    ] = False,
+    no_allowance: options.NoAllowance = False,
     prevalence_covariates: options.PrevalenceCovariates = "",
     baselines: options.Baselines = "",
     at_prevalence: options.AtPrevalence = None,
@@ -53,8 +52,13 @@ def verify(
     output: Annotated[
         Path, options.output("The sheet to fill in (.csv, .xlsx).", "PATH", "--output", "-o")
     ] = Path("verify.csv"),
+    model: Annotated[
+        str | None,
+        options.model("accuracy, tests or labels. By default labels if --unordered.", "NAME"),
+    ] = None,
     prevalence: options.Prevalence = "",
     condition: options.Condition = None,
+    pair: options.Pair = None,
 ) -> None:
     """Whose truth should be found out, and how much would that help?"""
     from raterlens.cli import documents
@@ -70,6 +74,11 @@ def verify(
         raise rl.InputError(
             f"{output} exists, and may be filled in. Delete it, or give another -o."
         )
+    kind = model or ("labels" if job.unordered else "tests" if pair else "accuracy")
+    chosen = _model_to_verify(kind, prevalence, condition, pair)
+    job = replace(job, unordered=job.unordered or kind == "labels")
+    if kind == "labels" and job.method == "nuts" and not (job.draws or job.chains):
+        job = replace(job, method="auto")
     job.read(condition)
     if job.ratings.codes.from_patterns:
         raise rl.InputError(
@@ -79,8 +88,7 @@ def verify(
         earlier = known_values(job.ratings.truth)  # the new sheet takes the place of that table
     else:
         earlier = {}
-    model = rl.AccuracyModel(prevalence=parsing.prevalence(prevalence), condition=condition)
-    fit = rl.fit(model, job.ratings, priors=job.own_priors, **job.arguments)
+    fit = rl.fit(chosen, job.ratings, priors=job.own_priors, **job.arguments)
     result = rl.choose_to_verify(fit, n, seed=job.seed, ci_prob=job.ci_prob)
 
     column, sheet = job.truth or "truth", result.sheet
@@ -92,3 +100,18 @@ def verify(
         show(documents.of_verification(fit, result, output, job.ci_prob), fit.warnings)
     else:
         show(accuracy_text.of_verification(fit, result, output, column), fit.warnings)
+
+
+def _model_to_verify(
+    kind: str, prevalence: str, condition: str | None, pair: list[str] | None
+) -> Any:
+    require_choice("model", kind, ("accuracy", "tests", "labels"))
+    owners = {"--prevalence": "accuracy", "--condition": "accuracy", "--pair": "tests"}
+    for (flag, owner), given in zip(owners.items(), (prevalence, condition, pair), strict=True):
+        if given and owner != kind:
+            raise rl.InputError(f"{flag} goes with --model {owner}.")
+    if kind == "accuracy":
+        return rl.AccuracyModel(prevalence=parsing.prevalence(prevalence), condition=condition)
+    if kind == "tests":
+        return rl.DiagnosticTestModel(pairs=[*map(parsing.names, pair or ())])
+    return rl.LabelModel()

@@ -26,6 +26,7 @@ def labels(
     classes: Annotated[
         int | None, options.model("By default, one for each label. Others are only numbered.", "N")
     ] = None,
+    no_allowance: options.NoAllowance = False,
 ) -> None:
     """Which of several unordered labels is right, and how accurate is each rater?"""
     from raterlens.cli import documents
@@ -36,6 +37,6 @@ def labels(
     if job.method == "auto" and (job.draws or job.chains or job.bootstrap):
         job = replace(job, method="map" if job.bootstrap else "nuts")
     job = replace(job, unordered=True)
-    fit = job.fit(rl.LabelModel(classes=classes))
+    fit = job.fit(rl.LabelModel(classes=classes, allowance=not no_allowance))
     show((documents.of_fit if job.json else label_text.of_fit)(fit, job.ci_prob), fit.warnings)
     job.write(fit, rl.plot_accuracy)

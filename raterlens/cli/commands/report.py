@@ -53,6 +53,7 @@ def report(
     title: Annotated[str | None, options.output("The page's heading.", "TEXT")] = None,
     condition: options.Condition = None,
     margin: options.Margin = None,
+    no_allowance: options.NoAllowance = False,
 ) -> None:
     """Fit, check and compare the models that suit a study, and write one page about it."""
     of_prevalence, by = parsing.names(prevalence_covariates), parsing.columns_by_test(accuracy_by)
@@ -85,6 +86,7 @@ def report(
         prevalence_covariates=of_prevalence,
         condition=condition,
         margin=margin,
+        no_allowance=no_allowance,
     )
     chosen, notices = candidates(ratings, selection, job.own_priors, job.method)
     folder, command = save or output.with_name(f"{output.stem}-fits"), ["raterlens", *sys.argv[1:]]

@@ -24,6 +24,7 @@ def tests(
         options.switch("Fitting", "Rank other forms of dependence by LOO and WAIC.", "--compare"),
     ] = False,
     at_prevalence: options.AtPrevalence = None,
+    no_allowance: options.NoAllowance = False,
 ) -> None:
     """How sensitive and specific are binary tests, with no gold standard?"""
     import pandas as pd
@@ -43,13 +44,14 @@ def tests(
         prevalence_covariates=covariates,
         accuracy_by=by,
         baselines=parsing.assignments(baselines, "--baselines"),
+        allowance=not no_allowance,
     )
     ratings = job.read(*covariates, *by.values())
     fit = job.fit(model)
     model = with_priors(model, job.own_priors)
 
     tables, sentence, comparison = {}, "", None
-    if model.shared_effect == "none" and len(ratings.raters) <= pair_search.MOST_TESTS:
+    if model.shared_effect == "none" and 1 < len(ratings.raters) <= pair_search.MOST_TESTS:
         found = tables["suggested_pairs"] = rl.suggest_pairs(ratings, model)
         if found["suggested"].any():
             advice = f"Try {option('pair', found.index[0])} --compare."

@@ -28,7 +28,7 @@ _ASSUMPTION = (
 
 
 def of_fit(fit: "Fit", ci_prob: float, subgroups: list[Subgroup]) -> str:
-    reported = fit.internals.bound.quantities
+    reported = fit.internals.quantities
     titles = agreement_titles(len(fit.ratings.levels))
     parts = [
         sections.introduce(fit.ratings),

@@ -46,7 +46,7 @@ def pairs(table: pd.DataFrame) -> str:
 
 def figures(fit: "Fit", titles: dict[str, str], ci_prob: float) -> str:
     """A line for each of these one-number quantities that the fit reports."""
-    known = [name for name in titles if name in fit.internals.bound.quantities]
+    known = [name for name in titles if name in fit.internals.quantities]
     return columns(
         [[titles[n], with_interval(fit.summary(n, ci_prob=ci_prob).iloc[0])] for n in known]
     )
@@ -78,9 +78,12 @@ def heading(model: str, fit: "Fit", ci_prob: float) -> str:
     intervals = (
         f"In brackets, {100 * ci_prob:g}% {kind} intervals." if kind else "There are no intervals."
     )
-    medians = all(quantity.median for quantity in fit.internals.bound.quantities.values())
+    medians = all(quantity.median for quantity in fit.internals.quantities.values())
     method = wording.METHODS[fit.method]
-    if fit.method == "nuts" and medians:
+    if fit.internals.is_counted:
+        method = "sampled by NUTS" if fit.method == "nuts" else method
+        method += ", then counted against the true classes"
+    elif fit.method == "nuts" and medians:
         method = "posterior medians by NUTS"
     lines = [f"{model}; {method}. {intervals}"]
     if "high-rhat" in (notice.code for notice in fit.warnings):
@@ -98,7 +101,7 @@ def trust(fit: "Fit", assumption: str, *more: str) -> str:
             f"Warning: {wording.first_sentence(n.message)}"
             for n in affecting_estimates(fit.warnings)
         ),
-        assumption,
+        *filter(None, [assumption]),
     ]
     return "\n".join(["How far to trust this:", *(wrap(point, "  - ") for point in points)])
 

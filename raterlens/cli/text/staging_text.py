@@ -22,7 +22,7 @@ _ACCURACIES = {
 
 
 def of_staging(fit: "Fit", ci_prob: float, subgroups: list[Subgroup]) -> str:
-    reported = fit.internals.bound.quantities
+    reported = fit.internals.quantities
     parts = _opening(
         f"Staging model with {len(fit.internals.bound.coords['class'])} classes", fit, ci_prob
     )
@@ -51,7 +51,7 @@ def of_staging(fit: "Fit", ci_prob: float, subgroups: list[Subgroup]) -> str:
 
 
 def of_experts(fit: "Fit", ci_prob: float, references: "pd.DataFrame | None") -> str:
-    joint = "expert_sensitivity" in fit.internals.bound.quantities
+    joint = "expert_sensitivity" in fit.internals.quantities
     parts = _opening(
         "Joint model of experts and others" if joint else "Expert-panel model", fit, ci_prob
     )

@@ -4,8 +4,7 @@ from typing import TYPE_CHECKING
 
 from raterlens.cli.terminal import wrap
 from raterlens.cli.text import sections
-from raterlens.models.binding.model import description_of
-from raterlens.report.diagnostic_test_tables import tables_of_tests
+from raterlens.report.diagnostic_test_tables import assumption_of, notes_on_tests, tables_of_tests
 from raterlens.report.wording import ranking_rows
 
 if TYPE_CHECKING:
@@ -19,10 +18,10 @@ def of_fit(fit: "Fit", ci_prob: float, pairs: str, comparison: "Comparison | Non
         sections.introduce(fit.ratings, "result", "test"),
         sections.heading("Latent class model of diagnostic tests", fit, ci_prob),
         *sections.titled(tables_of_tests(fit, ci_prob)),
-        *sections.notes(fit),
+        wrap(" ".join(notes_on_tests(fit, ci_prob))),
     ]
     if comparison is not None:
         parts += sections.titled({"Models, best first": ranking_rows(comparison.table)})
         parts.append(wrap(comparison.sentence))
-    assumption = f"The answer assumes that {description_of(fit.model).assumption}. {pairs}"
+    assumption = f"{assumption_of(fit)} {pairs}"
     return "\n\n".join([*parts, sections.trust(fit, assumption.strip())])

@@ -103,6 +103,7 @@ def assemble(source: Source, choices: Choices) -> Ratings:
             truth=traits.get("truth"),
             population=traits.get("population"),
             cluster=traits.get("cluster"),
+            verified_by=choices.verified_by,
         ),
     )
     if counts is not None:
@@ -154,7 +155,8 @@ def _lay_out(table: Table, choices: Choices, traits: Iterable[int]) -> tuple[Tab
         table = trimming.without_duplicates(table)
     if not layout.ratings:
         raise InputError(f"{table.source} has no column of ratings, only {listing(table.names)}.")
-    if layout.rater is None and len(layout.ratings) == 1 and not choices.known_raters:
+    may_be_alone = choices.known_raters or choices.truth is not None
+    if layout.rater is None and len(layout.ratings) == 1 and not may_be_alone:
         _refuse_one_rater(table, table.column(layout.ratings[0]))
     return table, layout
 
@@ -257,7 +259,8 @@ def _with_real_populations(ratings: Ratings, columns: dict[str, Column]) -> Rati
 def _require_information(table: Table, ratings: Ratings, scoring: bool) -> None:
     if not len(ratings):
         raise InputError(f"{table.source} holds no ratings: every one is missing.")
-    if len(ratings.raters) == 1 and not scoring:
+    verified = ratings.codes.truth and ratings.codes.truth.counts().any()
+    if len(ratings.raters) == 1 and not (scoring or verified):
         _refuse_one_rater(table, f'"{ratings.raters[0]}"')
     if len(ratings.levels) == 1 and not scoring:
         raise InputError(
@@ -268,6 +271,6 @@ def _require_information(table: Table, ratings: Ratings, scoring: bool) -> None:
 
 def _refuse_one_rater(table: Table, name: str) -> None:
     raise InputError(
-        f"{table.source} has only one rater, {name}. A rater is judged against others: at least "
-        "two are needed, and most models need three."
+        f"{table.source} has only one rater, {name}. A rater is judged against others, or "
+        f"against the truth. Add raters, or give the truth of some subjects with {option('truth')}."
     )

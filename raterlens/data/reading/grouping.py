@@ -1,5 +1,7 @@
 """Make a coarser scale: bins of continuous scores, or one cut into negative and positive."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from itertools import pairwise
@@ -76,3 +78,10 @@ def into_bins(scale: Scale, uses: np.ndarray, eligible: BoolArray, bins: Any) ->
         np.searchsorted(cuts, scores, side="right"),
         f"Scores were grouped into {len(cuts) + 1} bins, as {again} would group them.",
     )
+
+
+def cuts_of(levels: Sequence[str]) -> list[float]:
+    """The scores at which these levels begin, if `into_bins` named them; and else none."""
+    found = [re.fullmatch(r"(\S+) (to under \S+|and over)", level) for level in levels[1:]]
+    cuts = [key_of(match[1]) for match in found if match]
+    return [cut for cut in cuts if isinstance(cut, float)] if all(found) else []

@@ -90,7 +90,10 @@ def find_layout(table: Table, choices: Choices, aside: set[int]) -> Layout:
             f"{layout_doubts.layout_advice()}"
         )
 
-    if "long" in asked or (not asked and usual["rater"]):
+    # With no other column to hold ratings, one called "judge" holds those of a lone judge.
+    others = set(range(len(table.names))) - {*taken, *usual["subject"], *usual["count"]}
+    alone = len(others) == 1 and (choices.truth is not None or choices.known_raters)
+    if "long" in asked or (not asked and usual["rater"] and not alone):
         _require_long(table, usual["rater"], asked)
         rating, rater = required("rating"), required("rater")
         return Layout((rating,), required("subject"), rater)

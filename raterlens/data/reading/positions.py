@@ -1,6 +1,7 @@
 """From ratings to positions: on the common scale or a rater's own, and cut if asked."""
 
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ from raterlens.common.arrays import BoolArray, IntArray
 from raterlens.common.notices import InputError, counted, listing
 from raterlens.common.options import option
 from raterlens.data.codes import OwnScale
+from raterlens.data.limits import MOST_LEVELS
 from raterlens.data.reading import grouping
 from raterlens.data.reading.labels import normalised
 from raterlens.data.reading.numbers import joined_codes_notices
@@ -16,6 +18,7 @@ from raterlens.data.reading.rating_cells import Encoded, RatingCells
 from raterlens.data.scale import (
     MISSING,
     Scale,
+    is_continuous,
     unordered_scale,
 )
 from raterlens.data.table import as_text
@@ -25,6 +28,8 @@ class Encoder(RatingCells):
     """Turns the text of each rating into a position on its rater's scale."""
 
     def run(self) -> Encoded:
+        if self._is_one_fine_score():
+            self.choices = replace(self.choices, bins=MOST_LEVELS)
         result, own = self.result, self._own_scales()
         common = ~np.isin(self.rater_of, list(own))
         scale = self._encode_common(common, own)
@@ -66,6 +71,17 @@ class Encoder(RatingCells):
         if not result.continuous and not result.regrouped:
             result.notices += joined_codes_notices(self.table, used)
         return result
+
+    def _is_one_fine_score(self) -> bool:
+        """Whether a lone rater gives scores, as from 0 to 100, that are too fine for a scale.
+
+        Grouped into as many levels as a scale may have, they keep their AUC to about 0.001.
+        """
+        choices = self.choices
+        if len(self.raters) > 1 or choices.grouping or choices.levels or choices.unordered:
+            return False
+        scores: Scale = {key: "" for key in self.keys if isinstance(key, float)}
+        return is_continuous(scores, self.codes.size)
 
     def _as_the_fit_read(self, own: dict[int, Scale]) -> dict[int, tuple[str, ...]]:
         """In scoring, the level that each label became, for raters whose scale is unchanged."""

@@ -40,6 +40,7 @@ def read_ratings(
     off_scale: object = None,
     continuous: bool = False,
     covariates: Hashable | Sequence[Hashable] | None = None,
+    verified_by: str | None = None,
 ) -> Ratings:
     """Read ratings. The result's `notes` say how, and its `warnings` what had to be assumed.
 
@@ -54,6 +55,8 @@ def read_ratings(
             An id may take several columns. Several of counts are one population's each.
         rater_columns: the raters of a wide table, by name or by a pattern such as "R*".
         truth: the column of true classes, empty where a subject was not verified.
+        verified_by: how the verified subjects were picked: "ratings" if at random or by how they
+            were rated, and "class" if by their truth, as with 50 known passes and 50 failures.
         population: the column or columns of populations, each with a prevalence of its own.
         cluster: the column that groups related subjects, such as the patient of each lesion.
         ignore: columns of a wide table that are not raters. They can serve as covariates.

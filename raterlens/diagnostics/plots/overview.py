@@ -58,7 +58,7 @@ def plot_accuracy(fit: Fit, *, ci_prob: float = 0.95) -> "Figure":
 
 
 def panels_of(fit: Fit) -> list[str]:
-    quantities, calls = fit.internals.bound.quantities, ["sensitivity", "specificity"]
+    quantities, calls = fit.internals.quantities, ["sensitivity", "specificity"]
     if "positive_rate" in quantities:
         return calls
     return [name for name in PANELS if name in quantities and name not in calls]

@@ -55,7 +55,7 @@ def plot_roc(
         raise InputError("Each reader has a curve for each condition. Use plot_conditions.")
     chosen = choose_raters(fit.ratings, raters)
     points, auc = roc_points(fit, ci_prob=ci_prob), fit.summary("auc", ci_prob=ci_prob)
-    shared = raters is None and "auc_difference" not in fit.internals.bound.quantities
+    shared = raters is None and "auc_difference" not in fit.internals.quantities
     chosen = chosen[:1] if shared else chosen
     if len(chosen) > _MOST_PANELS:
         raise InputError(
@@ -84,7 +84,7 @@ def plot_roc(
 
 def roc_bands(fit: Fit, raters: Sequence[str], ci_prob: float) -> dict[str, pd.DataFrame]:
     """Each rater's sensitivity by false-positive rate, on the lines whose area is the AUC."""
-    quantities = fit.internals.bound.quantities
+    quantities = fit.internals.quantities
     owners = quantities["sensitivity"].index().get_level_values("rater")
 
     def flat(name: str, values: Values) -> FloatArray:

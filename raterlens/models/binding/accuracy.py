@@ -5,13 +5,13 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.special import logit
 
 from raterlens.common.arrays import BoolArray, FloatArray, IntArray, Values
-from raterlens.common.notices import InputError, Notice, counted
+from raterlens.common.notices import InputError, Notice
 from raterlens.common.options import option
 from raterlens.data.ratings import level_uses
-from raterlens.likelihood.terms import Terms
 from raterlens.models.binding import class_checks, rater_checks, stratum_checks
 from raterlens.models.binding.classes import BoundClasses
 from raterlens.models.binding.given import (
@@ -23,16 +23,22 @@ from raterlens.models.binding.given import (
 )
 from raterlens.models.layout import own_scales
 from raterlens.models.layout.classes import ClassLayout, lay_out_classes
+from raterlens.models.layout.conditions import condition_codes
 from raterlens.models.layout.form import Form
 from raterlens.models.layout.structure import Structure
 from raterlens.models.layout.verdict import verdict_cutpoints
-from raterlens.models.parts import allowance
+from raterlens.models.parts.hyperparameters import WIDTH_95
 from raterlens.models.parts.prevalence import fixed_prevalence
 from raterlens.models.parts.strata import NEUTRAL
+from raterlens.models.priors.accuracies import named_accuracies
 from raterlens.models.priors.descriptions import at_means_note, stated_prior_notes
-from raterlens.models.quantities import accuracy, roc, severity
+from raterlens.models.priors.elicitation import beta_parameters
+from raterlens.models.quantities import accuracy, counted, predictive, roc, severity
 from raterlens.models.quantities.quantity import Quantity
 from raterlens.models.quantities.subject_chances import SubjectChances
+
+# From 20 real studies. `validation/real_truth.py` scores it, and its neighbours.
+ALLOWANCE = counted.Allowance(unseen=0.01, seen=0.01, spread=0.5)
 
 _GIVEN = ("prevalence", "class_share", "sd_ratio", "loading", "cutpoints")
 _LEAST_FOR_ML = 10  # verified subjects in each class
@@ -78,12 +84,53 @@ class BoundAccuracy(BoundClasses):
     def _reported(self) -> dict[str, Quantity]:
         return severity.reported(self.study, self.dims, self.verdict)
 
+    def _counted(self, matrices: Callable[[Values], FloatArray]) -> dict[str, Quantity]:
+        """The quantities that follow from `matrices` by (..., rater, class, level)."""
+        return severity.of_curves(self.study, {"prevalence": self.dims["prevalence"]}, matrices)
+
+    @cached_property
+    def counting(self) -> counted.Counting | None:
+        if not self.model.allowance:
+            return None
+        study, codes = self.study, self.ratings.codes
+        rows = pd.MultiIndex.from_product([*study.labels(*study.by_condition, "rater").values()])
+        shape = study.shape(*study.by_condition, "rater", "class", "level")
+
+        def latent(values: Values) -> FloatArray:
+            own = severity.rater_matrices(values)
+            return own.reshape(*own.shape[: -len(shape)], -1, *shape[-2:])
+
+        def matrices(values: Values) -> FloatArray:
+            return values["matrices"].reshape(*values["matrices"].shape[:-3], *shape)
+
+        row = condition_codes(self.ratings, study.structure) * shape[-3] + codes.rater
+        tallies, prevalences = counted.of_prevalence(study, self.quantities)
+        tallies["matrices"] = counted.of_raters(study, rows, row, latent)
+        own = self._counted(matrices) | prevalences
+        own |= predictive.of_calls(own["sensitivity"], own["specificity"], own["prevalence"])
+        return counted.Counting(ALLOWANCE, tallies, own, self._stated())
+
+    def _stated(self) -> list[counted.Stated]:
+        beta = None
+        if self.model.prevalence:  # the Beta that is nearest to a normal in the logit
+            ends = logit(self.model.prevalence)
+            a, b = 0.5 + (1 + np.exp([ends.mean(), -ends.mean()])) * (WIDTH_95 / np.ptp(ends)) ** 2
+            beta = a, b
+        levels = np.arange(len(self.ratings.levels))
+        named = named_accuracies(self.ratings, self.coords["rater"], self.study.priors)
+        return counted.stated_prevalence(self.study, beta) + [
+            counted.stated_accuracy(name, j, levels >= threshold, beta_parameters(given, name))
+            for name, j, threshold, given in named
+        ]
+
     def in_words(self, answers: Values) -> str:
         return roc.in_words(answers)
 
     def idle_coordinates(self) -> dict[str, BoolArray]:
-        idle = dict.fromkeys((*allowance.ERRORS, "log_typical_loading"), np.array(True))
-        idle["apparent_logit_prevalence"] = np.isfinite(fixed_prevalence(self.study))
+        idle = {
+            "log_typical_loading": np.array(True),
+            "logit_prevalence": np.isfinite(fixed_prevalence(self.study)),
+        }
         if self.ratings.codes.scales:
             idle["level_use"] = own_scales.past_last_cutpoint(self.ratings)
         return idle
@@ -119,7 +166,6 @@ class BoundAccuracy(BoundClasses):
         return self._point(prevalence, 1.2, 0.4, rng.uniform(1.2, 2.5, raters), use)
 
     def check_parameters(self, parameters: Mapping[str, Any], rng: np.random.Generator) -> Values:
-        """The simulated study has no error of the model's."""
         require_known(self, parameters)
         parameters = {"sd_ratio": 1, **with_both_shares(self, parameters)}
         given = {name: shaped_parameter(self, parameters, name) for name in _GIVEN}
@@ -132,20 +178,19 @@ class BoundAccuracy(BoundClasses):
             given["loading"],
             accuracy.level_probabilities(scores),
         )
-        values = self.graph.with_derived(values | given_strata(self, parameters, rng))
-        return values | {n: values[f"apparent_{n}"] for n in values if f"apparent_{n}" in values}
+        return self.graph.with_derived(values | given_strata(self, parameters, rng))
 
     def _point(self, prevalence: Any, share: Any, ratio: Any, loading: Any, use: Any) -> Values:
         """All parameters from these, the first three in logits and logs."""
         known = NEUTRAL | self._free_values(share, ratio, loading, use)
-        known["apparent_logit_prevalence"] = prevalence
+        known["logit_prevalence"] = prevalence
         free = {p.name: np.zeros(p.shape) + known.get(p.name, 0) for p in self.space.parameters}
         return self.graph.with_derived(free)
 
     def _free_values(self, share: Any, ratio: Any, loading: Any, use: Any) -> Values:
         return {
-            "apparent_logit_share": share,
-            "apparent_log_ratio": ratio,
+            "logit_share": share,
+            "log_ratio": ratio,
             "log_loading": np.log(loading),
             "log_typical_loading": np.log(loading).mean(),
             "level_use": use,
@@ -169,11 +214,6 @@ class BoundAccuracy(BoundClasses):
             return np.column_stack([1 - higher, higher])
 
         return both
-
-    def class_terms(self, values: Values) -> Terms:
-        """Those of the true state, and not of the classes that appear in the ratings."""
-        own = {f"apparent_{name}": values[name] for name in ("severity_mean", "severity_sd")}
-        return self.terms(values | own)
 
     # What the user is told.
 
@@ -210,17 +250,4 @@ class BoundAccuracy(BoundClasses):
             ends or self.study.priors.unfixed("prevalence")
         ):
             notes.append(at_means_note("The prevalence in your prior"))
-        if not self.model.allowance:
-            return [*notes, "There is no allowance for the model's own error."]
-        verified, left = int((self.study.verified >= 0).sum()), allowance.remaining(self.study)
-        if left:
-            fading = (
-                f"With {counted(verified, 'subject')} verified, {left:.0%} of it is left."
-                if verified
-                else "It fades as subjects are verified."
-            )
-            notes.append(
-                "Accuracy against the true state includes an allowance for the model's own error, "
-                f"which widens the intervals and lowers the AUCs by about 0.02. {fading}"
-            )
         return notes

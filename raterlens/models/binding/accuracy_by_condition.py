@@ -4,21 +4,21 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
-from scipy.special import expit, logit
+from scipy.special import logit
 
 from raterlens.common.arrays import BoolArray, FloatArray, Values
 from raterlens.common.notices import InputError, Notice
 from raterlens.common.options import option
 from raterlens.models.binding import condition_checks
 from raterlens.models.binding.accuracy import BoundAccuracy
+from raterlens.models.binding.classes import BoundClasses
 from raterlens.models.binding.given import require_rules, shaped_parameter
 from raterlens.models.layout.conditions import has_read
-from raterlens.models.parts.allowance import remaining
 from raterlens.models.parts.conditions import READERS_OWN
 from raterlens.models.quantities import conditions
 from raterlens.models.quantities.quantity import Quantity
 
-_MOSTLY_UNVERIFIED = 0.25  # of the allowance is left, when under 3 in 10 subjects are verified
+_FEW_VERIFIED = 0.3  # as a share of the subjects
 
 
 class BoundAccuracyByCondition(BoundAccuracy):
@@ -27,7 +27,11 @@ class BoundAccuracyByCondition(BoundAccuracy):
         return {"prevalence": 0.05, "mean_auc": 0.03, "mean_auc_difference": 0.02}
 
     def _reported(self) -> dict[str, Quantity]:
-        return conditions.of_accuracy(self.study, super()._reported())
+        view_share = Quantity({}, lambda values: values["view_share"])
+        return conditions.of_accuracy(self.study, super()._reported()) | {"view_share": view_share}
+
+    def _counted(self, matrices: Callable[[Values], FloatArray]) -> dict[str, Quantity]:
+        return conditions.of_accuracy(self.study, super()._counted(matrices))
 
     def in_words(self, answers: Values) -> str:
         return super().in_words(answers | {"auc": answers["mean_auc"]})
@@ -82,14 +86,7 @@ class BoundAccuracyByCondition(BoundAccuracy):
                 "Each condition has a verdict of its own. For the subjects' verdicts, fit one "
                 f"condition, with {option('where')}."
             )
-
-        def chances(values: Values) -> FloatArray:
-            terms = self.class_terms(values)
-            logits = logit(terms.prevalence[1::2]) - values.get("prevalence_error", 0)
-            prevalence = expit(np.outer(logits, [-1, 1])).ravel()
-            return self.integrate(terms._replace(prevalence=prevalence), self.patterns)[1][..., 0]
-
-        return chances
+        return BoundClasses.class_chances(self, verdict)
 
     def design_notices(self, method: str) -> list[Notice]:
         if method in ("ml", "mcem") and not self._complete:
@@ -98,7 +95,7 @@ class BoundAccuracyByCondition(BoundAccuracy):
                 f"a level, so their changes must be pooled. Use {option('method', 'nuts')}, or map."
             )
         notices = super().design_notices(method) + condition_checks.design_notices(self.study)
-        if remaining(self.study) > _MOSTLY_UNVERIFIED:
+        if self.study.verified_share < _FEW_VERIFIED:
             message = (
                 "Without the truth, a condition under which readers agree more looks more "
                 "accurate, even if they agree on its artefacts: by 0.06 of AUC in simulation. And "

@@ -20,6 +20,7 @@ from raterlens.models.binding.bound_likelihood import BoundLikelihood
 from raterlens.models.binding.conjugate import ConjugateEm
 from raterlens.models.layout.study import StudyLayout
 from raterlens.models.parts.strata import SIGNED
+from raterlens.models.quantities.counted import Counting
 from raterlens.models.quantities.quantity import Quantity
 
 
@@ -195,6 +196,16 @@ class BoundModel[Layout: StudyLayout](BoundLikelihood[Layout]):
     @cached_property
     def quantities(self) -> dict[str, Quantity]:
         return self._reported()
+
+    @property
+    def has_second_stage(self) -> bool:
+        """Whether its kind of model has one, which the user may have turned off."""
+        return hasattr(self.model, "allowance")
+
+    @property
+    def counting(self) -> Counting | None:
+        """What a second stage should count against the true classes; None if it has none."""
+        return None
 
     def answers(self, values: Values) -> Values:
         """The headline quantities."""

@@ -134,6 +134,15 @@ class BoundLikelihood[Layout: StudyLayout](ABC):
         rule = self.design.rule(patterns)
         return self._altered(ratings=ratings, observed=levels, patterns=patterns, rule=rule)
 
+    def blind(self) -> Self:
+        """The same patterns, as if no subject's truth were known."""
+        populations = self.patterns.populations
+        if offset := self.design.picked_offset:
+            populations = populations % offset
+        log_factors = np.zeros_like(self.patterns.log_factors)
+        patterns = self.patterns._replace(populations=populations, log_factors=log_factors)
+        return self._altered(patterns=patterns)
+
     def _altered(self, **attributes: Any) -> Self:
         """A copy that shares the graph, which takes longer to build than a small study to fit."""
         other = object.__new__(type(self))
@@ -158,10 +167,6 @@ class BoundLikelihood[Layout: StudyLayout](ABC):
 
     def terms(self, values: Values) -> Terms:
         return self.graph.terms(values)
-
-    def class_terms(self, values: Values) -> Terms:
-        """Those that give the ratings of a subject whose class is known."""
-        return self.terms(values)
 
     def evaluate(self, values: Values, levels: IntArray | None = None) -> tuple[Any, Any]:
         """Log-likelihood by subject and the kernel's posterior, at one set of values.

@@ -25,6 +25,7 @@ from raterlens.models.parts.pairs import dependent
 from raterlens.models.parts.strata import NEUTRAL
 from raterlens.models.priors.stated import ACCURACIES
 from raterlens.models.quantities import classes, diagnostic_tests
+from raterlens.models.quantities.counted import Counting
 from raterlens.models.quantities.quantity import Quantity
 
 
@@ -42,6 +43,12 @@ class BoundTests(BoundClasses):
 
     def _reported(self) -> dict[str, Quantity]:
         return diagnostic_tests.reported(self.study, self.dims, self._rules)
+
+    @cached_property
+    def counting(self) -> Counting | None:
+        if not self.model.allowance:
+            return None
+        return diagnostic_tests.counting(self.study, self.quantities, self._rules)
 
     @property
     def headline(self) -> Mapping[str, float]:

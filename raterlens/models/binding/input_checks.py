@@ -16,8 +16,8 @@ def unused_prior_notices(bound: BoundLikelihood) -> list[Notice]:
     watched = WatchedPriors(priors)
     with building():
         bound.model._define(replace(bound.study, priors=watched))
-    # A fixed value may act through the layout, as a covariance does.
-    used = watched.read | priors.only_fixed().keys()
+    # A fixed value may act through the layout, as a covariance does. The allowance acts afterwards.
+    used = watched.read | priors.only_fixed().keys() | {"allowance"}
     if not (unused := [name for name in priors if name not in used]):
         return []
     message = (

@@ -26,6 +26,7 @@ from raterlens.models.layout.classes import ClassLayout
 from raterlens.models.layout.labels import labels_in_use, lay_out_labels, raters_apart
 from raterlens.models.layout.structure import Structure
 from raterlens.models.quantities import accuracy, labels
+from raterlens.models.quantities.counted import Counting
 from raterlens.models.quantities.matrices import overall_prevalence
 from raterlens.models.quantities.quantity import Quantity
 
@@ -45,6 +46,16 @@ class BoundLabels(BoundClasses):
 
     def _reported(self) -> dict[str, Quantity]:
         return labels.reported(self.study, self.dims)
+
+    @property
+    def has_second_stage(self) -> bool:
+        return not self.study.form.numbered  # numbered classes stand for no truth
+
+    @cached_property
+    def counting(self) -> Counting | None:
+        if not (self.model.allowance and self.has_second_stage):
+            return None
+        return labels.counting(self.study, self.quantities)
 
     @property
     def headline(self) -> Mapping[str, float]:
@@ -121,9 +132,9 @@ class BoundLabels(BoundClasses):
     def terms(self, values: Values) -> Terms:
         cutpoints = accuracy.cutpoints_for(values["misclassification"]).swapaxes(0, 1)
         zeros = np.zeros((self.study.form.classes, len(self.study.rater_of_cell)))
-        return Terms(
-            values["prevalence"].ravel(), cutpoints, zeros, zeros, zeros[:, 0], zeros[:, 0]
-        )
+        picked = np.ones(self.design.picked_offset * self.study.form.classes)
+        prevalence = np.append(values["prevalence"], picked)
+        return Terms(prevalence, cutpoints, zeros, zeros, zeros[:, 0], zeros[:, 0])
 
     def evaluate(self, values: Values, levels: IntArray | None = None) -> tuple[Any, Any]:
         em = self.em

@@ -38,6 +38,8 @@ class Model(ABC):
     _name: ClassVar[str]
 
     def __post_init__(self) -> None:
+        if not isinstance(allowance := getattr(self, "allowance", False), bool):
+            raise InputError(f"{argument('allowance')} is {allowance!r}; give True or False.")
         object.__setattr__(self, "priors", Priors(self.priors, self._prior_meanings()))
 
     def __repr__(self) -> str:
@@ -92,11 +94,13 @@ class Model(ABC):
             like = complete_design(subjects, raters, levels, *covariates)
         elif any(given is not None for given in (subjects, raters, levels, *covariates)):
             raise InputError("Give either like, or the subjects, raters and levels; not both.")
-        bound, rng = self._bind(require_ratings(like)), np.random.default_rng(seed)
+        like = with_codes(require_ratings(like), verified_by=None)
+        bound, rng = self._bind(like), np.random.default_rng(seed)
         drawn, classes = bound.simulate(bound.check_parameters(parameters, rng), rng)
         truth = some_verified(bound, classes, verified, rng)
         origin = (f"Simulated from {self!r}.",)
-        return replace(with_codes(with_levels(like, drawn), truth=truth), warnings=(), notes=origin)
+        ratings = with_codes(with_levels(like, drawn), truth=truth, verified_by="ratings")
+        return replace(ratings, warnings=(), notes=origin)
 
     def _freeze_names(self, *fields: str) -> None:
         for name in fields:

@@ -15,6 +15,8 @@ _ONE_IN_A_HUNDRED = 2.33  # standard errors
 
 def rater_notices(ratings: Ratings) -> list[Notice]:
     """Name the raters who run backwards, and those who tell us nothing."""
+    if len(ratings.raters) == 1:  # who is judged by the truth alone
+        return []
     notices, followed = [], concordance(ratings)
     backwards = followed.is_significant(-followed.correlation) & (
         followed.correlation < -_NEGLIGIBLE

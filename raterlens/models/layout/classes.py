@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from raterlens.common.arrays import FloatArray, IntArray, Tensor
+from raterlens.common.arrays import BoolArray, FloatArray, IntArray, Tensor
 from raterlens.common.ragged import distinct_rows
 from raterlens.data.ratings import Ratings
 from raterlens.likelihood.design import Design
@@ -33,6 +33,11 @@ class ClassLayout(StudyLayout):
     def verified_share(self) -> float:
         """Among the subjects who have a rating."""
         return float((self.verified >= 0)[np.unique(self.design.subjects)].mean())
+
+    @property
+    def picked(self) -> BoolArray:
+        """By subject, whether they are in the study because of their known class."""
+        return self.design.populations != self.strata.of_subject
 
     @property
     def population_shares(self) -> FloatArray:
@@ -96,6 +101,8 @@ def lay_out_classes(
     possible = (verified[:, None] < 0) | (verified[:, None] == classes)
     strata = find_strata(ratings, structure, profiles, form.classes)
     condition = condition_codes(ratings, structure)
+    picked = (verified >= 0) & (codes.verified_by == "class")
+    picked_offset = len(strata.sizes) if picked.any() else 0
     design = Design(
         subjects=codes.by_subject(codes.subject),
         cells=codes.by_subject(cells),
@@ -103,7 +110,8 @@ def lay_out_classes(
         n_levels=len(ratings.levels),
         extremes=np.where(classes > 0, len(ratings.levels) - 1, 0),
         log_factors=np.where(possible, 0, -np.inf),
-        populations=strata.of_subject,
+        populations=strata.of_subject + picked * picked_offset,
+        picked_offset=picked_offset,
         quadrature=quadrature,
         refinement=refinement,
     )

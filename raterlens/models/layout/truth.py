@@ -23,10 +23,13 @@ def truth_notes(ratings: Ratings, classes: int) -> list[str]:
         return []
     pairs = sorted(zip(_class_of_label(ratings, classes), truth.labels, strict=True))
     naming = f"The truth {listing([f'"{label}" is class {d}' for d, label in pairs], 30)}. "
-    return [
-        f"{naming if ratings.ordered else ''}Whether a subject was verified may depend on its "
-        "ratings, but not otherwise on its class."
-    ]
+    picking = (
+        "The verified subjects were picked by their class, so the prevalence is that of the others."
+        if ratings.codes.verified_by == "class"
+        else "Whether a subject was verified may depend on its ratings, but not otherwise on its "
+        "class."
+    )
+    return [f"{naming if ratings.ordered else ''}{picking}"]
 
 
 def require_clear_numbering(ratings: Ratings, classes: int) -> None:

@@ -16,7 +16,7 @@ def verdict_cutpoints(ratings: Ratings, verdict: str | None) -> IntArray | None:
     """
     scales = scales_by_rater(ratings)
     longest = len(ratings.levels)
-    if verdict is None and longest > 2:
+    if verdict is None and (longest > 2 or len(scales) == 1):  # a lone rater is no panel
         return None
     places = []
     for rater, scale in zip(ratings.raters, scales, strict=True):

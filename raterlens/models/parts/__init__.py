@@ -5,5 +5,5 @@ PARAMETERS = (
     *("prevalence", "rater_shift", "certain_share", "standard_coefficient"),
     *("subject_scale", "subject_mixture", "subject_tilt", "subject_rater_scale"),
     *("rater_scale", "rater_shape", "rater_tilt", "rater_score"),
-    *("log_loading", "prevalence_error", "rater_insight"),
+    *("log_loading", "rater_insight"),
 )

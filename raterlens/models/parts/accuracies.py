@@ -12,15 +12,26 @@ from raterlens.models.parts.hyperparameters import prior_data
 from raterlens.models.parts.transforms import PartlyFixed
 from raterlens.models.priors.elicitation import beta_parameters, fixed_value
 
+FLAT = (1, 1)
+
 
 def accuracy_by_subgroup(study: TestLayout, name: str) -> Tensor:
-    """By (subgroup, test): Beta(1, 1), or the user's prior or fixed value.
+    """By (subgroup, test): Beta(1, 1), or the user's prior or fixed value."""
+    priors, tests = priors_by_row(study, name), len(study.splits)
+    variables = [_beta(name, priors[:tests], "rater")]
+    if priors[tests:]:
+        variables.append(_beta(f"subgroup_{name}", priors[tests:], "test_subgroup"))
+    return pt.concatenate(variables)[study.accuracy_rows]
+
+
+def priors_by_row(study: TestLayout, name: str) -> list[object]:
+    """The prior of each sensitivity, or each specificity, as `accuracy_rows` numbers them.
 
     A prior for a test holds in each of its subgroups, but for any that has one of its own.
     """
     tests, subgroups = study.coords["rater"], study.coords.get("test_subgroup", [])
     stated = study.priors.by_label(name)
-    priors: list[object] = [(1, 1)] * (len(tests) + len(subgroups))
+    priors: list[object] = [FLAT] * (len(tests) + len(subgroups))
     for label in sorted(stated, key=subgroups.__contains__):
         if label in subgroups:
             rows = [len(tests) + subgroups.index(label)]
@@ -28,11 +39,7 @@ def accuracy_by_subgroup(study: TestLayout, name: str) -> Tensor:
             rows = study.accuracy_rows[:, find_test(label, tests, f"The prior for {name}")].tolist()
         for row in rows:
             priors[row] = stated[label]
-
-    variables = [_beta(name, priors[: len(tests)], "rater")]
-    if subgroups:
-        variables.append(_beta(f"subgroup_{name}", priors[len(tests) :], "test_subgroup"))
-    return pt.concatenate(variables)[study.accuracy_rows]
+    return priors
 
 
 def _beta(name: str, priors: list[object], dim: str) -> Tensor:

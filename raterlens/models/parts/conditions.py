@@ -13,7 +13,6 @@ import pytensor.tensor as pt
 from raterlens.common.arrays import Tensor
 from raterlens.models.layout.classes import ClassLayout
 from raterlens.models.layout.study import StudyLayout
-from raterlens.models.parts.allowance import remaining
 from raterlens.models.parts.hyperparameters import logit_range, prior, prior_data
 
 # What is particular to one reader under one condition.
@@ -53,7 +52,7 @@ def condition_changes(study: ClassLayout) -> Changes:
 
     # The ratings say little of how well a view follows the class, so this prior starts narrow. It
     # gives way as verified subjects come to measure that.
-    share = change("share_change", 1 - 0.65 * remaining(study))
+    share = change("share_change", 1 - 0.65 * (1 - study.verified_share) ** 4)
     loading = change("loading_change", 0.7)[:, None] + change("reader_loading_change", 0.3, "rater")
     use = change("use_change", 0.8, "level")[:, None]
     use += change("reader_use_change", 0.6, "rater", "level")

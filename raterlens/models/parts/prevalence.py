@@ -37,14 +37,16 @@ def class_prevalence(study: ClassLayout, default: float) -> Tensor:
     populations, effects = study.coords.get("population", ()), covariate_effects(study)
     prevalence = pm.Dirichlet(
         "prevalence" if np.isscalar(effects) else "baseline_prevalence",
-        prior_data("prevalence", _concentrations(study.priors, default, classes, populations)),
+        prior_data(
+            "prevalence", prevalence_concentrations(study.priors, default, classes, populations)
+        ),
         dims=("population", "class") if populations else "class",
         default_transform=shares(fixed_prevalence(study)),
     )
     if np.isscalar(effects):
         return with_clusters(study, in_each_stratum(study, prevalence))
     logits = pm.math.log(prevalence[..., 1] / prevalence[..., 0])
-    return with_clusters(study, with_covariates(study, "prevalence", logits, effects)[1])
+    return with_clusters(study, with_covariates(study, logits, effects)[1])
 
 
 def fixed_prevalence(study: ClassLayout) -> FloatArray:
@@ -56,12 +58,12 @@ def fixed_prevalence(study: ClassLayout) -> FloatArray:
     return np.array([fixed.get(name, everywhere) for name in study.coords["population"]])
 
 
-def unless_fixed(study: ClassLayout, logits: Tensor, error: Tensor) -> Tensor:
-    """The apparent logits of the prevalence, which follow from the `error` where that is fixed."""
+def unless_fixed(study: ClassLayout, logits: Tensor) -> Tensor:
+    """These logits of the prevalence, but for any that the user fixed."""
     if np.isnan(fixed := fixed_prevalence(study)).all():
         return logits
     known = logit(np.nan_to_num(fixed).clip(NEARLY_ZERO, 1 - NEARLY_ZERO))
-    return pm.math.where(np.isnan(fixed), logits, known + error)
+    return pm.math.where(np.isnan(fixed), logits, known)
 
 
 def prevalence_near_ratings(
@@ -80,7 +82,7 @@ def prevalence_near_ratings(
             return normal_data("stated_prevalence", logit(stated))
         return _learned_prevalence(study, level_use, odds_ratio)
     populations, labels = study.coords.get("population", ()), study.priors.by_label("prevalence")
-    beta = _concentrations(study.priors, 1, 2, populations)
+    beta = prevalence_concentrations(study.priors, 1, 2, populations)
     ends = betaincinv(beta[..., 1:], beta[..., :1], [0.025, 0.975]).clip(1e-9, 1 - 1e-9)
     mean, sd = normal_data("stated_prevalence", logit(ends))
     named = np.array([name in labels for name in populations])
@@ -99,7 +101,7 @@ def _learned_prevalence(
     return pm.math.log(rate / (1 - rate)) + mean, spread
 
 
-def _concentrations(
+def prevalence_concentrations(
     priors: Priors, default: float, classes: int, populations: Sequence[str]
 ) -> FloatArray:
     """From the user's prior, if any. Of two classes, theirs is a Beta on the share in class 1."""

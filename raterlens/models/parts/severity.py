@@ -13,7 +13,7 @@ from raterlens.models.layout.classes import ClassLayout
 from raterlens.models.parts.cutpoints import leaning
 from raterlens.models.parts.hyperparameters import log_range, prior, prior_data
 from raterlens.models.parts.pooling import pooled_dirichlet
-from raterlens.models.parts.strata import with_covariates
+from raterlens.models.parts.strata import covariate_effects, with_covariates
 from raterlens.models.parts.transforms import StickBreaking, probits
 from raterlens.models.priors.accuracies import named_accuracies
 from raterlens.models.priors.elicitation import beta_parameters, fixed_value
@@ -23,36 +23,44 @@ _MOST_CONCENTRATION = 10
 
 class Severity(NamedTuple):
     prevalence: Tensor  # (stratum, class)
-    mean: Tensor  # ([condition,] class, rater): the same for all raters, but for the model's error
+    mean: Tensor  # ([condition,] class, rater): the same for all raters, but for their insight
     sd: Tensor  # likewise
 
 
 def class_severity(
     study: ClassLayout,
-    prefix: str,
     logit_prevalence: Tensor,
     logit_share: Tensor,
     log_ratio: Tensor,
-    by_rater: Tensor,
-    log_odds_ratios: Tensor,
+    insight: Tensor,
 ) -> Severity:
     """The classes' means and sds that give the severity mean 0 and variance 1 over the study.
 
-    `by_rater` is added to the logit of the share. The variables' names begin with `prefix`.
+    Each rater's `insight` is added to the logit of the share.
     """
-    prevalence, by_stratum = with_covariates(
-        study, f"{prefix}prevalence", logit_prevalence, log_odds_ratios
-    )
-    pm.Deterministic(f"{prefix}class_share", pt.sigmoid(logit_share), dims=study.by_condition)
-    ratio = pm.Deterministic(f"{prefix}sd_ratio", pt.exp(log_ratio), dims=study.by_condition)
+    prevalence, by_stratum = with_covariates(study, logit_prevalence, covariate_effects(study))
+    pm.Deterministic("class_share", pt.sigmoid(logit_share), dims=study.by_condition)
+    ratio = pm.Deterministic("sd_ratio", pt.exp(log_ratio), dims=study.by_condition)
 
     by_population = prevalence * study.population_shares[:, None]
-    overall = pm.Deterministic(f"{prefix}class_weights", by_population.sum(axis=0), dims="class")
-    logits = logit_share[..., None] + by_rater + np.zeros(study.shape("rater"))
+    overall = pm.Deterministic("class_weights", by_population.sum(axis=0), dims="class")
+    logits = logit_share[..., None] + insight + np.zeros(study.shape("rater"))
     mean, sd = class_moments(overall, pt.sigmoid(logits)[..., None], ratio[..., None, None])
     dims = (*study.by_condition, "class", "rater")
-    mean = pm.Deterministic(f"{prefix}severity_mean", mean.mT, dims=dims)
-    return Severity(by_stratum, mean, pm.Deterministic(f"{prefix}severity_sd", sd.mT, dims=dims))
+    mean = pm.Deterministic("severity_mean", mean.mT, dims=dims)
+    return Severity(by_stratum, mean, pm.Deterministic("severity_sd", sd.mT, dims=dims))
+
+
+def rater_insight(study: ClassLayout, scale: float) -> Tensor:
+    """By rater, how much more of the class they see than the severity holds.
+
+    Only verified subjects can show that, so its sd is `scale` times their share. Without it, a
+    rater who follows the truth and not the other raters stalls the sampler.
+    """
+    if not study.verified_share or len(study.modelled) == 1:
+        return 0
+    sd = prior_data("rater_insight", scale * study.verified_share)
+    return pm.ZeroSumNormal("rater_insight", sd, dims="rater", shape=study.shape("rater"))
 
 
 def class_moments(prevalence: Tensor, share: Tensor, ratio: Tensor) -> tuple[Tensor, Tensor]:
@@ -119,7 +127,7 @@ def in_both_classes(study: ClassLayout, cutpoints: Tensor) -> Tensor:
 
 
 def stated_accuracies(
-    study: ClassLayout, true: Severity, loading: Tensor, cutpoints: Tensor
+    study: ClassLayout, severity: Severity, loading: Tensor, cutpoints: Tensor
 ) -> None:
     """Multiply the prior by the user's Beta on each named rater's sensitivity or specificity."""
     stated = named_accuracies(study.ratings, study.coords["rater"], study.priors)
@@ -132,7 +140,7 @@ def stated_accuracies(
                 "Give a Beta for it, or use the model for diagnostic tests."
             )
         d, (a, b) = int(name == "sensitivity"), beta_parameters(given, name)
-        margin = loading[j] * true.mean[d, j] - cutpoints[j, threshold - 1]
-        score = (2 * d - 1) * margin / pt.sqrt(1 + (loading[j] * true.sd[d, j]) ** 2)
+        margin = loading[j] * severity.mean[d, j] - cutpoints[j, threshold - 1]
+        score = (2 * d - 1) * margin / pt.sqrt(1 + (loading[j] * severity.sd[d, j]) ** 2)
         right, wrong = (pt.log(pt.erfc(side * score / np.sqrt(2)) + 1e-300) for side in (-1, 1))
         pm.Potential(f"stated_{name}_{j}", (a - 1) * right + (b - 1) * wrong)

@@ -30,21 +30,24 @@ def covariate_effects(study: ClassLayout) -> Tensor:
 
 
 def with_covariates(
-    study: ClassLayout, name: str, logits: Tensor, log_odds_ratios: Tensor
+    study: ClassLayout, logits: Tensor, log_odds_ratios: Tensor
 ) -> tuple[Tensor, Tensor]:
     """From each population's logit at the mean covariates: its prevalence, and each stratum's.
 
-    The first is the mean over its subjects, and is recorded as `name`.
+    The first is the mean over its subjects, and is recorded as "prevalence".
     """
     dims = ("population", "class") if "population" in study.coords else ("class",)
     if np.isscalar(log_odds_ratios):
-        prevalence = pm.Deterministic(name, pt.sigmoid(logits[..., None] * _SIDES), dims=dims)
+        prevalence = pm.Deterministic(
+            "prevalence", pt.sigmoid(logits[..., None] * _SIDES), dims=dims
+        )
         return prevalence, in_each_stratum(study, prevalence)
     logits = in_each_stratum(study, logits[..., None]) + log_odds_ratios[:, None]
     by_stratum = pt.sigmoid(logits * _SIDES)
     weights = study.strata.averaging(len(study.population_shares))
     means = (weights[..., None] * by_stratum).sum(axis=1)
-    return pm.Deterministic(name, means if len(dims) > 1 else means[0], dims=dims), by_stratum
+    means = means if len(dims) > 1 else means[0]
+    return pm.Deterministic("prevalence", means, dims=dims), by_stratum
 
 
 def in_each_stratum(study: ClassLayout, by_population: Tensor) -> Tensor:

@@ -24,6 +24,7 @@ STRATUM_MEANINGS = {
     "cluster_scale": CLASS_MEANINGS["cluster_scale"],
     "prevalence_coefficient": "the scale of a normal",
 }
+ALLOWANCE_MEANING = {"allowance": "one scale"}
 SPREAD_MEANING = {"rater_spread": "the scale of a normal, or one for each class"}
 
 

@@ -39,12 +39,12 @@ def of_accuracy(study: ClassLayout, single: dict[str, Quantity]) -> dict[str, Qu
                 gap, variance=_sampling_of_readers(own, axis), tracked=False
             ),
         }
-    return quantities | {"view_share": Quantity({}, lambda values: values["view_share"])}
+    return quantities
 
 
 def _under_each(conditions: Sequence[str], quantity: Quantity) -> Quantity:
     def compute(values: Values) -> FloatArray:
-        spread = {k: v[..., None, :] for k, v in values.items() if k.endswith("class_weights")}
+        spread = {k: v[..., None, :] for k, v in values.items() if k == "class_weights"}
         result = quantity.compute(values | spread)
         return result if quantity.entries is None else result.reshape(*result.shape[:-2], -1)
 

@@ -8,13 +8,20 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri, softmax
 
-from raterlens.common.arrays import FloatArray, Values
+from raterlens.common.arrays import FloatArray, IntArray, Values
 from raterlens.models.layout.diagnostic_tests import Split, TestLayout
 from raterlens.models.layout.rules import Rule
-from raterlens.models.quantities import classes, predictive
+from raterlens.models.parts.accuracies import FLAT, priors_by_row
+from raterlens.models.priors.elicitation import beta_parameters, fixed_value
+from raterlens.models.priors.stated import ACCURACIES
+from raterlens.models.quantities import classes, counted, predictive
 from raterlens.models.quantities.quantity import Dims, Quantity, Support
 from raterlens.models.quantities.strata import mean_prevalence
 
+# From nine real studies. `validation/real_truth.py` scores it, and its neighbours.
+ALLOWANCE = counted.Allowance(unseen=0.04, seen=0.04, spread=0.65)
+
+_MOST_OPEN = 0.02  # the share of subjects for whom a counted rule may have no result
 _EFFECTS = np.linspace(-6.5, 6.5, 131)
 
 
@@ -30,53 +37,75 @@ def positive_chances(study: TestLayout, values: Values) -> FloatArray:
     return np.stack(chances, axis=-3)
 
 
-def reported(study: TestLayout, dims: Dims, rules: Mapping[str, Rule]) -> dict[str, Quantity]:
-    names, strata = study.coords["rater"], study.strata
-    # An entry is a test in one of its own subgroups.
-    entries = [(j, k) for j, split in enumerate(study.splits) for k in range(len(split.labels))]
-    tests = [j for j, _ in entries]
-    within = np.array([study.splits[j].of_subgroup == k for j, k in entries])  # (entry, subgroup)
-    keys = {
-        "rater": [names[j] for j in tests],
-        "subgroup": [study.splits[j].labels[k] for j, k in entries],
-    }
+class _Entries:
+    """An entry is a test in one of its own subgroups."""
 
-    def of_entries(name: str) -> Quantity:
-        return _keyed(
-            study,
-            "test",
-            keys,
-            lambda v: accuracies(study, v, name)[..., within.argmax(axis=1), tests],
+    def __init__(self, study: TestLayout) -> None:
+        self.study, splits = study, study.splits
+        entries = [(j, k) for j, split in enumerate(splits) for k in range(len(split.labels))]
+        self.tests = [j for j, _ in entries]
+        self.within = np.array(
+            [splits[j].of_subgroup == k for j, k in entries]
+        )  # (entry, subgroup)
+        self.keys = {
+            "rater": [study.coords["rater"][j] for j in self.tests],
+            "subgroup": [splits[j].labels[k] for j, k in entries],
+        }
+        # By (test, subgroup), the entry.
+        self.of_test = np.array(
+            [np.searchsorted(self.tests, j) + s.of_subgroup for j, s in enumerate(splits)]
         )
 
-    # A cell is the subjects of one subgroup in one population.
-    shape = within.shape[1], len(study.population_shares)
-    cells = np.ravel_multi_index((strata.subgroup, strata.population), shape)
-    sizes = np.bincount(cells, strata.sizes, shape[0] * shape[1]).reshape(shape)
-    entry_sizes = within @ sizes
+    def accuracies(self, name: str, values: Values) -> FloatArray:
+        """A sensitivity or a specificity, by (..., entry)."""
+        return accuracies(self.study, values, name)[..., self.within.argmax(axis=1), self.tests]
 
-    def diseased(values: Values) -> FloatArray:
+
+class _Cells:
+    """A cell is the subjects of one subgroup in one population."""
+
+    def __init__(self, study: TestLayout, entries: _Entries) -> None:
+        self.study, self.within, strata = study, entries.within, study.strata
+        shape = self.within.shape[1], len(study.population_shares)
+        self.of_stratum = np.ravel_multi_index((strata.subgroup, strata.population), shape)
+        self.sizes = np.bincount(self.of_stratum, strata.sizes, shape[0] * shape[1]).reshape(shape)
+
+    def prevalence(self, values: Values) -> FloatArray:
+        """Of the model's class 1, by (..., cell)."""
+        return mean_prevalence(self.study, values, self.of_stratum, self.sizes.size)
+
+    def diseased(self, prevalence: FloatArray) -> FloatArray:
         """The expected number, by (..., subgroup, population)."""
-        shares = mean_prevalence(study, values, cells, sizes.size)
-        return sizes * shares.reshape(*shares.shape[:-1], *shape)
+        return self.sizes * prevalence.reshape(*prevalence.shape[:-1], *self.sizes.shape)
 
-    def entry_prevalence(values: Values) -> FloatArray:
-        return within @ diseased(values) / entry_sizes.clip(1e-300)
+    def of_calls(
+        self, own: Mapping[str, Quantity], prevalence: Callable[[Values], FloatArray]
+    ) -> dict[str, Quantity]:
+        """Predictive values and their kin. A subgroup's are at the `prevalence` of its cells."""
+        sizes = self.within @ self.sizes
+
+        def by_entry(values: Values) -> FloatArray:
+            return self.within @ self.diseased(prevalence(values)) / sizes.clip(1e-300)
+
+        calls = own["sensitivity"], own["specificity"], own["prevalence"]
+        return predictive.of_calls(
+            *calls, sizes >= 1, by_entry if self.study.structure.subgroups else None
+        )
+
+
+def reported(study: TestLayout, dims: Dims, rules: Mapping[str, Rule]) -> dict[str, Quantity]:
+    entries = _Entries(study)
+    cells = _Cells(study, entries)
 
     def positive_rate(values: Values) -> FloatArray:
-        by_subgroup = diseased(values).sum(axis=-1)
+        by_subgroup, sizes = cells.diseased(cells.prevalence(values)).sum(axis=-1), cells.sizes
         joint = np.stack([sizes.sum(axis=-1) - by_subgroup, by_subgroup], axis=-2) / sizes.sum()
         return (joint[..., None] * positive_chances(study, values)).sum(axis=(-3, -2))
 
     quantities = classes.of_prevalence(study, dims)
-    quantities |= {name: of_entries(name) for name in ("sensitivity", "specificity")}
-    quantities |= predictive.of_calls(
-        quantities["sensitivity"],
-        quantities["specificity"],
-        quantities["prevalence"],
-        occurs=entry_sizes >= 1,
-        by_entry=entry_prevalence if study.structure.subgroups else None,
-    )
+    for name in ACCURACIES:
+        quantities[name] = _keyed(study, "test", entries.keys, partial(entries.accuracies, name))
+    quantities |= cells.of_calls(quantities, cells.prevalence)
     quantities["positive_rate"] = Quantity(study.labels("rater"), positive_rate, tracked=False)
     if study.pairs:
         quantities["covariance"] = _covariances(study)
@@ -86,6 +115,85 @@ def reported(study: TestLayout, dims: Dims, rules: Mapping[str, Rule]) -> dict[s
         )
     quantities |= _of_rules(study, rules) if rules else {}
     return {name: replace(quantity, median=True) for name, quantity in quantities.items()}
+
+
+def counting(
+    study: TestLayout, own: Mapping[str, Quantity], rules: Mapping[str, Rule]
+) -> counted.Counting:
+    """From the model's `own` quantities."""
+    entries, codes, strata = _Entries(study), study.ratings.codes, study.strata
+    cells, subgroup = _Cells(study, entries), strata.subgroup[strata.of_subject]
+    tallies, quantities = counted.of_prevalence(study, own)
+
+    rows, row = own["sensitivity"].index(), entries.of_test[codes.rater, subgroup[codes.subject]]
+    latent = partial(_as_matrices, own["sensitivity"], own["specificity"])
+    tallies["matrices"] = counted.of_raters(study, rows, row, latent)
+    for name, d in zip(ACCURACIES, (1, 0), strict=True):
+        quantities[name] = replace(own[name], compute=partial(_right_in_class, "matrices", d))
+
+    def latent_cells(values: Values) -> FloatArray:
+        return np.stack([1 - (diseased := cells.prevalence(values)), diseased], axis=-1)
+
+    if study.structure.subgroups:
+        rows, row = pd.RangeIndex(cells.sizes.size), cells.of_stratum[strata.of_subject]
+        tallies["cells"] = counted.of_subjects(study, rows, row, latent_cells)
+    quantities |= cells.of_calls(quantities, lambda values: values["cells"][..., 1])
+
+    if rules:
+        latent = partial(_as_matrices, own["rule_sensitivity"], own["rule_specificity"])
+        rows = own["rule_sensitivity"].index()
+        tallies["rules"] = counted.Tally("levels", rows, *_rule_results(study, rules), latent)
+        for name, d in zip(("rule_sensitivity", "rule_specificity"), (1, 0), strict=True):
+            quantities[name] = replace(own[name], compute=partial(_right_in_class, "rules", d))
+
+    stated = counted.stated_prevalence(study)
+    for name in ACCURACIES:
+        priors = priors_by_row(study, name)
+        places = study.accuracy_rows[entries.within.argmax(axis=1), entries.tests]
+        for entry, place in enumerate(places):
+            if (prior := priors[place]) != FLAT:
+                beta = beta_parameters(prior, name) if fixed_value(prior, name) is None else None
+                stated.append(counted.stated_accuracy(name, entry, np.array([False, True]), beta))
+    return counted.Counting(ALLOWANCE, tallies, quantities, stated)
+
+
+def _as_matrices(sensitivity: Quantity, specificity: Quantity, values: Values) -> FloatArray:
+    """By (..., row, class, result)."""
+    positive = np.stack([1 - specificity.compute(values), sensitivity.compute(values)], axis=-1)
+    return np.stack([1 - positive, positive], axis=-1)
+
+
+def _right_in_class(tally: str, d: int, values: Values) -> FloatArray:
+    return values[tally][..., d, d]
+
+
+def _rule_results(
+    study: TestLayout, rules: Mapping[str, Rule]
+) -> tuple[IntArray, IntArray, IntArray]:
+    """Subjects, their rows among the rules' figures, and their results by those rules.
+
+    A rule whose result is open for more than a few subjects gets no entries. Those subjects may
+    lack a test because of what the others showed, so the rest are no fair sample.
+    """
+    codes, strata = study.ratings.codes, study.strata
+    results = np.full((len(study.verified), len(study.splits)), -1)
+    for level in (0, 1):  # of repeated tests, any positive result counts
+        results[codes.subject[codes.level == level], codes.rater[codes.level == level]] = level
+    rated, parts, first = np.unique(codes.subject), [], 0
+    for rule in rules.values():
+        # A third result, not known, gives the rule's result where both of the others would.
+        table = rule.positive.astype(int)
+        for axis in range(table.ndim):
+            low, high = np.split(table, 2, axis)
+            table = np.concatenate([low, high, np.where(low == high, low, -1)], axis)
+        result = table[*results[rated][:, rule.tests].T]
+        labels = _subgroup_labels([study.splits[j] for j in rule.tests])
+        row = first + pd.factorize(np.array(labels))[0][strata.subgroup[strata.of_subject[rated]]]
+        known = (result >= 0) & ((result < 0).mean() <= _MOST_OPEN)
+        parts.append([rated[known], row[known], result[known]])
+        first += len(set(labels))
+    subjects, rows, outcomes = np.concatenate(parts, axis=1)
+    return subjects, rows, outcomes
 
 
 def _keyed(
@@ -142,13 +250,19 @@ def _of_rules(study: TestLayout, rules: Mapping[str, Rule]) -> dict[str, Quantit
     }
 
 
+def _subgroup_labels(splits: list[Split]) -> list[str]:
+    """By subgroup, the name of its combination of these tests' own subgroups."""
+    varying = [split for split in splits if len(split.labels) > 1] or splits[:1]
+    return [
+        ", ".join(dict.fromkeys(split.labels[split.of_subgroup[g]] for split in varying))
+        for g in range(len(splits[0].of_subgroup))
+    ]
+
+
 def _subgroups(splits: list[Split]) -> dict[str, int]:
     """A subgroup for each combination of these tests' own, by its label."""
-    varying = [split for split in splits if len(split.labels) > 1] or splits[:1]
-    found: dict[str, int] = {}
-    for g in range(len(splits[0].of_subgroup)):
-        found.setdefault(", ".join(dict.fromkeys(s.labels[s.of_subgroup[g]] for s in varying)), g)
-    return found
+    labels = _subgroup_labels(splits)
+    return {label: labels.index(label) for label in labels}
 
 
 def rule_chance(study: TestLayout, rule: Rule, values: Values, d: int, subgroup: int) -> FloatArray:

@@ -38,6 +38,7 @@ class Quantity:
     # Under nuts, whether the estimate is the median. A ratio may have no mean.
     median: bool = False
     listed: bool = True  # in JSON and in exports
+    reads: str | None = None  # the tally that it needs, where that may be too large to have draws
 
     def flat(self, values: Values) -> FloatArray:
         """As `compute`, with one axis for all the labels."""

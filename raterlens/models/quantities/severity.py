@@ -1,5 +1,6 @@
-"""What the accuracy model reports: against the true state, and against a panel's verdict."""
+"""What the accuracy model reports: against its classes, and against a panel's verdict."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -24,33 +25,39 @@ class Mixture(NamedTuple):
     sd: FloatArray
 
 
-def mixture_of(values: Values, prefix: str = "") -> Mixture:
-    """Of the true classes; or, with the prefix "apparent_", of those in the ratings."""
-    weights = values[f"{prefix}class_weights"]
-    share, ratio = (np.asarray(values[prefix + n])[..., None] for n in ("class_share", "sd_ratio"))
+def mixture_of(values: Values) -> Mixture:
+    weights = values["class_weights"]
+    share, ratio = (np.asarray(values[name])[..., None] for name in ("class_share", "sd_ratio"))
     return Mixture(weights, *class_moments(weights, share, ratio))
 
 
 def reported(study: ClassLayout, dims: Dims, verdict: IntArray | None) -> dict[str, Quantity]:
-    by, quantities = study.labels, roc.of_curves(study, dims, true_matrices)
+    def subject_variance(values: Values) -> FloatArray:
+        return ((values["loading"][..., None, :] * values["severity_sd"]) ** 2).mean(axis=-1)
+
+    quantities = of_curves(study, dims, rater_matrices)
+    quantities["subject_variance"] = Quantity(study.labels("class"), subject_variance, "positive")
+    return quantities if verdict is None else quantities | _of_verdict(study, verdict)
+
+
+def of_curves(
+    study: ClassLayout, dims: Dims, matrices: Callable[[Values], FloatArray]
+) -> dict[str, Quantity]:
+    """The ROC model's quantities, with the raters' mean AUC and each one's distance from it."""
+    quantities = roc.of_curves(study, dims, matrices)
     auc = quantities["auc"].compute
 
     def deviation(values: Values) -> FloatArray:
         areas = auc(values)
         return areas - areas.mean(axis=-1, keepdims=True)
 
-    def subject_variance(values: Values) -> FloatArray:
-        return ((values["loading"][..., None, :] * values["severity_sd"]) ** 2).mean(axis=-1)
-
-    quantities |= {
+    return quantities | {
         "mean_auc": Quantity({}, lambda values: auc(values).mean(axis=-1)),
-        "auc_deviation": Quantity(by("rater"), deviation, "real"),
-        "subject_variance": Quantity(by("class"), subject_variance, "positive"),
+        "auc_deviation": Quantity(study.labels("rater"), deviation, "real"),
     }
-    return quantities if verdict is None else quantities | _of_verdict(study, verdict)
 
 
-def true_matrices(values: Values) -> FloatArray:
+def rater_matrices(values: Values) -> FloatArray:
     """P(level | class) by (..., rater, class, level), with the severity averaged out."""
     loading = values["loading"][..., None, :]
     moved = values["cutpoints"][..., None, :, :] - (loading * values["severity_mean"])[..., None]
@@ -78,8 +85,8 @@ def verdict_severity(values: Values, verdict: IntArray) -> FloatArray:
 
 
 def _against_verdict(verdict: IntArray, values: Values) -> Values:
-    """In each apparent class, a rater's latent score and the severity are bivariate normal."""
-    weights, mean, sd = mixture_of(values, "apparent_")
+    """In each class, a rater's latent score and the severity are bivariate normal."""
+    weights, mean, sd = mixture_of(values)
     boundary = (verdict_severity(values, verdict)[..., None] - mean) / sd  # (..., class)
     shares = np.stack([(weights * ndtr(side * boundary)).sum(-1) for side in (1, -1)], -1)
 

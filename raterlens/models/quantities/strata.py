@@ -50,11 +50,8 @@ def _by_stratum(study: ClassLayout, values: Values, chosen: IntArray) -> FloatAr
 
 
 def _baseline_logits(study: ClassLayout, values: Values) -> FloatArray:
-    """Of the true prevalence at the covariates' means, by (..., [population])."""
+    """Of the prevalence at the covariates' means, by (..., [population])."""
     if "baseline_prevalence" in values:
         return logit(values["baseline_prevalence"][..., 1])
-    # The accuracy model has the apparent prevalence as its parameter, and may have an error in it.
-    error = np.asarray(values.get("prevalence_error", 0.0))
-    error = error[..., None] if "population" in study.coords else error
     fixed = fixed_prevalence(study)
-    return np.where(np.isnan(fixed), values["apparent_logit_prevalence"] - error, logit(fixed))
+    return np.where(np.isnan(fixed), values["logit_prevalence"], logit(fixed))

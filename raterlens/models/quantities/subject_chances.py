@@ -4,6 +4,9 @@ Both are the mean of a rising function of the severity, over its posterior. A hi
 that posterior up, so it never lowers either chance.
 """
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 from scipy import sparse
 from scipy.special import expit, ndtr
@@ -33,19 +36,33 @@ class SubjectChances:
         self.blocks = [(self.counts[part], patterns.populations[part]) for part in rows]
 
     def __call__(self, values: Values, prevalence: FloatArray) -> FloatArray:
-        """By pattern, at one set of values. The apparent `prevalence` is by (stratum, class)."""
-        apparent = mixture_of(values, "apparent_")
-        boundary = 0.0 if self.verdict is None else float(verdict_severity(values, self.verdict))
-        nodes = self._nodes(apparent, values["loading"], boundary)
+        """By pattern, at one set of values. The `prevalence` is by (stratum, class)."""
+        if self.verdict is None:
+            disease = partial(chance_of_disease, mixture_of(values), prevalence)
+            ruled_out = np.isinf(self.patterns.log_factors[0])
+            chances = self.mean_of(disease, values, prevalence)
+            return np.where(ruled_out.any(axis=1), ruled_out[:, 0], chances)
+        boundary = float(verdict_severity(values, self.verdict))
+        return self.mean_of(lambda nodes: nodes > boundary, values, prevalence, boundary)
+
+    def mean_of(
+        self,
+        chance: Callable[[FloatArray], np.ndarray],
+        values: Values,
+        prevalence: FloatArray,
+        boundary: float = 0.0,
+    ) -> FloatArray:
+        """By pattern, the posterior mean of a `chance` by ([stratum,] severity).
+
+        That chance may jump at the `boundary`.
+        """
+        severity = mixture_of(values)
+        nodes = self._nodes(severity, values["loading"], boundary)
 
         # By (stratum, node).
         logs = np.log(prevalence)[..., None]
-        log_prior = np.logaddexp.reduce(logs + _log_densities(apparent, nodes), axis=1)
-        if self.verdict is None:
-            log_odds = logs[:, 1] - logs[:, 0] - values.get("prevalence_error", 0)
-            positive = expit(log_odds + _rising_log_ratio(mixture_of(values), nodes))
-        else:
-            positive = np.broadcast_to(nodes > boundary, log_prior.shape)
+        log_prior = np.logaddexp.reduce(logs + _log_densities(severity, nodes), axis=1)
+        positive = np.broadcast_to(chance(nodes), log_prior.shape)
 
         # log P(level | severity), by (entry, node), each from its nearer tail.
         cutpoints = np.pad(values["cutpoints"], ((0, 0), (1, 1)), constant_values=(-np.inf, np.inf))
@@ -59,11 +76,7 @@ class SubjectChances:
             joint = counts @ table + log_prior[populations]
             weights = np.exp(joint - joint.max(axis=1, keepdims=True))
             parts.append((weights * positive[populations]).sum(axis=1) / weights.sum(axis=1))
-        chances = np.concatenate(parts)
-        if self.verdict is None:
-            ruled_out = np.isinf(self.patterns.log_factors[0])
-            chances = np.where(ruled_out.any(axis=1), ruled_out[:, 0], chances)
-        return chances.clip(0, 1)
+        return np.concatenate(parts).clip(0, 1)
 
     def _nodes(self, severity: Mixture, loading: FloatArray, boundary: float) -> FloatArray:
         """An even grid, with the `boundary` halfway between two nodes."""
@@ -73,6 +86,11 @@ class SubjectChances:
         step = max(_STEP / np.sqrt(precision), (high - low) / _MOST_NODES)
         first, last = np.floor((np.array([low, high]) - boundary) / step)
         return boundary + step * (np.arange(first, last + 1) + 0.5)
+
+
+def chance_of_disease(severity: Mixture, prevalence: FloatArray, nodes: FloatArray) -> FloatArray:
+    """By (stratum, node), at these severities."""
+    return expit(np.diff(np.log(prevalence)) + _rising_log_ratio(severity, nodes))
 
 
 def _log_densities(severity: Mixture, nodes: FloatArray) -> FloatArray:

@@ -1,0 +1,185 @@
+"""The second stage as a PyMC block, and draws from its posterior.
+
+It is a multinomial regression of the true class on what the first stage makes of a subject. Only
+verified subjects are its data, so no number of ratings can outvote them.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import compress
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.sparse import structured_dot
+from scipy import linalg, sparse
+from scipy.special import log_softmax, softmax
+
+from raterlens.common.arrays import FloatArray, IntArray
+from raterlens.models.binding.graph import building
+
+# Each term's standard deviation, relative to the allowance's spread. `features.py` has the terms.
+SCALES = {
+    "look_alikes": 1.0,
+    "unanimous": 0.6,
+    "dissent": 2.5,
+    "sureness": 0.25,
+    "class_share": 0.4,
+    "unlike_verified": 3.0,
+    "rater": 1.0,
+    "condition": 3.0,
+    "population": 0.5,
+    "covariate": 0.25,
+    "picking": 1.0,
+}
+# A rare study is far from all past ones. Then every term's sd is so many times as large.
+SURPRISES, SURPRISE_CHANCES = np.array([1.0, 4.0, 16.0]), np.array([0.995, 0.004, 0.001])
+
+_MOST_STEPS, _SETTLED = 50, 1e-3  # of Newton's method
+_NEGLIGIBLE = 1e-5  # the posterior chance of a level of surprise
+_FAR = 0.2  # the share of the proposals that reach into the tails
+_MOST_ROUNDS, _METROPOLIS_WORK = 12, 5e6
+
+
+@dataclass(frozen=True)
+class Verified:
+    """The regression's data. A *kind* is a group of subjects whom the first stage sees alike."""
+
+    counts: IntArray  # (kind, class): how many were verified to be of that class
+    expected: FloatArray  # (set, kind, class): log chances, at each set of first-stage parameters
+    features: Mapping[str, sparse.csr_array]  # by term; a row for each (kind, class)
+
+
+def true_classes(verified: Verified, spread: float) -> pm.Model:
+    """The block, at the mean of the first stage's log chances."""
+    with building(), pm.Model() as model:
+        surprise = pt.as_tensor(SURPRISES)[pm.Categorical("surprise", SURPRISE_CHANCES)]
+
+        log_odds = verified.expected.mean(axis=0)
+        for term, features in verified.features.items():
+            usual = pm.Normal(term, 0, np.full(features.shape[1], spread * SCALES[term]))
+            effect = structured_dot(sparse.csr_matrix(features), surprise * usual[:, None])
+            log_odds = log_odds + effect.reshape(verified.counts.shape)
+
+        if verified.counts.any():
+            chances, sizes = pm.math.softmax(log_odds, axis=-1), verified.counts.sum(axis=-1)
+            pm.Multinomial("truth", sizes, chances, observed=verified.counts)
+    return model
+
+
+def draw_coefficients(
+    verified: Verified, spread: float, set_of: IntArray, rng: np.random.Generator
+) -> FloatArray:
+    """Posterior draws by (coefficient, draw), each given its own set of first-stage parameters.
+
+    There is a posterior for each of hundreds of sets, which is too many for NUTS. But at each level
+    of surprise they are log-concave and nearly normal. So a draw starts from a mixture of Laplace's
+    approximations, and is corrected by a few rounds of Metropolis and Hastings' method.
+    """
+    model, count = true_classes(verified, spread), len(set_of)
+    sd = np.concatenate([model[term].owner.inputs[-1].data for term in verified.features])
+    if not verified.counts.any():
+        # In opposite pairs, which takes most of the noise out of the subjects' mean chances.
+        scores = rng.standard_normal((len(sd), count // 2 + 1))
+        scores *= rng.choice(SURPRISES, scores.shape[1], p=SURPRISE_CHANCES)
+        return sd[:, None] * (scores[..., None] * [1, -1]).reshape(len(sd), -1)[:, :count]
+
+    levels = [_Posterior(verified, surprise * sd) for surprise in SURPRISES]
+    log_weights = np.log(SURPRISE_CHANCES) + [level.log_volume for level in levels]
+    likely = softmax(log_weights + [level.peak for level in levels]) > _NEGLIGIBLE
+    levels, log_weights = list(compress(levels, likely)), log_weights[likely]
+    by_set = softmax(log_weights + np.array([level.modes[1] for level in levels]).T, axis=1)
+    # The more kinds of subject are verified, the dearer a round is, and the less it is needed.
+    rounds = min(int(_METROPOLIS_WORK / verified.counts.size / count), _MOST_ROUNDS)
+
+    def propose(tails: bool) -> tuple[FloatArray, FloatArray]:
+        """Draws, and the log of their density over the proposal's, but for a constant.
+
+        With `tails`, some are twice as far from the mode, to reach into a skewed posterior.
+        """
+        level_of = rng.multinomial(1, by_set[set_of]).argmax(axis=1)
+        scores = rng.standard_normal((len(sd), count)) * (1 + tails * (rng.random(count) < _FAR))
+        squares = (scores**2).sum(axis=0)
+        near, far = np.log(1 - _FAR) - squares / 2, np.log(_FAR) - squares / 8 - len(sd) * np.log(2)
+        draws, weights = np.zeros_like(scores), -np.logaddexp(near, far)
+        for number in np.unique(level_of):
+            level, own = levels[number], level_of == number
+            (modes, peaks), sets = level.modes, set_of[own]
+            draws[:, own] = modes[:, sets] + linalg.solve_triangular(level.factor, scores[:, own])
+            if rounds:
+                weights[own] += (
+                    level.log_density(draws[:, own], level.offsets[..., sets]) - peaks[sets]
+                )
+        return draws, weights
+
+    draws, weights = propose(tails=False)
+    for _ in range(rounds):
+        others, their_weights = propose(tails=True)
+        moved = their_weights - weights > -rng.exponential(size=count)
+        draws, weights = np.where(moved, others, draws), np.where(moved, their_weights, weights)
+    return draws
+
+
+class _Posterior:
+    """The block's density at one level of surprise, in NumPy. Tests hold the two equal.
+
+    It takes many columns of coefficients at once. `offsets` are the first stage's log chances, by
+    (kind, class, column).
+    """
+
+    def __init__(self, verified: Verified, sd: FloatArray) -> None:
+        self.features = sparse.hstack(list(verified.features.values()), format="csr")
+        self.counts, self.precision = verified.counts[..., None], sd[:, None] ** -2.0
+        self.sizes = self.counts.sum(axis=1, keepdims=True)
+        self.offsets = np.moveaxis(verified.expected, 0, -1)
+        self.typical = self.offsets.mean(axis=-1, keepdims=True)
+        self.mode, self.peak, self.factor = self._maximise()
+        # With a peak's density, this makes Laplace's approximation of the evidence.
+        self.log_volume = -np.log(sd * np.diag(self.factor)).sum()
+
+    def _log_odds(self, coefficients: FloatArray, offsets: FloatArray) -> FloatArray:
+        return offsets + (self.features @ coefficients).reshape(*offsets.shape[:2], -1)
+
+    def log_density(self, coefficients: FloatArray, offsets: FloatArray) -> FloatArray:
+        logs = log_softmax(self._log_odds(coefficients, offsets), axis=1)
+        return (self.counts * logs).sum(axis=(0, 1)) - (self.precision * coefficients**2).sum(0) / 2
+
+    def _gradient(self, coefficients: FloatArray, offsets: FloatArray) -> FloatArray:
+        excess = self.counts - self.sizes * softmax(self._log_odds(coefficients, offsets), axis=1)
+        slopes = self.features.T @ excess.reshape(-1, excess.shape[-1])
+        return slopes - self.precision * coefficients
+
+    def _maximise(self) -> tuple[FloatArray, float, FloatArray]:
+        """At the typical offsets: the mode, its density, and the curvature's Cholesky factor."""
+        kinds, classes, _ = self.counts.shape
+        over_classes = sparse.kron(sparse.eye_array(kinds), np.ones((1, classes)), format="csr")
+        mode = np.zeros_like(self.precision)
+        peak = self.log_density(mode, self.typical).item()
+        for _ in range(_MOST_STEPS):
+            chances = softmax(self._log_odds(mode, self.typical), axis=1)
+            weighted = self.features * (self.sizes * chances).reshape(-1, 1)
+            sums = over_classes @ weighted
+            curvature = self.features.T @ weighted - sums.T @ (sums / self.sizes[:, 0])
+            factor = linalg.cholesky(curvature.toarray() + np.diag(self.precision[:, 0]))
+            step, before = (
+                linalg.cho_solve((factor, False), self._gradient(mode, self.typical)),
+                peak,
+            )
+            while (peak := self.log_density(mode + step, self.typical).item()) < before - 1e-9:
+                step /= 2
+            mode = mode + step
+            if peak - before < _SETTLED:
+                break
+        return mode, peak, factor
+
+    @cached_property
+    def modes(self) -> tuple[FloatArray, FloatArray]:
+        """Near each set's own mode, by (coefficient, set), and the log density there."""
+        modes = np.repeat(self.mode, self.offsets.shape[-1], axis=1)
+        peaks = self.log_density(modes, self.offsets)
+        for step in (1, 0.5, 0.5):  # by the curvature that they share
+            moves = linalg.cho_solve((self.factor, False), self._gradient(modes, self.offsets))
+            density = self.log_density(moved := modes + step * moves, self.offsets)
+            modes, peaks = np.where(density > peaks, moved, modes), np.maximum(density, peaks)
+        return modes, peaks

@@ -1,0 +1,157 @@
+"""Figures as one would count them: verified subjects keep their class, and the rest are filled in.
+
+A draw gives each unverified subject a class by their chances. It then weighs all subjects at
+random, which is Rubin's (1981) Bayesian bootstrap, and adds the doubt of having only a sample.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+from scipy.special import ndtri, stdtrit
+
+from raterlens.common.arrays import BoolArray, FloatArray, IntArray, Values
+from raterlens.correction.features import Kinds
+from raterlens.models.binding.bound import BoundModel
+from raterlens.models.quantities.counted import Tally
+
+MIXTURE = "mixture"  # among the draws of the tallies; see `Counter._mixture`
+
+_MOST_DRAWN_CELLS = 30_000  # in a tally of levels; a larger one gets no intervals
+_LEAST_CLUSTERS = 4  # to be resampled
+_NEVER = 1e-11
+
+
+class Counter:
+    """Counts a model's tallies. `latent` has them against its own classes, by (set, ...)."""
+
+    def __init__(
+        self, bound: BoundModel, kinds: Kinds, tallies: Mapping[str, Tally], sets: Values
+    ) -> None:
+        self.kinds, self.tallies, self.ordered = kinds, tallies, not bound.takes_labels
+        self.classes, levels = bound.study.shape("class", "level")
+        self.latent = {name: tally.latent(sets) for name, tally in tallies.items()}
+        self.tables, self.uncounted = {}, {}
+        for name, tally in tallies.items():
+            rows, width = len(tally.rows), 1 if tally.shares == "classes" else levels
+            self.tables[name] = kinds.table(
+                tally.subject, tally.row * width + tally.level, rows * width
+            )
+            self.uncounted[name] = ~np.isin(
+                np.arange(rows), np.setdiff1d(tally.row, tally.uncounted)
+            )
+        self.drawn = [
+            name
+            for name, tally in tallies.items()
+            if self.ordered
+            or tally.shares != "levels"
+            or self.latent[name][0].size <= _MOST_DRAWN_CELLS
+        ]
+        # A value that is fixed at 0 or 1 rules out some results, and so some subjects' classes.
+        fixed = bool(bound.study.priors.only_fixed())
+        self.never = {name: own.max(axis=0) < _NEVER for name, own in self.latent.items() if fixed}
+
+    def ruled_out(self) -> BoolArray:
+        """By (kind, class)."""
+        ruled_out = np.zeros((len(self.kinds.first), self.classes), dtype=bool)
+        for name, never in self.never.items():
+            by_cell = never.mT if self.tallies[name].shares == "levels" else never
+            ruled_out |= self.tables[name].T @ by_cell.reshape(-1, self.classes) > 0
+        return ruled_out
+
+    def estimate(self, chances: FloatArray, latent: FloatArray) -> Values:
+        """With each unverified subject shared among the classes by `chances`, by (kind, class, 1).
+
+        `latent` has the first stage's chances likewise.
+        """
+        subjects, mixture = (
+            self.kinds.sizes[:, None, None] * chances,
+            self._mixture(chances, latent),
+        )
+        counted = {}
+        for name in self.tallies:
+            counts = self._counts(name, subjects)
+            counts[:, self.uncounted[name]] = 0
+            lacking = (1 - counts.sum(axis=-1, keepdims=True)).clip(0)  # of one whole subject
+            modelled = self._modelled(name, self.latent[name].mean(axis=0, keepdims=True), mixture)
+            counted[name] = self._shares(name, counts + lacking * modelled)[0]
+        return counted
+
+    def draws(
+        self, chances: FloatArray, latent: FloatArray, set_of: IntArray, rng: np.random.Generator
+    ) -> Values:
+        """By (draw, ...), from the true and the first stage's chances by (kind, class, draw)."""
+        subjects, mixture = self._weighted_subjects(chances, rng), self._mixture(chances, latent)
+        counted = {} if mixture is None else {MIXTURE: mixture}
+        for name in self.drawn:
+            counts = self._counts(name, subjects)
+            # One more subject, at either end by chance. That gives the mid-p interval of a share,
+            # which has a width even where a rater made no mistake.
+            ends = self.ordered and self.tallies[name].shares == "levels"
+            places = np.array([0, -1]) if ends else np.arange(counts.shape[-1])
+            place = rng.choice(places, counts.shape[:-1])
+            counts[*np.indices(place.shape, sparse=True), place] += rng.exponential(
+                size=place.shape
+            )
+            if (rows := self.uncounted[name]).any():  # such as a reader who lacks a condition
+                counts[:, rows] = self._modelled(name, self.latent[name][:, rows][set_of], mixture)
+            counted[name] = self._shares(name, counts)
+        return counted
+
+    def _mixture(self, chances: FloatArray, latent: FloatArray) -> FloatArray | None:
+        """Of two classes, by (draw, true class, model's class), the mixture that each is rated as.
+
+        It has the same mean of the first stage's chances as the true class has.
+        """
+        if self.classes > 2:
+            return None
+        sizes = self.kinds.sizes
+        in_true, (low, high) = (
+            np.tensordot(sizes, x * latent[:, 1:], 1) / np.tensordot(sizes, x, 1).clip(1e-300)
+            for x in (chances, latent)
+        )
+        higher = ((in_true - low) / np.where(high > low, high - low, 1)).clip(0, 1).T
+        return np.stack([1 - higher, higher], axis=-1)
+
+    def _modelled(self, name: str, latent: FloatArray, mixture: FloatArray | None) -> FloatArray:
+        """In place of counts, the first stage's tally by (draw, row, ...), in the true classes."""
+        if mixture is None or self.tallies[name].shares != "levels":
+            return latent
+        return mixture[:, None] @ latent
+
+    def _weighted_subjects(self, chances: FloatArray, rng: np.random.Generator) -> FloatArray:
+        """By (kind, class, draw), the total weight of the subjects who are drawn into the class."""
+        sizes, (kinds, classes, draws) = self.kinds.sizes.astype(int), chances.shape
+        drawn, total, threshold = (
+            np.zeros((kinds, draws), np.uint8),
+            np.zeros(1),
+            rng.random((kinds, draws)),
+        )
+        for d in range(classes - 1):
+            drawn += threshold > (total := total + chances[:, d])
+        subjects = (drawn[:, None] == np.arange(classes, dtype=np.uint8)[:, None]) * 1.0
+        clusters = np.unique(self.kinds.cluster, return_inverse=True)[1]
+        several, count = np.flatnonzero(sizes > 1), clusters.max() + 1
+        counts = rng.multinomial(sizes[several, None], chances[several].mT).mT
+        if count < _LEAST_CLUSTERS:
+            subjects *= rng.exponential(size=(kinds, 1, draws))
+            subjects[several] = rng.standard_gamma(counts)
+            return subjects
+        # Clusters are weighed whole, and so unevenly that a mean has Student's t interval.
+        shape = ((count - 1) * (ndtri(0.975) / stdtrit(count - 1, 0.975)) ** 2 - 1) / count
+        subjects[several] = counts
+        return subjects * rng.standard_gamma(max(shape, 0.2), (count, 1, draws))[clusters]
+
+    def _counts(self, name: str, subjects: FloatArray) -> FloatArray:
+        """By (draw, row, ...), from `subjects` by (kind, class, draw)."""
+        tally, (kinds, classes, draws) = self.tallies[name], subjects.shape
+        counts = self.tables[name] @ subjects.reshape(kinds, -1)
+        counts = counts.reshape(len(tally.rows), -1, classes, draws).transpose(3, 0, 2, 1)
+        if tally.shares == "right":
+            right = np.trace(counts, axis1=-2, axis2=-1)
+            return np.stack([(counts.sum(axis=(-2, -1)) - right).clip(0), right], axis=-1)
+        return counts[..., 0] if tally.shares == "classes" else counts
+
+    def _shares(self, name: str, counts: FloatArray) -> FloatArray:
+        if name in self.never:
+            counts = np.where(self.never[name], 0, counts + 1e-300)
+        return counts / counts.sum(axis=-1, keepdims=True)
