@@ -14,6 +14,7 @@ nav:
       - A reader study: reader-study.md
       - Laboratory tests: laboratory-tests.md
       - Labels from a crowd or a model: crowd-labels.md
+      - One judge and a few known answers: one-judge.md
       - Getting data in: data.md
   - How far to trust it: validation.md
   - Glossary: glossary.md
@@ -24,6 +25,7 @@ nav:
           - Conditions of reading: conditions.md
           - Diagnostic tests: tests.md
           - Labels: labels.md
+          - The second stage: second-stage.md
       - The four papers' models:
           - ROC (Albert): roc-model.md
           - Agreement (Nelson and Edwards): agreement.md

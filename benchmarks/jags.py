@@ -31,7 +31,10 @@ def beside_jags(folder: Path) -> Iterator[Row]:
     draws = _draws(folder)
 
     found = {(r["quantity"], r.get("rater")): r["estimate"] for r in ours.json()["estimates"]}
-    positive = [[1 - found["specificity", test], found["sensitivity", test]] for test in _TESTS]
+    positive = [
+        [1 - found["latent_specificity", test], found["latent_sensitivity", test]]
+        for test in _TESTS
+    ]
     gap = np.abs(np.median(draws[:6], axis=(1, 2)) - np.ravel(positive)).max()
     answer = (
         f"medians within {gap:.3f}; {wanted:,.0f} effective draws, and {_effective(draws):,.0f}"

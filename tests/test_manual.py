@@ -41,6 +41,13 @@ def tables():
         **dict.fromkeys(("slides.csv", "study.csv", "new.csv"), graded),
         "ratings.xlsx": wide(simulated(["none", "mild", "severe"])),
         "verified.csv": graded.assign(biopsy=binary["A"].where(np.arange(40) % 2 == 0)),
+        "judged.csv": pd.DataFrame(
+            {
+                "system": ["old", "new"] * 20,
+                "judge": graded["A"],
+                "human": binary["A"].where(np.arange(40) < 24),
+            }
+        ).rename_axis("id"),
         "herds.csv": binary.assign(herd=["north", "south"] * 20),
         "counts.csv": pd.DataFrame(
             {

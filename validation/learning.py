@@ -37,7 +37,11 @@ def learned(measures: Sequence[Sequence[float]]) -> dict[str, tuple[float, ...]]
 def neighbours(default: Allowance, with_seen: bool = True) -> list[Allowance]:
     """The allowances to choose among: the default, with more or fewer look-alikes and doubt."""
     return [
-        Allowance(default.unseen * more, default.seen * more**with_seen, default.spread * wider)
+        default._replace(
+            unseen=default.unseen * more,
+            seen=default.seen * more**with_seen,
+            spread=default.spread * wider,
+        )
         for more in (0.5, 1, 2)
         for wider in (0.8, 1, 1.25)
     ]

@@ -14,7 +14,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.sparse import structured_dot
 from scipy import linalg, sparse
-from scipy.special import log_softmax, softmax
+from scipy.special import softmax
 
 from raterlens.common.arrays import FloatArray, IntArray
 from raterlens.models.binding.graph import building
@@ -25,8 +25,8 @@ SCALES = {
     "unanimous": 0.6,
     "dissent": 2.5,
     "sureness": 0.25,
-    "class_share": 0.4,
-    "unlike_verified": 3.0,
+    "class_share": 1.0,
+    "unlike_verified": 3.3,
     "rater": 1.0,
     "condition": 3.0,
     "population": 0.5,
@@ -36,7 +36,7 @@ SCALES = {
 # A rare study is far from all past ones. Then every term's sd is so many times as large.
 SURPRISES, SURPRISE_CHANCES = np.array([1.0, 4.0, 16.0]), np.array([0.995, 0.004, 0.001])
 
-_MOST_STEPS, _SETTLED = 50, 1e-3  # of Newton's method
+_MOST_STEPS, _SETTLED = 50, 1e-5  # of Newton's method
 _NEGLIGIBLE = 1e-5  # the posterior chance of a level of surprise
 _FAR = 0.2  # the share of the proposals that reach into the tails
 _MOST_ROUNDS, _METROPOLIS_WORK = 12, 5e6
@@ -85,13 +85,15 @@ def draw_coefficients(
         scores *= rng.choice(SURPRISES, scores.shape[1], p=SURPRISE_CHANCES)
         return sd[:, None] * (scores[..., None] * [1, -1]).reshape(len(sd), -1)[:, :count]
 
-    levels = [_Posterior(verified, surprise * sd) for surprise in SURPRISES]
-    log_weights = np.log(SURPRISE_CHANCES) + [level.log_volume for level in levels]
+    # The more kinds of subject are verified, the dearer a round is, and the less it is needed.
+    rounds = min(int(_METROPOLIS_WORK / verified.counts.size / count), _MOST_ROUNDS)
+    levels = [usual := _Posterior(verified, SURPRISES[0] * sd)]
+    if rounds > 2 or np.mean((usual.mode.ravel() / sd) ** 2) > 1.5:  # else much data, no surprise
+        levels += [_Posterior(verified, surprise * sd, usual.mode) for surprise in SURPRISES[1:]]
+    log_weights = np.log(SURPRISE_CHANCES[: len(levels)]) + [level.log_volume for level in levels]
     likely = softmax(log_weights + [level.peak for level in levels]) > _NEGLIGIBLE
     levels, log_weights = list(compress(levels, likely)), log_weights[likely]
     by_set = softmax(log_weights + np.array([level.modes[1] for level in levels]).T, axis=1)
-    # The more kinds of subject are verified, the dearer a round is, and the less it is needed.
-    rounds = min(int(_METROPOLIS_WORK / verified.counts.size / count), _MOST_ROUNDS)
 
     def propose(tails: bool) -> tuple[FloatArray, FloatArray]:
         """Draws, and the log of their density over the proposal's, but for a constant.
@@ -128,13 +130,13 @@ class _Posterior:
     (kind, class, column).
     """
 
-    def __init__(self, verified: Verified, sd: FloatArray) -> None:
+    def __init__(self, verified: Verified, sd: FloatArray, start: FloatArray | float = 0) -> None:
         self.features = sparse.hstack(list(verified.features.values()), format="csr")
         self.counts, self.precision = verified.counts[..., None], sd[:, None] ** -2.0
         self.sizes = self.counts.sum(axis=1, keepdims=True)
         self.offsets = np.moveaxis(verified.expected, 0, -1)
         self.typical = self.offsets.mean(axis=-1, keepdims=True)
-        self.mode, self.peak, self.factor = self._maximise()
+        self.mode, self.peak, self.factor = self._maximise(start)
         # With a peak's density, this makes Laplace's approximation of the evidence.
         self.log_volume = -np.log(sd * np.diag(self.factor)).sum()
 
@@ -142,19 +144,24 @@ class _Posterior:
         return offsets + (self.features @ coefficients).reshape(*offsets.shape[:2], -1)
 
     def log_density(self, coefficients: FloatArray, offsets: FloatArray) -> FloatArray:
-        logs = log_softmax(self._log_odds(coefficients, offsets), axis=1)
-        return (self.counts * logs).sum(axis=(0, 1)) - (self.precision * coefficients**2).sum(0) / 2
+        log_odds = self._log_odds(coefficients, offsets)
+        of_truth = np.tensordot(self.counts[..., 0], log_odds)
+        log_odds -= (top := log_odds.max(axis=1, keepdims=True))
+        of_any = self.sizes.ravel() @ (
+            top[:, 0] + np.log(np.exp(log_odds, out=log_odds).sum(axis=1))
+        )
+        return of_truth - of_any - (self.precision * coefficients**2).sum(axis=0) / 2
 
     def _gradient(self, coefficients: FloatArray, offsets: FloatArray) -> FloatArray:
         excess = self.counts - self.sizes * softmax(self._log_odds(coefficients, offsets), axis=1)
         slopes = self.features.T @ excess.reshape(-1, excess.shape[-1])
         return slopes - self.precision * coefficients
 
-    def _maximise(self) -> tuple[FloatArray, float, FloatArray]:
+    def _maximise(self, start: FloatArray | float) -> tuple[FloatArray, float, FloatArray]:
         """At the typical offsets: the mode, its density, and the curvature's Cholesky factor."""
         kinds, classes, _ = self.counts.shape
         over_classes = sparse.kron(sparse.eye_array(kinds), np.ones((1, classes)), format="csr")
-        mode = np.zeros_like(self.precision)
+        mode = np.zeros_like(self.precision) + start
         peak = self.log_density(mode, self.typical).item()
         for _ in range(_MOST_STEPS):
             chances = softmax(self._log_odds(mode, self.typical), axis=1)
@@ -169,7 +176,7 @@ class _Posterior:
             while (peak := self.log_density(mode + step, self.typical).item()) < before - 1e-9:
                 step /= 2
             mode = mode + step
-            if peak - before < _SETTLED:
+            if peak - before < _SETTLED * (1 - peak):
                 break
         return mode, peak, factor
 

@@ -11,14 +11,21 @@ from scipy.special import ndtri, stdtrit
 
 from raterlens.common.arrays import BoolArray, FloatArray, IntArray, Values
 from raterlens.correction.features import Kinds
+from raterlens.data.ratings import Ratings
 from raterlens.models.binding.bound import BoundModel
 from raterlens.models.quantities.counted import Tally
 
 MIXTURE = "mixture"  # among the draws of the tallies; see `Counter._mixture`
 
 _MOST_DRAWN_CELLS = 30_000  # in a tally of levels; a larger one gets no intervals
-_LEAST_CLUSTERS = 4  # to be resampled
+_LEAST_CLUSTERS = 4
 _NEVER = 1e-11
+
+
+def weighs_clusters(ratings: Ratings) -> bool:
+    """Whether the study has enough clusters for the bootstrap to weigh them whole."""
+    clusters = ratings.codes.cluster
+    return bool(clusters and np.count_nonzero(clusters.counts()) >= _LEAST_CLUSTERS)
 
 
 class Counter:
@@ -28,6 +35,7 @@ class Counter:
         self, bound: BoundModel, kinds: Kinds, tallies: Mapping[str, Tally], sets: Values
     ) -> None:
         self.kinds, self.tallies, self.ordered = kinds, tallies, not bound.takes_labels
+        self.by_cluster = weighs_clusters(bound.ratings)
         self.classes, levels = bound.study.shape("class", "level")
         self.latent = {name: tally.latent(sets) for name, tally in tallies.items()}
         self.tables, self.uncounted = {}, {}
@@ -92,8 +100,13 @@ class Counter:
             counts[*np.indices(place.shape, sparse=True), place] += rng.exponential(
                 size=place.shape
             )
-            if (rows := self.uncounted[name]).any():  # such as a reader who lacks a condition
-                counts[:, rows] = self._modelled(name, self.latent[name][:, rows][set_of], mixture)
+            if (rows := self.uncounted[name]).any():
+                if self.tallies[name].shares == "classes":  # of no subject, so nothing is known
+                    counts[:, rows] = rng.exponential(size=counts[:, rows].shape)
+                else:
+                    counts[:, rows] = self._modelled(
+                        name, self.latent[name][:, rows][set_of], mixture
+                    )
             counted[name] = self._shares(name, counts)
         return counted
 
@@ -114,6 +127,8 @@ class Counter:
 
     def _modelled(self, name: str, latent: FloatArray, mixture: FloatArray | None) -> FloatArray:
         """In place of counts, the first stage's tally by (draw, row, ...), in the true classes."""
+        if self.tallies[name].shares == "classes":
+            return np.full_like(latent, 1 / self.classes)
         if mixture is None or self.tallies[name].shares != "levels":
             return latent
         return mixture[:, None] @ latent
@@ -129,14 +144,15 @@ class Counter:
         for d in range(classes - 1):
             drawn += threshold > (total := total + chances[:, d])
         subjects = (drawn[:, None] == np.arange(classes, dtype=np.uint8)[:, None]) * 1.0
-        clusters = np.unique(self.kinds.cluster, return_inverse=True)[1]
-        several, count = np.flatnonzero(sizes > 1), clusters.max() + 1
+        several = np.flatnonzero(sizes > 1)
         counts = rng.multinomial(sizes[several, None], chances[several].mT).mT
-        if count < _LEAST_CLUSTERS:
+        if not self.by_cluster:
             subjects *= rng.exponential(size=(kinds, 1, draws))
             subjects[several] = rng.standard_gamma(counts)
             return subjects
         # Clusters are weighed whole, and so unevenly that a mean has Student's t interval.
+        clusters = np.unique(self.kinds.cluster, return_inverse=True)[1]
+        count = clusters.max() + 1
         shape = ((count - 1) * (ndtri(0.975) / stdtrit(count - 1, 0.975)) ** 2 - 1) / count
         subjects[several] = counts
         return subjects * rng.standard_gamma(max(shape, 0.2), (count, 1, draws))[clusters]

@@ -79,7 +79,7 @@ class Features:
         self.expected = np.log(
             _shares(self._with_look_alikes(_shares(chances / odds), allowance) * odds)
         )
-        self.terms = self._terms(chances.mean(axis=0))
+        self.terms = self._terms(chances.mean(axis=0), allowance.shift)
 
     def _votes_by(self, group: IntArray, groups: int) -> sparse.csr_array:
         """By (kind and class, group), the sum of the votes of each group of ratings."""
@@ -153,7 +153,7 @@ class Features:
         staying = (1 - seen - unseen.sum(axis=-1, keepdims=True)).clip(0) * np.eye(classes)
         return _shares(chances @ (staying + unseen) + (chances @ seen) * self.votes + _TINY)
 
-    def _terms(self, chances: FloatArray) -> dict[str, sparse.csr_array]:
+    def _terms(self, chances: FloatArray, shift: float) -> dict[str, sparse.csr_array]:
         study, stratum = self.bound.study, self.kinds.stratum
         logs = self.expected.mean(axis=0)
         unanimous, busiest = (self.plain_votes > 1 - 1e-9).astype(float), self._busiest()
@@ -165,7 +165,7 @@ class Features:
             "dissent": _shared(chances * (1 - self.votes)),
             # All chances are surer, or less sure; and a class is commoner, or rarer.
             "sureness": _shared(logs - np.log(self.weights @ np.exp(logs))),
-            "class_share": sparse.kron(np.ones((len(chances), 1)), each_class),
+            "class_share": sparse.kron(np.full((len(chances), 1), shift), each_class),
             # A rater sees more of the truth than the model credits, or less.
             "rater": self._departures(self._by_rater[:, busiest], self.readings[busiest], 0.5),
         }

@@ -19,7 +19,7 @@ from raterlens.models.quantities.counted import Allowance
 
 # Work is counted, and not timed, so that a seed gives one result anywhere.
 _SETS, _SET_WORK = (5, 1000), 5e6
-_DRAWS, _DRAW_WORK = (100, 2000), 1.2e8
+_DRAWS, _DRAW_WORK = (100, 4000), 1.2e8
 _AT_ONCE = 300_000  # numbers in an array, so that the work stays in the processor's cache
 _IMPOSSIBLE = -700.0  # a log chance
 

@@ -15,6 +15,7 @@ from raterlens.common.notices import InputError, Notice, announce, require_choic
 from raterlens.common.options import option
 from raterlens.common.progress import progress_bar, tell
 from raterlens.common.workers import check_scheduler
+from raterlens.correction.counting import weighs_clusters
 from raterlens.correction.verification import require_usable_truth
 from raterlens.data.ratings import Ratings, require_ratings
 from raterlens.data.reading.repeats import not_pooling
@@ -122,7 +123,9 @@ def fit_quietly(model: Model, ratings: Ratings, request: Request) -> Fit:
     notices += outcome.notices
     notices += cautions.integration_notices(bound, error)
     notices += cautions.result_notices(bound, outcome.estimates, method, correction)
-    notices += cluster_notices(bound, method, bool(request.bootstrap) and not bound.space.n_effects)
+    resampled = bool(request.bootstrap) and not bound.space.n_effects
+    resampled |= bool(correction) and weighs_clusters(bound.ratings)
+    notices += cluster_notices(bound, method, resampled)
     if not uses_priors(method) and model != without_priors(model):
         notices.append(
             Notice("priors-unused", "Maximum likelihood uses no prior; yours had no effect.")

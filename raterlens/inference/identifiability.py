@@ -24,8 +24,10 @@ def identifiability_notice(bound: BoundModel) -> Notice | None:
     """Why the model is not identified, and what would identify it."""
     if bound.space.n_effects:  # subjects are then not independent, and the model checks itself
         return None
-    if len(bound.ratings.raters) == 1 and bound.uses_truth and bound.has_second_stage:
-        return None  # what is reported of a lone rater follows from the verified subjects
+    # What is reported of a lone rater, or with all truth known, follows from the verified subjects.
+    counted_alone = bound.has_second_stage and bound.uses_truth
+    if counted_alone and (len(bound.ratings.raters) == 1 or bound.study.verified_share == 1):
+        return None
     # A truth may name a level that nobody gave.
     ratings = bound.ratings if bound.uses_truth else without_unused_levels(bound.ratings)
     ratings = with_codes(ratings, cluster=None)

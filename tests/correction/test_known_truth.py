@@ -135,8 +135,7 @@ def test_with_nobody_diseased_there_is_no_auc(command, cli, tmp_path, monkeypatc
 def test_verifying_the_suspicious_says_nothing_of_those_whom_every_rater_passed():
     name = "only-positives-verified"
     without, verified = (
-        rl.fit(rl.AccuracyModel(), case(name, **{role: "truth"}), **SHORT)
-        for role in ("ignore", "truth")
+        rl.fit(rl.AccuracyModel(), case(name, **{role: "truth"})) for role in ("ignore", "truth")
     )
     assert (
         verified.summary("mean_auc")["lower"].item() <= without.summary("mean_auc")["lower"].item()
@@ -266,3 +265,14 @@ def test_one_judge_who_scores_from_0_to_100(cli, tmp_path, monkeypatch, no_pictu
 def test_one_rater_without_truth_is_told_what_would_do(cli):
     result = cli("tests", CASES / "judge-balanced-labels.csv", "--rater-columns", "judge")
     assert result.status == 2 and "--truth" in result.err
+
+
+def test_cases_and_controls_alone_say_nothing_of_the_prevalence():
+    table = fair_tests(0.3)
+    ratings = showing(table, table["truth"] >= 0, verified_by="class")
+    fit = rl.fit(rl.AccuracyModel(), ratings, "map", starts=2)
+    assert_allclose(diseased(fit)[["lower", "estimate", "upper"]], [0.025, 0.5, 0.975], atol=0.015)
+    assert fit.summary("auc").loc["A", "estimate"] == pytest.approx(
+        counted_auc(table["A"], table["truth"])
+    )
+    assert "not-identified" not in codes(fit)

@@ -38,7 +38,7 @@ from raterlens.models.quantities.quantity import Quantity
 from raterlens.models.quantities.subject_chances import SubjectChances
 
 # From 20 real studies. `validation/real_truth.py` scores it, and its neighbours.
-ALLOWANCE = counted.Allowance(unseen=0.01, seen=0.01, spread=0.5)
+ALLOWANCE = counted.Allowance(unseen=0.01, seen=0.01, spread=0.41, shift=1.9)
 
 _GIVEN = ("prevalence", "class_share", "sd_ratio", "loading", "cutpoints")
 _LEAST_FOR_ML = 10  # verified subjects in each class

@@ -51,7 +51,8 @@ def labels_in_use(ratings: Ratings) -> BoolArray:
 
 def raters_apart(ratings: Ratings) -> list[str]:
     """The busy raters who mostly give labels that nobody else does."""
-    counts = level_uses(ratings)
+    if len(counts := level_uses(ratings)) == 1:
+        return []
     alone = counts[:, np.count_nonzero(counts, axis=0) == 1].sum(axis=1)
     return [
         ratings.raters[j]

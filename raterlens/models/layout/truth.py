@@ -29,6 +29,8 @@ def truth_notes(ratings: Ratings, classes: int) -> list[str]:
         else "Whether a subject was verified may depend on its ratings, but not otherwise on its "
         "class."
     )
+    if ratings.codes.verified_by == "class" and (truth.codes >= 0).all():
+        picking += " There are none, so nothing is known of it, or of the predictive values."
     return [f"{naming if ratings.ordered else ''}{picking}"]
 
 

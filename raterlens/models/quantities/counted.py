@@ -29,6 +29,9 @@ class Allowance(NamedTuple):
     unseen: float  # look-alikes who mislead every rater
     seen: float  # look-alikes whom some raters see through
     spread: float  # the standard deviation of the log of their number
+    # Relative to that, how far the boundary between two classes may lie from the model's. It is
+    # larger where the classes are two parts of one severity.
+    shift: float = 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +44,7 @@ class Tally:
     - "classes": the share in each class;
     - "right": the shares whose level is not, and is, their class.
 
-    A row that is `uncounted`, or has no entries, takes the model's own figures instead.
+    A row of levels that is `uncounted`, or has no entries, takes the model's own figures instead.
     """
 
     shares: Literal["levels", "classes", "right"]

@@ -19,7 +19,7 @@ from raterlens.models.quantities.quantity import Dims, Quantity, Support
 from raterlens.models.quantities.strata import mean_prevalence
 
 # From nine real studies. `validation/real_truth.py` scores it, and its neighbours.
-ALLOWANCE = counted.Allowance(unseen=0.04, seen=0.04, spread=0.65)
+ALLOWANCE = counted.Allowance(unseen=0.04, seen=0.04, spread=0.62)
 
 _MOST_OPEN = 0.02  # the share of subjects for whom a counted rule may have no result
 _EFFECTS = np.linspace(-6.5, 6.5, 131)
