@@ -38,7 +38,7 @@ def answer(fit: Fit, ci_prob: float) -> str:
         f"With {brief(options['condition'], 24)} {names[best]}, readers average {auc[best]:.2f}, "
         f"and with {'the next best, ' if rest else ''}{names[second]}, {auc[second]:.2f}.",
         f"For readers in general, {' less '.join(names[name] for name in pair)} is "
-        f"{wording.plausibly(table.loc[pair], 'z.3f')}; "
+        f"{wording.plausibly(table.loc[pair], '{:z.3f}'.format)}; "
         f"{'above' if pair[0] == best else 'below'} zero favours {names[best]}.",
     ]
     if fit.method == "nuts":

@@ -22,6 +22,7 @@ from raterlens.report.rows import columns
 from raterlens.report.wording import (
     if_assumed,
     own_warnings,
+    percent,
     plausibly,
     share_in_class_one,
     with_interval,
@@ -45,18 +46,18 @@ def answer(evidence: Evidence) -> str:
         shares = (table := by_name(evidence.summary(fit, name)))["estimate"]
         if len(table) == 1:
             sentences.append(
-                f"{brief(table.index[0], 24)} {does.format(plausibly(table.iloc[0], '.0%'))}."
+                f"{brief(table.index[0], 24)} {does.format(plausibly(table.iloc[0]))}."
             )
             continue
         top, bottom = (brief(label, 24) for label in (shares.idxmax(), shares.idxmin()))
-        best = does.format(f"{shares.max():.0%}")
+        best = does.format(percent(shares.max()))
         sentences.append(
             f"{name.capitalize()} is highest for {top}, which {best}, "
-            f"and lowest for {bottom} ({shares.min():.0%})."
+            f"and lowest for {bottom} ({percent(shares.min())})."
         )
     shares = (table := share_in_class_one(evidence.summary(fit, "prevalence")))["estimate"]
-    ends = " to ".join(dict.fromkeys(f"{share:.0%}" for share in (shares.min(), shares.max())))
-    ends = ends if len(shares) > 1 else plausibly(table.iloc[0], ".0%")
+    ends = " to ".join(dict.fromkeys(map(percent, (shares.min(), shares.max()))))
+    ends = ends if len(shares) > 1 else plausibly(table.iloc[0])
     where = ", depending on the population" if len(shares) > 1 else ""
     sentences.append(f"About {ends} of subjects are diseased{where}.")
     if assumption_of(fit) and not fit.internals.is_counted:

@@ -129,8 +129,8 @@ def _of_raters(evidence: Evidence) -> str:
     mean = evidence.summary(fit, mean_over_raters(quantities["auc"])).iloc[0]
     name = "overall_prevalence" if reports(fit, "overall_prevalence") else "prevalence"
     sentences += [
-        f"{_whose_score(fit)} is {plausibly(mean, '.2f')}.",
-        f"About {plausibly(evidence.summary(fit, name).iloc[1], '.0%')} of subjects are diseased.",
+        f"{_whose_score(fit)} is {plausibly(mean, '{:.2f}'.format)}.",
+        f"About {plausibly(evidence.summary(fit, name).iloc[1])} of subjects are diseased.",
     ]
     if reports(fit, "verdict_auc"):
         other = evidence.summary(fit, "verdict_auc")["estimate"].mean()
@@ -147,8 +147,8 @@ def _of_labels(evidence: Evidence) -> str:
     ranking = f"{_ranking(evidence, LABELS)} " if len(evidence.ratings.raters) > 1 else ""
     return (
         f"The score is the share of a rater's labels that are right. {ranking}"
-        f"{_whose_score(evidence.lead)} is {plausibly(mean.iloc[0], '.2f')}. The label of "
-        f"{counted(doubtful, 'subject')} is worth another look."
+        f"{_whose_score(evidence.lead)} is {plausibly(mean.iloc[0], '{:.2f}'.format)}. The label "
+        f"of {counted(doubtful, 'subject')} is worth another look."
     )
 
 

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from raterlens.common.methods import uses_priors
@@ -117,8 +118,13 @@ def with_interval(row: Any, digits: int = 3) -> str:
     return estimate if math.isnan(row["sd"]) else f"{estimate} ({lower} to {upper})"
 
 
-def plausibly(row: Any, style: str) -> str:
-    estimate, lower, upper = (format(row[key], style) for key in ("estimate", "lower", "upper"))
+def percent(share: float) -> str:
+    """With a decimal near either end, where a whole number would say all or none."""
+    return format(share, ".1%" if 0 < min(share, 1 - share) < 0.015 else ".0%")
+
+
+def plausibly(row: Any, show: Callable[[float], str] = percent) -> str:
+    estimate, lower, upper = (show(row[key]) for key in ("estimate", "lower", "upper"))
     return estimate if math.isnan(row["sd"]) else f"{estimate} (plausibly {lower} to {upper})"
 
 

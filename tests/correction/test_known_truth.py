@@ -260,6 +260,9 @@ def test_one_judge_who_scores_from_0_to_100(cli, tmp_path, monkeypatch, no_pictu
     assert_allclose(scored[150:], fitted[150:], atol=1e-9)
     assert cli("report", "few.csv", *flags).status == 0
     assert "This rater&#39;s score is" in Path("report.html").read_text()
+    assert [axes.get_title() for axes in rl.plot_accuracy(rl.load("fit.nc")).axes] == [
+        "Against the true state"
+    ]
 
 
 def test_one_rater_without_truth_is_told_what_would_do(cli):

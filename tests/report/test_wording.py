@@ -18,6 +18,7 @@ from raterlens.report.evidence import Evidence
 from raterlens.report.findings import findings
 from raterlens.report.methods import methods_section
 from raterlens.report.summary import summarise
+from raterlens.report.wording import percent
 
 
 def warned(fit, *codes):
@@ -211,3 +212,10 @@ def test_displayed_ratings_name_their_condition():
     shown = evidence_of(fit).readings.to_long()
     assert list(shown["rater"]) == list(table["rater"] + " (" + table["way"] + ")")
     assert list(shown["rating"].astype(int)) == list(table["rating"])
+
+
+@pytest.mark.parametrize(
+    ("share", "shown"), [(0.9953, "99.5%"), (0.004, "0.4%"), (0.84, "84%"), (1, "100%"), (0, "0%")]
+)
+def test_a_share_near_either_end_is_not_rounded_to_all_or_none(share, shown):
+    assert percent(share) == shown

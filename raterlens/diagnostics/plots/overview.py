@@ -61,7 +61,8 @@ def panels_of(fit: Fit) -> list[str]:
     quantities, calls = fit.internals.quantities, ["sensitivity", "specificity"]
     if "positive_rate" in quantities:
         return calls
-    return [name for name in PANELS if name in quantities and name not in calls]
+    unwanted = [*calls, "auc_deviation"] if len(fit.ratings.raters) == 1 else calls
+    return [name for name in PANELS if name in quantities and name not in unwanted]
 
 
 def by_name(table: pd.DataFrame) -> pd.DataFrame:
