@@ -67,7 +67,7 @@ def accuracy_beside_stan(folder: Path) -> Iterator[Row]:
     run(*stan, folder / "stan.rds", 0)
     theirs = run(*stan, folder / "stan.rds", 1000)
     ours = repeated(RATERLENS, "accuracy", study, "--json")
-    agreement = _agreement(_aucs(ours), [_answers(theirs.json())])
+    agreement = _agreement(aucs_of(ours.json(), "latent_auc"), [_answers(theirs.json())])
     work = "`accuracy` on Holmquist"
     yield Row(work, ours.seconds, "s", "Stan, already compiled", theirs.seconds, *agreement)
 

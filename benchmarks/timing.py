@@ -62,8 +62,8 @@ def run(*command: object, cache: Path | None = None) -> Run:
     return Run(seconds, peak / 1e9, process.stdout)
 
 
-def aucs_of(document: Any) -> list[float]:
-    return [row["estimate"] for row in document["estimates"] if row["quantity"] == "auc"]
+def aucs_of(document: Any, name: str = "auc") -> list[float]:
+    return [row["estimate"] for row in document["estimates"] if row["quantity"] == name]
 
 
 def middle(runs: list[Run]) -> Run:

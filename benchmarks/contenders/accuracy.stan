@@ -1,4 +1,4 @@
-// The accuracy model with no verified subject, under raterlens's default priors and allowance.
+// The accuracy model's first stage with no verified subject, under raterlens's default priors.
 // The class is summed out and the severity integrated on a grid, once for each pattern.
 functions {
   real range_lpdf(real x, real shift, real low, real high) { // normal, by its 95% range
@@ -28,16 +28,12 @@ parameters {
   real log_typical;
   vector[J] log_loading;
   simplex[K] use[J];
-  real prevalence_error;
-  real ratio_error;
-  vector[J] rater_error;
   real logit_prevalence;
   real logit_share;
   real log_ratio;
 }
 transformed parameters {
   vector[J] loading = exp(log_loading);
-  real share_error = square(0.45) + square(prevalence_error);
   matrix[J, K - 1] cuts;
   for (j in 1:J) cuts[j] = hypot(1, loading[j]) * inv_Phi(cumulative_sum(head(use[j], K - 1)))';
 }
@@ -83,21 +79,17 @@ model {
   for (j in 1:J) target += normal_lpdf(logs[j] - typical | mean(logs[j] - typical), 1.2);
   log_typical ~ range(0, log(0.4), log(6));
   log_loading ~ student_t(4, log_typical, 0.35);
-  [prevalence_error, ratio_error] ~ normal(0, 0.45);
-  rater_error ~ normal(0, 0.36);
-  logit_prevalence ~ range(logit(rate) + prevalence_error, log(0.26), log(3.4));
-  logit_share ~ range(log_typical + share_error, logit(0.14), logit(0.75));
-  log_ratio ~ range(ratio_error, log(0.42), log(3.8));
+  logit_prevalence ~ range(logit(rate), log(0.26), log(3.4));
+  logit_share ~ range(log_typical, logit(0.14), logit(0.75));
+  log_ratio ~ range(0, log(0.42), log(3.8));
 }
 generated quantities {
-  // Those of the condition, with the severity averaged into the cutpoints.
-  real prevalence = inv_logit(logit_prevalence - prevalence_error);
+  // The severity is averaged into the cutpoints.
+  real prevalence = inv_logit(logit_prevalence);
   vector[2] scale = rep_vector(0, 2);
   matrix[J, K - 1] cutpoints[2];
-  for (j in 1:J) {
-    real share = inv_logit(logit_share - share_error + rater_error[j]);
-    matrix[2, 2] own = moments(prevalence, share, exp(log_ratio - ratio_error));
+  matrix[2, 2] own = moments(prevalence, inv_logit(logit_share), exp(log_ratio));
+  for (j in 1:J)
     for (d in 1:2)
       cutpoints[d, j] = (cuts[j] - loading[j] * own[d, 1]) / hypot(1, loading[j] * own[d, 2]);
-  }
 }
