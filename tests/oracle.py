@@ -83,3 +83,12 @@ def slope(function, point, step=1e-5):
     moves = step * np.eye(point.size).reshape(-1, *point.shape)
     changes = [function(point + move) - function(point - move) for move in moves]
     return np.reshape(changes, point.shape) / (2 * step)
+
+
+def rogan_gladen_posterior(sample, positive, negative):
+    """A grid of prevalences and their distribution function, from draws of a test's accuracy."""
+    se, sp = (sample[name].values.reshape(-1, 1) for name in ("sensitivity", "specificity"))
+    grid = np.linspace(0, 1, 1001)
+    rate = grid * se + (1 - grid) * (1 - sp)
+    likelihood = rate**positive * (1 - rate) ** negative
+    return grid, (likelihood / likelihood.sum(axis=1, keepdims=True)).mean(axis=0).cumsum()

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from oracle import rogan_gladen_posterior
 from scipy import stats
 
 import raterlens as rl
@@ -167,11 +168,7 @@ def test_clusters_widen_the_interval_of_the_prevalence():
 def test_a_new_batch_of_one_test_is_corrected_by_its_reported_accuracy():
     result = fit(Assays(), method="nuts")
     sample = result.datatree.posterior.sel(rater="A")
-    se, sp = (sample[name].values.reshape(-1, 1) for name in ("sensitivity", "specificity"))
-    grid = np.linspace(0, 1, 1001)
-    rate = grid * se + (1 - grid) * (1 - sp)
-    likelihood = rate**30 * (1 - rate) ** 70
-    cumulative = (likelihood / likelihood.sum(axis=1, keepdims=True)).mean(axis=0).cumsum()
+    grid, cumulative = rogan_gladen_posterior(sample, positive=30, negative=70)
     found = result.new_prevalence(pd.DataFrame({"A": [1] * 30 + [0] * 70})).loc["all"]
     wanted = np.interp([0.025, 0.5, 0.975], cumulative, grid)
     assert_allclose(found[["lower", "estimate", "upper"]], wanted, atol=0.005)

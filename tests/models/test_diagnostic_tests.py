@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from oracle import rogan_gladen_posterior
 from scipy.integrate import quad
 from scipy.stats import norm
 from shared_studies import codes
@@ -198,11 +199,7 @@ def test_other_models_with_two_classes_give_them_too():
 def test_a_new_batch_of_one_test_has_the_posterior_of_rogan_and_gladens_model(carp):
     new = pd.DataFrame({"VI": ["positive"] * 30 + ["negative"] * 70})
     sample = carp.datatree.posterior.sel(rater="VI")
-    se, sp = (sample[name].values.reshape(-1, 1) for name in ("sensitivity", "specificity"))
-    grid = np.linspace(0, 1, 1001)
-    rate = grid * se + (1 - grid) * (1 - sp)
-    likelihood = rate**30 * (1 - rate) ** 70
-    cumulative = (likelihood / likelihood.sum(axis=1, keepdims=True)).mean(axis=0).cumsum()
+    grid, cumulative = rogan_gladen_posterior(sample, positive=30, negative=70)
     found = carp.new_prevalence(new).loc["all", ["lower", "estimate", "upper"]]
     assert_allclose(found, np.interp([0.025, 0.5, 0.975], cumulative, grid), atol=0.005)
     assert carp.score(new, new_prevalence=True)["1"].mean() == pytest.approx(
