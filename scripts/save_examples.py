@@ -8,10 +8,11 @@ import json
 import sys
 from pathlib import Path
 
+import pandas as pd
 import pymc as pm
 
 import raterlens as rl
-from raterlens.results.storage import FORMAT
+from raterlens.results.storage import FORMAT, save
 
 PARAMETERS = {"prevalence": 0.4, "cutpoints": [[0.6, 1.6], [-1.6, -0.6]], "subject_scale": 0.7}
 RATINGS = rl.RocModel(raters="common").simulate(
@@ -29,7 +30,15 @@ EXPERTS = ["1", "2", "3", "4"]
 SHORT = {"draws": 20, "chains": 2, "starts": 2}
 ASSAYS = (TABLE.iloc[:, 1:5] > "1").assign(herd=TABLE["herd"], farm=range(30), age=[1, 2, 3] * 10)
 ASSAYS = ASSAYS.assign(farm=ASSAYS["farm"] // 5)
+SECOND_READING = rl.RocModel(raters="common").simulate(PARAMETERS, like=RATINGS, seed=1)
+BOTH_WAYS = rl.read_ratings(
+    pd.concat([RATINGS.to_long().assign(way="film"), SECOND_READING.to_long().assign(way="screen")]),
+    covariates="way",
+)
 FITS = {
+    "accuracy-compact": (rl.AccuracyModel(), RATINGS, SHORT),
+    "accuracy-conditions": (rl.AccuracyModel(condition="way", margin=0.05), BOTH_WAYS, SHORT),
+    "agreement-conditions": (rl.AgreementModel(condition="way"), BOTH_WAYS, SHORT),
     "tests": (
         rl.DiagnosticTestModel(
             pairs=[("B", "C")],
@@ -91,7 +100,7 @@ for name, (model, ratings, options) in FITS.items():
     path = Path(__file__).parents[1] / "tests" / "saved" / f"format-{FORMAT}-{name}.nc"
     if not path.exists() and name in (sys.argv[1:] or FITS):
         fit = rl.fit(model, ratings, **options) if options else extended(model, ratings)
-        fit.save(path)
+        save(fit, path, compact=name.endswith("compact"))
         answers = {q: fit.summary(q) for q in fit.summary().index.unique("quantity")}
         answers = {
             k: t.to_numpy().tolist() for k, t in (answers | {"subjects": fit.subjects()}).items()
