@@ -70,7 +70,7 @@ lowest: $(READY)
 		build/lowest/bin/pytest $(PARALLEL)
 
 data: $(READY)
-	$(BIN)/python -c "from raterlens.data.examples.downloads import fetch_all; fetch_all()"
+	$(BIN)/python -c "from raterlens.data.downloads import fetch_all; fetch_all()"
 
 clean:
 	rm -rf $(VENV) build dist .mypy_cache .pytest_cache .ruff_cache .hypothesis

@@ -12,7 +12,7 @@ import raterlens as rl
 from benchmarks.timing import Row, run, timed
 from raterlens.backend.kernel import products
 from raterlens.inference.density import Density
-from raterlens.models.binding.model import bind
+from raterlens.models.core.model import bind
 
 _POINTS = 1000
 

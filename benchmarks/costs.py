@@ -11,7 +11,7 @@ from benchmarks.timing import timed, warm_up
 from raterlens.inference.density import Density
 from raterlens.inference.fitting import make_request
 from raterlens.inference.forecast import expected_seconds
-from raterlens.models.binding.model import bind
+from raterlens.models.core.model import bind
 from validation import manual
 
 _SUBJECTS = (100, 1_000, 10_000, 100_000)

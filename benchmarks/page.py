@@ -7,7 +7,7 @@ from textwrap import fill
 from typing import TYPE_CHECKING
 
 from benchmarks.timing import Row
-from raterlens.cli.files import write_picture
+from raterlens.cli.output import write_picture
 from raterlens.common.workers import cores
 from raterlens.diagnostics.plots.style import COLOURS, captioned, new_figure
 from validation import manual

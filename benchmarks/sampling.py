@@ -28,8 +28,8 @@ from benchmarks.timing import (
 )
 from raterlens.backend import chains
 from raterlens.common.arrays import FloatArray
-from raterlens.inference.nuts import sampling
-from raterlens.inference.nuts.convergence import MOST_RHAT
+from raterlens.inference import sampling
+from raterlens.inference.convergence import MOST_RHAT
 
 _SAME_AUC = 0.03
 

@@ -32,7 +32,9 @@ ASSAYS = (TABLE.iloc[:, 1:5] > "1").assign(herd=TABLE["herd"], farm=range(30), a
 ASSAYS = ASSAYS.assign(farm=ASSAYS["farm"] // 5)
 SECOND_READING = rl.RocModel(raters="common").simulate(PARAMETERS, like=RATINGS, seed=1)
 BOTH_WAYS = rl.read_ratings(
-    pd.concat([RATINGS.to_long().assign(way="film"), SECOND_READING.to_long().assign(way="screen")]),
+    pd.concat(
+        [RATINGS.to_long().assign(way="film"), SECOND_READING.to_long().assign(way="screen")]
+    ),
     covariates="way",
 )
 FITS = {

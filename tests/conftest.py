@@ -1,4 +1,5 @@
 import sys
+from pathlib import Path
 from types import SimpleNamespace
 
 import matplotlib
@@ -14,7 +15,8 @@ settings.load_profile("seeded")
 
 def pytest_collection_modifyitems(items):
     """Tests that fit nothing go first, so one worker runs them while the other compiles."""
-    items.sort(key=lambda item: item.path.parent.name not in ("data", "common", "tests"))
+    here = Path(__file__).parent
+    items.sort(key=lambda item: item.path.parent not in (here / "data", here / "common", here))
 
 
 @pytest.fixture
@@ -41,7 +43,7 @@ def cli(monkeypatch, capsys):
 @pytest.fixture
 def no_pictures(monkeypatch):
     """Drawing them is most of the time that a small report takes."""
-    monkeypatch.setattr("raterlens.report.page.svg_maker", lambda: lambda picture: "")
+    monkeypatch.setattr("raterlens.report.render.html.svg_maker", lambda: lambda picture: "")
 
 
 @pytest.fixture
@@ -49,12 +51,9 @@ def hasty(monkeypatch, no_pictures):
     """Every fit, check and study does the least work, for tests of what runs and what it prints."""
     from raterlens.common import workers
     from raterlens.diagnostics.checks import predictive
-    from raterlens.inference import search
-    from raterlens.inference.nuts import sampling
-    from raterlens.inference.optimise import modes
-    from raterlens.inference.random_raters import marginal
+    from raterlens.inference import marginal, modes, sampling, search
     from raterlens.studies import asymptotic, planning, running
-    from raterlens.studies.papers import effort
+    from raterlens.studies.papers import exhibit as effort
 
     sample, run, sizes = sampling.sample, running.run, planning._values
 

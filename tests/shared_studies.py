@@ -8,9 +8,10 @@ import pandas as pd
 import pytest
 
 import raterlens as rl
-from raterlens.data.examples.downloads import SOURCES, local_copy
-from raterlens.models.roc import DEPENDENCES, RATERS
+from raterlens.data.downloads import SOURCES, local_copy
 
+RATERS = ("common", "shift", "free")
+DEPENDENCES = ("independent", "gaussian", "finite-mixture", "combined")
 FORMS = [(raters, dependence) for raters in RATERS for dependence in DEPENDENCES]
 
 # Albert (2007), Table 3.

@@ -1,6 +1,7 @@
 """The examples of the README and the manual run, on small simulated files of the names they use."""
 
 import re
+import runpy
 import shlex
 from functools import cache, partial
 from pathlib import Path
@@ -102,12 +103,11 @@ def test_examples(page, cli, hasty, tmp_path, monkeypatch):
     plt.close("all")
 
 
-def test_every_warning_is_explained():
-    manual = "".join(page.read_text() for page in (ROOT / "docs").glob("*.md"))
-    surface = (ROOT / "tests/public_surface.txt").read_text()
-    codes = re.findall(r"^warning (.*)", surface, re.MULTILINE)
-    assert len(codes) > 50
-    assert [code for code in codes if f"`{code}`" not in manual] == []
+def test_the_table_of_warnings_is_that_of_the_catalogue():
+    """`python scripts/warning_table.py` brings it up to date."""
+    made = runpy.run_path(str(ROOT / "scripts/warning_table.py"))["table"]()
+    assert "| `high-rhat` | no answer |" in made
+    assert (ROOT / "docs/warnings.md").read_text().endswith(made)
 
 
 def test_the_citation_has_this_version():

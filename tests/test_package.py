@@ -15,6 +15,9 @@ from typer.main import get_command
 
 import raterlens as rl
 from raterlens.cli.app import app
+from raterlens.models import commands, model_class
+from raterlens.models.core.model import name_of
+from raterlens.report.views.view import view_class
 
 PACKAGE = Path(rl.__file__).parent
 LAYERS = [
@@ -29,54 +32,74 @@ def python(code):
     return result.stdout.splitlines()[-1]
 
 
+def imported_by(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.ImportFrom):
+            assert node.level == 0
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+        elif isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+
+
 def imports(layer):
-    for path in (PACKAGE / layer).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.ImportFrom):
-                assert node.level == 0
-                yield from (f"{node.module}.{alias.name}" for alias in node.names)
-            elif isinstance(node, ast.Import):
-                yield from (alias.name for alias in node.names)
+    return [name for path in (PACKAGE / layer).rglob("*.py") for name in imported_by(path)]
 
 
 def test_folders_import_only_from_those_before_them():
     assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} == set(LAYERS)
     for position, layer in enumerate(LAYERS):
         used = {name.split(".")[1] for name in imports(layer) if name.startswith("raterlens.")}
-        assert used <= {*LAYERS[: position + 1], "__version__"}, layer
+        assert used <= {*LAYERS[: position + 1], "__version__", "datasets"}, layer
 
 
-@pytest.mark.parametrize("layer", ["inference", "diagnostics"])
-def test_inference_and_diagnostics_know_no_particular_model(layer):
-    assert not [
-        name
-        for name in imports(layer)
-        if name.startswith(
-            tuple(
-                f"raterlens.models.{model}" for model in ("roc", "agreement", "staging", "experts")
-            )
-        )
-    ]
+@pytest.mark.parametrize("layer", ["correction", "results", "inference", "diagnostics", "cli"])
+def test_shared_code_knows_no_particular_model(layer):
+    assert len(commands()) >= 7
+    own = tuple(
+        f"raterlens.{folder}.{name}" for name in commands() for folder in ("models", "report.views")
+    )
+    names = {command.model for command in commands().values()}
+    for path in (PACKAGE / layer).rglob("*.py"):
+        if path.name != "migrations.py":  # what an old format needs is particular to its models
+            assert not [name for name in imported_by(path) if name.startswith(own)], path
+            assert not [name for name in names if f"rl.{name}" in path.read_text()], path
+
+
+def test_no_model_imports_another_and_what_they_share_imports_none():
+    for path in (PACKAGE / "models").glob("*/*.py"):
+        used = {
+            name.split(".")[2] for name in imported_by(path) if name.startswith("raterlens.models.")
+        }
+        assert used <= {
+            "core",
+            "core" if path.parent.name == "core" else "parts",
+            path.parent.name,
+        }, path
+
+
+def test_every_model_has_a_view_and_a_public_name():
+    for name, command in commands().items():
+        assert getattr(rl, command.model) is model_class(name)
+        assert name_of(model_class(name)) == name
+        assert view_class(name).reference
 
 
 def modules():
     return {
-        ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts): ast.parse(
-            path.read_text()
-        )
+        ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(
+            ".__init__"
+        ): ast.parse(path.read_text())
         for path in PACKAGE.glob("*/**/*.py")
     }
 
 
-def test_no_imports_go_in_a_circle_but_for_from_wide_and_save():
+def test_no_imports_go_in_a_circle():
     """Imports inside functions, and those for type checkers, count too."""
     trees, graph = modules(), {}
     for name, tree in trees.items():
         nodes = [node for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)]
         named = {f"{node.module}.{alias.name}" for node in nodes for alias in node.names}
         graph[name] = (named | {node.module for node in nodes}) & trees.keys()
-    graph["raterlens.data.ratings"].remove("raterlens.data.reading.read")
-    graph["raterlens.results.fit"].remove("raterlens.results.storage")
     assert len(list(TopologicalSorter(graph).static_order())) == len(trees)
 
 
@@ -126,7 +149,12 @@ def test_every_public_name_exists():
 
 
 @pytest.mark.parametrize(
-    "arguments", [["--help"], ["describe", str(PACKAGE / "data/bundled/simulated-slides.csv")]]
+    "arguments",
+    [
+        ["--help"],
+        ["report", "--help"],
+        ["describe", str(PACKAGE / "data/bundled/simulated-slides.csv")],
+    ],
 )
 def test_help_and_describe_do_not_import_pymc(arguments):
     code = f"""

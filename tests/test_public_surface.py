@@ -1,6 +1,5 @@
 """All that is promised to users is in public_surface.txt, a fact a line."""
 
-import ast
 import dataclasses
 import inspect
 import json
@@ -15,6 +14,7 @@ from typer.main import get_command
 import raterlens as rl
 from raterlens.cli.app import app
 from raterlens.common.notices import Notice
+from raterlens.common.warning_codes import CATALOGUE
 
 PINNED = Path(__file__).with_name("public_surface.txt")
 PACKAGE = Path(rl.__file__).parent
@@ -103,9 +103,12 @@ def of_json(value, path):
 
 
 def of_warnings():
-    for path in PACKAGE.rglob("*.py"):
-        for codes in CODE.findall(path.read_text()):
-            yield f"warning {''.join(codes)}"
+    return (f"warning {code}" for code in CATALOGUE)
+
+
+def test_the_catalogue_has_the_warnings_that_are_given_and_no_others():
+    found = (CODE.findall(path.read_text()) for path in PACKAGE.rglob("*.py"))
+    assert {"".join(codes) for each in found for codes in each} == set(CATALOGUE)
 
 
 @pytest.mark.slow
@@ -131,12 +134,3 @@ def test_the_public_surface_is_as_pinned(cli, hasty, tmp_path, monkeypatch):
     pinned = set(PINNED.read_text().splitlines())
     assert sorted(pinned - lines) == [], "released, and now changed or gone"
     assert sorted(lines - pinned) == [], "newly public: make it private, or pin it"
-
-
-def test_type_checkers_see_the_same_names():
-    tree = ast.parse((PACKAGE / "__init__.py").read_text())
-    guarded = next(node for node in tree.body if isinstance(node, ast.If))
-    imported = {alias.name: node.module for node in guarded.body for alias in node.names}
-    homes = {name: f"raterlens.{home}" for name, home in rl._HOMES.items()}
-    assert imported == homes | {"datasets": "raterlens"}
-    assert sorted(imported) == sorted(rl.__all__)

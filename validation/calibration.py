@@ -13,12 +13,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 import raterlens as rl
-from raterlens.cli.files import write_picture
+from raterlens.cli.output import write_picture
 from raterlens.common.arrays import IntArray
 from raterlens.data.rearranging import with_levels
 from raterlens.diagnostics.plots.style import COLOURS, captioned, new_figure
-from raterlens.models.binding.model import Model, bind
-from raterlens.models.binding.simulated_design import complete_design
+from raterlens.models.core.model import Model, bind
+from raterlens.models.core.simulating import complete_design
 from raterlens.results.estimates import each_draw
 from validation import bands, manual
 from validation.keeping import replicates
@@ -72,7 +72,7 @@ class Trial:
         ranks = {"log-likelihood": int((drawn < true.evaluate(truth)[0].sum()).sum())}
         covered = []
         for name in (
-            *fitted.headline,
+            *fitted.settings.headline,
             "verdict_auc",
             "subject_variance",
             "rater_variance",

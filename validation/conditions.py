@@ -10,7 +10,7 @@ from scipy.special import ndtr
 
 import raterlens as rl
 from raterlens.common.arrays import FloatArray
-from raterlens.models.quantities.accuracy import area_under_roc
+from raterlens.models.parts.curves import area_under_roc
 from raterlens.report.wording import with_interval
 from validation import manual
 from validation.keeping import replicates

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 import raterlens as rl
-from raterlens.cli.files import write_picture
+from raterlens.cli.output import write_picture
 from raterlens.diagnostics.plots.style import COLOURS, captioned, new_figure
-from raterlens.models.quantities.labels import ALLOWANCE
+from raterlens.models.labels.quantities import ALLOWANCE
 from validation import learning, manual
 from validation.known_truth import (
     KnownStudy,

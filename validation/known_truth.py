@@ -16,9 +16,9 @@ from raterlens.common.arrays import BoolArray, FloatArray, IntArray
 from raterlens.common.destinations import make_folder
 from raterlens.correction.stage import Stage
 from raterlens.data.rearranging import with_codes
-from raterlens.models.binding.model import Model
-from raterlens.models.layout.truth import verified_classes
-from raterlens.models.quantities.counted import Allowance
+from raterlens.models.core.model import Model
+from raterlens.models.core.quantity import Allowance
+from raterlens.models.parts.truth import verified_classes
 from raterlens.results.correction import Correction
 from raterlens.results.fit import has_converged
 from validation import manual

@@ -3,9 +3,9 @@
 from pathlib import Path
 from textwrap import fill
 
-from raterlens.cli.files import write_picture
+from raterlens.cli.output import write_picture
 from raterlens.studies.papers.catalogue import reproduce
-from raterlens.studies.papers.effort import Effort
+from raterlens.studies.papers.exhibit import Effort
 from validation import manual
 
 

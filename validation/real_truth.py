@@ -14,10 +14,10 @@ import pandas as pd
 from scipy.special import expit, logit
 
 import raterlens as rl
-from raterlens.cli.files import write_picture
+from raterlens.cli.output import write_picture
 from raterlens.diagnostics.plots.style import COLOURS, captioned, new_figure
-from raterlens.models.binding import accuracy
-from raterlens.models.quantities import diagnostic_tests
+from raterlens.models.accuracy import quantities as accuracy
+from raterlens.models.tests import quantities as diagnostic_tests
 from validation import learning, manual, peers
 from validation.keeping import replicates
 from validation.known_truth import (

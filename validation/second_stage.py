@@ -19,7 +19,7 @@ import raterlens as rl
 from raterlens.correction.block import SURPRISES, true_classes
 from raterlens.correction.stage import Stage
 from raterlens.data.rearranging import with_codes
-from raterlens.models.binding.model import Model
+from raterlens.models.core.model import Model
 from validation import bands, manual
 from validation.keeping import replicates
 

@@ -9,8 +9,7 @@ from typing import Any, Literal
 import numpy as np
 
 from raterlens.backend.deferred import deferred
-from raterlens.backend.evaluator import Evaluator
-from raterlens.backend.fallback import report_fallback
+from raterlens.backend.evaluator import Evaluator, report_fallback
 from raterlens.backend.slow import PyTensorEvaluator
 from raterlens.common.arrays import FloatArray
 from raterlens.common.interrupts import raise_if_interrupted

@@ -1,22 +1,27 @@
 """What the fast and the slow way of evaluating a log density have in common."""
 
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from threading import Lock
 from typing import Self
 
 import numpy as np
 
 from raterlens.common.arrays import FloatArray, IntArray, Tensor
+from raterlens.common.interrupts import raise_if_interrupted
+from raterlens.common.options import current_flags
+from raterlens.common.progress import tell
 
 type Inputs = Mapping[Tensor, tuple[int, ...]]  # the inputs of a graph, with their shapes
-
 NO_NOISE = np.zeros((0, 0))
 LBFGS_MEMORY, MOST_STEPS = 30, 3000
 FLAT_GRADIENT = 1e-5
 # Where rounding ends the line search, a gradient this small still counts as convergence.
 STALLED_GRADIENT = 1e-2
 LOG_SD_RANGE = -30.0, 5.0
+_first_failure = Lock()  # taken by whoever reports it, and never released
 
 
 @dataclass(frozen=True)
@@ -68,3 +73,18 @@ class Evaluator(ABC):
         entropy = (log_sd + np.log(2 * np.pi * np.e) / 2).sum()
         by_log_sd = 1 + (gradients[:, -effects:] * moves).mean(axis=0)
         return float(values.mean() + entropy), np.append(gradients.mean(axis=0), by_log_sd)
+
+
+def report_fallback(part: str, error: BaseException) -> None:
+    raise_if_interrupted(error)
+    if not _first_failure.acquire(blocking=False):
+        return
+    message = (
+        f"raterlens could not use {part} ({type(error).__name__}: {error}). It goes on by a slower "
+        "route, which gives the same answers. The usual cause is a new release of PyMC, PyTensor, "
+        "Numba or nutpie."
+    )
+    if current_flags():
+        tell(message, True)
+    else:
+        warnings.warn(message, RuntimeWarning, stacklevel=2)

@@ -5,8 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from raterlens.backend import slow
-from raterlens.backend.evaluator import DensityGraph, Evaluator, Inputs
-from raterlens.backend.fallback import report_fallback
+from raterlens.backend.evaluator import DensityGraph, Evaluator, Inputs, report_fallback
 from raterlens.common.arrays import FloatArray, Tensor
 
 _FAST_PATH = "its fast evaluation of PyMC's graphs"

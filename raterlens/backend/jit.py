@@ -8,7 +8,7 @@ from typing import Any
 
 import numba
 
-from raterlens.backend.fallback import report_fallback
+from raterlens.backend.evaluator import report_fallback
 
 try:
     from pytensor.link.numba.cache import CACHED_SRC_FUNCTIONS

@@ -1,8 +1,4 @@
-"""Let compiled code call a kernel by its address.
-
-Numba copies a callee into each caller and optimises it again, and a graph wraps the kernel four
-deep. Called by address, a kernel is compiled once for all graphs, and only if a model needs it.
-"""
+"""The kernels by name, and how compiled code calls one by its address."""
 
 from functools import cache
 from typing import Any
@@ -12,7 +8,11 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from raterlens.backend.kernel.choice import KERNELS
+from raterlens.backend.kernel.likelihood import likelihood
+from raterlens.backend.kernel.views import likelihood_of_views
+
+# By the name that a `Design` gives. Each is compiled when it is first called.
+KERNELS = {"general": likelihood, "views": likelihood_of_views}
 
 
 def _floats(*ranks: int) -> list[Any]:

@@ -1,37 +1,66 @@
-"""The program, and its list of commands."""
+"""The program: its commands, their help, and where its compiled code goes."""
 
 import atexit
 import gc
+import os
+import re
+import shutil
 import sys
+import tempfile
 import warnings
+from collections import defaultdict
 from collections.abc import Callable
-from typing import Annotated
+from pathlib import Path
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 import raterlens as rl
-from raterlens.cli import cache
-from raterlens.cli.command import Command, Program
-from raterlens.cli.commands import (
-    accuracy,
-    agreement,
-    describe,
-    experts,
-    labels,
-    plan,
-    report,
-    roc,
-    score,
-    staging,
-    study,
-    tests,
-)
-from raterlens.cli.job import with_shared_flags
-from raterlens.cli.terminal import complain, say
+from raterlens.cli.fitting import VERIFIABLE, model_command, verify
+from raterlens.cli.flags import flags_of_all, with_flags
+from raterlens.cli.output import complain, say
+from raterlens.cli.reading import describe, score
+from raterlens.cli.report import demo, report
+from raterlens.cli.studies import plan, study
 from raterlens.common.interrupts import stopping_on_ctrl_c
+from raterlens.common.options import naming_flags
+from raterlens.models import commands
+
+_SECTIONS = ("Arguments", "Model", "Reading", "Scale", "Design", "Fitting", "Output", "Other")
+
+
+class _Command(TyperCommand):
+    """Its messages name flags. Its help is plain text: Rich's panels would double the wait."""
+
+    def invoke(self, ctx: Any) -> Any:
+        with naming_flags({flag for parameter in self.params for flag in parameter.opts}):
+            return super().invoke(ctx)
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        sections = defaultdict(list)
+        for parameter in sorted(self.get_params(ctx), key=lambda p: p.param_type_name == "option"):
+            other = "Arguments" if parameter.param_type_name == "argument" else "Other"
+            panel = getattr(parameter, "rich_help_panel", None)
+            sections[panel or other].append(parameter.get_help_record(ctx))
+        # A command's own sections come after the model's, and the rest in one order everywhere.
+        for title in sorted(sections, key=lambda t: _SECTIONS.index(t) if t in _SECTIONS else 1.5):
+            with formatter.section(title):
+                formatter.write_dl(sections[title])
+
+
+class _Program(TyperGroup):
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        sections = defaultdict(list)
+        for name, command in self.commands.items():
+            sections[vars(command)["rich_help_panel"]].append((f"{name:9}", command.short_help))
+        for title, records in sections.items():
+            with formatter.section(title):
+                formatter.write_dl(records)
+
 
 app = typer.Typer(
-    cls=Program,
+    cls=_Program,
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
@@ -54,32 +83,31 @@ def _start(
 ) -> None:
     """Accuracy of raters and diagnostic tests when nobody knows the truth."""
     if context.invoked_subcommand != "describe":
-        cache.ensure_writable()
+        _ensure_writable_cache()
+
+
+def _models(panel: str) -> list[Callable[..., None]]:
+    return [model_command(name) for name, command in commands().items() if command.panel == panel]
 
 
 _COMMANDS: dict[str, list[Callable[..., None]]] = {
-    "Where to start": [report.demo, describe.describe, report.report],
+    "Where to start": [
+        demo,
+        with_flags(describe),
+        with_flags(report, flags_of_all(commands(), several=True)),
+    ],
     "By question": [
-        accuracy.accuracy,
-        accuracy.verify,
-        tests.tests,
-        labels.labels,
-        score.score,
-        plan.plan,
+        *_models("By question"),
+        with_flags(verify, flags_of_all(VERIFIABLE, several=False)),
+        with_flags(score),
+        plan,
     ],
-    "The papers' models": [
-        roc.roc,
-        agreement.agreement,
-        staging.staging,
-        experts.experts,
-        study.study,
-    ],
+    "The papers' models": [*_models("The papers' models"), study],
 }
-for title, commands in _COMMANDS.items():
-    for command in commands:
+for title, own in _COMMANDS.items():
+    for command in own:
         # Given whole, since the list of commands would cut it to one line.
-        register = app.command(cls=Command, short_help=command.__doc__, rich_help_panel=title)
-        register(with_shared_flags(command))
+        app.command(cls=_Command, short_help=command.__doc__, rich_help_panel=title)(command)
 
 
 def main() -> None:
@@ -94,3 +122,37 @@ def main() -> None:
     except rl.InputError as error:
         complain(f"Error: {error}")
         sys.exit(2)
+
+
+def _ensure_writable_cache() -> None:
+    """Point PyTensor at a temporary folder if its own cannot be written.
+
+    Call this before PyTensor is imported, which fails on such a folder.
+    """
+    flags = os.environ.get("PYTENSOR_FLAGS", "")
+    named = re.findall(r"base_compiledir=([^,]+)", flags)
+    if not named and ("PYTENSORRC" in os.environ or os.access(_expanded("~/.pytensorrc"), os.R_OK)):
+        return  # the folder may be set there
+    folder = _expanded(named[-1].strip("'\"") if named else "~/.pytensor")
+    if _can_write(folder):
+        return
+    scratch = tempfile.mkdtemp(prefix="raterlens-")
+    atexit.register(shutil.rmtree, scratch, ignore_errors=True)
+    os.environ["PYTENSOR_FLAGS"] = f"{flags},base_compiledir={scratch}".lstrip(",")
+    complain(
+        f"Cannot write to {folder}, so this run compiles afresh. To keep the compiled code, set "
+        "PYTENSOR_FLAGS=base_compiledir=FOLDER."
+    )
+
+
+def _expanded(path: str) -> Path:
+    return Path(os.path.expanduser(path))  # noqa: PTH111 (pathlib's raises if there is no home)
+
+
+def _can_write(folder: Path) -> bool:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return False
+    return True

@@ -1,5 +1,6 @@
 """What `--json` prints."""
 
+from collections.abc import Iterable
 from dataclasses import asdict
 from math import isfinite
 from pathlib import Path
@@ -7,16 +8,20 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from raterlens.cli.subgroups import Subgroup
 from raterlens.common.notices import Notice
 from raterlens.data.ratings import Ratings
-from raterlens.report.tables import estimate_tables
+from raterlens.report.render.spreadsheet import estimate_tables
 from raterlens.report.wording import own_warnings
 
 if TYPE_CHECKING:
     from raterlens.report.page import Report
     from raterlens.results.fit import Fit
+    from raterlens.studies.asymptotic import AsymptoticBias
+    from raterlens.studies.papers.exhibit import Effort, Exhibit
+    from raterlens.studies.planning import Plan
+    from raterlens.studies.result import Study
     from raterlens.studies.verification import Verification
+
 
 FORMAT = 1
 
@@ -50,7 +55,7 @@ def records(table: pd.DataFrame) -> list[dict[str, Any]]:
     """A table's rows as JSON objects, with their labels, and with null for NaN."""
     return [
         {
-            key: value if isinstance(value, str) or isfinite(value) else None
+            key: value if isinstance(value, str | None) or isfinite(value) else None
             for key, value in row.items()
         }
         for row in table.reset_index().to_dict("records")
@@ -142,22 +147,8 @@ def scoring_notices(fit: "Fit", new: Ratings) -> list[Notice]:
     return [*new.warnings, *(Notice(n.code, f"Of the fit: {n.message}") for n in own_warnings(fit))]
 
 
-def class_levels(fit: "Fit") -> dict[str, Any]:
-    pairs = fit.internals.bound.class_levels.items()
-    return {"class_levels": [{"class": label, "level": level} for label, level in pairs]}
-
-
-def subgroups(groups: list[Subgroup]) -> dict[str, Any]:
-    rows = [
-        {"at": group.at, "minus": group.minus, "quantity": "misclassification", **row}
-        for group in groups
-        for row in records(group.table)
-    ]
-    return {"subgroups": rows}
-
-
 def _model(fit: "Fit") -> dict[str, Any]:
-    from raterlens.models.binding.model import name_of, options_of  # `describe` needs no PyMC
+    from raterlens.models.core.model import name_of, options_of  # `describe` needs no PyMC
 
     return {"name": name_of(fit.model), **options_of(fit.model)}
 
@@ -173,3 +164,63 @@ def _estimates(fit: "Fit", ci_prob: float) -> list[dict[str, Any]]:
         for name, table in estimate_tables(fit, ci_prob).items()
         for row in records(table)
     ]
+
+
+def study_tables(study: "Study") -> dict[str, pd.DataFrame]:
+    by_replicate = {
+        name: getattr(study, name) for name in ("estimates", "failures", "fit_warnings")
+    }
+    return {"summary": study.summary(), "selection": study.selection()} | {
+        name: table.set_index("replicate") for name, table in by_replicate.items()
+    }
+
+
+def of_study(study: "Study") -> dict[str, Any]:
+    from raterlens.studies.result import settings_of  # `describe` needs no PyMC
+
+    return _document(
+        study.warnings,
+        **settings_of(study),
+        **{
+            name: records(table)
+            for name, table in study_tables(study).items()
+            if name != "estimates"
+        },
+    )
+
+
+def of_limits(limits: "dict[str, AsymptoticBias]") -> dict[str, Any]:
+    return _document(
+        (notice for found in limits.values() for notice in found.warnings),
+        true_log_likelihood=next(iter(limits.values())).true_log_likelihood,
+        models=[
+            {"model": name, "log_likelihood": found.log_likelihood, "limits": records(found.table)}
+            for name, found in limits.items()
+        ],
+    )
+
+
+def of_paper(paper: str, exhibits: "dict[str, Exhibit]", effort: "Effort") -> dict[str, Any]:
+    parts = {
+        name: {
+            "title": exhibit.title,
+            "method": exhibit.method,
+            "table": None if exhibit.table is None else records(exhibit.table),
+        }
+        for name, exhibit in exhibits.items()
+    }
+    return _document(effort.warnings, paper=paper, seed=effort.seed, parts=parts)
+
+
+def of_plan(plan: "Plan") -> dict[str, Any]:
+    return _document(
+        plan.warnings,
+        quantity=plan.quantity,
+        width=plan.width,
+        table=records(plan.table),
+        smallest=records(plan.smallest),
+    )
+
+
+def _document(notices: Iterable[Notice], **content: Any) -> dict[str, Any]:
+    return {"format": FORMAT, **content, "warnings": [asdict(notice) for notice in notices]}

@@ -6,7 +6,9 @@ from html import escape
 
 import pandas as pd
 
-from raterlens.common.notices import Notice
+from raterlens.common.notices import (
+    Notice,
+)
 
 
 def notebook_html(title: str, *parts: str | pd.DataFrame, warnings: Iterable[Notice] = ()) -> str:

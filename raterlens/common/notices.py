@@ -1,12 +1,15 @@
 """How raterlens tells the user that something is wrong, or less sure than it looks."""
 
+import shutil
+import textwrap
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from numbers import Integral, Real
+from numbers import Integral
 from pathlib import Path
 
-from raterlens.common.options import argument, option
+from raterlens.common.options import argument
+from raterlens.common.warning_codes import Gravity, codes_of
 
 
 class InputError(ValueError):
@@ -19,7 +22,7 @@ class RaterlensWarning(UserWarning):
 
 @dataclass(frozen=True)
 class Notice:
-    """A warning: a stable `code` for programs and a `message` for people."""
+    """A warning: a stable `code` for programs, from `warning_codes.py`, and a `message`."""
 
     code: str
     message: str
@@ -34,7 +37,7 @@ def announce(notices: Iterable[Notice]) -> None:
 
 def affecting_estimates(notices: Iterable[Notice]) -> list[Notice]:
     """The warnings that bear on the estimates, which a skipped title or an encoding does not."""
-    return [n for n in notices if n.code not in ("title-skipped", "encoding-assumed")]
+    return [n for n in notices if n.code not in codes_of(Gravity.NOTE)]
 
 
 def error_message(error: Exception) -> str:
@@ -74,12 +77,9 @@ def require_probability(name: str, value: object) -> None:
         )
 
 
-def checked_margin(margin: object, condition: object) -> float:
-    """A margin of non-inferiority, which needs a `condition` of reading."""
-    if condition is None:
-        raise InputError(f"{option('margin')} goes with {option('condition')}.")
-    if isinstance(margin, bool) or not isinstance(margin, Real) or not 0 <= float(margin) < 0.5:
-        raise InputError(
-            f"{argument('margin')} is {margin!r}; give a loss of AUC from 0 to 0.5, such as 0.05."
-        )
-    return float(margin)
+def wrap(text: str, bullet: str = "") -> str:
+    room = min(shutil.get_terminal_size((100, 24)).columns, 100)
+    wrapper = textwrap.TextWrapper(
+        room, bullet, " " * len(bullet), break_long_words=False, break_on_hyphens=False
+    )
+    return "\n".join(wrapper.fill(line) for line in text.split("\n"))

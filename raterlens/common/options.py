@@ -22,6 +22,8 @@ _READ_AS_CSV = (
     "truth_levels",
     "where",
 )
+METHODS = ("nuts", "map", "ml", "mcem")
+EVERYONE = "all"  # the label of a subgroup that holds every subject
 
 
 def current_flags() -> Collection[str]:
@@ -83,3 +85,8 @@ def _in_flag(value: Any, as_csv: bool) -> str:
         return ",".join(_in_flag(inner, as_csv) for inner in value)
     text = str(value)
     return quoted(text) if as_csv and ("," in text or text.startswith('"')) else text
+
+
+def uses_priors(method: str) -> bool:
+    """The other two maximise the likelihood alone."""
+    return method in ("nuts", "map")

@@ -17,7 +17,7 @@ from scipy import linalg, sparse
 from scipy.special import softmax
 
 from raterlens.common.arrays import FloatArray, IntArray
-from raterlens.models.binding.graph import building
+from raterlens.models.core.graph import building
 
 # Each term's standard deviation, relative to the allowance's spread. `features.py` has the terms.
 SCALES = {

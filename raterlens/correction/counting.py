@@ -12,8 +12,8 @@ from scipy.special import ndtri, stdtrit
 from raterlens.common.arrays import BoolArray, FloatArray, IntArray, Values
 from raterlens.correction.features import Kinds
 from raterlens.data.ratings import Ratings
-from raterlens.models.binding.bound import BoundModel
-from raterlens.models.quantities.counted import Tally
+from raterlens.models.core.bound import BoundModel
+from raterlens.models.core.quantity import Tally
 
 MIXTURE = "mixture"  # among the draws of the tallies; see `Counter._mixture`
 

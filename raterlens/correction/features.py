@@ -7,13 +7,12 @@ a *vote*: for its label, or on a scale, for class 1 as far as it is high and for
 import numpy as np
 from scipy import sparse
 
-from raterlens.common.arrays import FloatArray, IntArray
-from raterlens.common.ragged import distinct_rows
-from raterlens.models.binding.bound import BoundModel
-from raterlens.models.layout.classes import ClassLayout
-from raterlens.models.layout.conditions import condition_codes
-from raterlens.models.layout.own_scales import level_scores
-from raterlens.models.quantities.counted import Allowance
+from raterlens.common.arrays import FloatArray, IntArray, distinct_rows
+from raterlens.models.core.bound import BoundModel
+from raterlens.models.core.layout import condition_codes
+from raterlens.models.core.quantity import Allowance
+from raterlens.models.parts.layout import ClassLayout
+from raterlens.models.parts.own_scales import level_scores
 
 _MOST_RATERS = 50  # the busiest have terms of their own; no other can move the classes far
 _MOST_SEEN = 0.65  # the share of a class who can be seen look-alikes, if all raters see everyone

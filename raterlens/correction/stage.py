@@ -13,9 +13,9 @@ from raterlens.correction import stated
 from raterlens.correction.block import Verified, draw_coefficients
 from raterlens.correction.counting import Counter
 from raterlens.correction.features import Features, Kinds
-from raterlens.models.binding.bound import BoundModel
-from raterlens.models.layout.classes import ClassLayout
-from raterlens.models.quantities.counted import Allowance
+from raterlens.models.core.bound import BoundModel
+from raterlens.models.core.quantity import Allowance
+from raterlens.models.parts.layout import ClassLayout
 
 # Work is counted, and not timed, so that a seed gives one result anywhere.
 _SETS, _SET_WORK = (5, 1000), 5e6

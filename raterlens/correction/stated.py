@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import betaincinv, logit
 
 from raterlens.common.arrays import FloatArray, Values
-from raterlens.models.quantities.counted import Stated
+from raterlens.models.core.quantity import Stated
 
 _EDGE = 1e-4  # in logits, a share counts as no nearer than this to 0 or 1
 _PASSES = 10  # over figures that share a row, and so move each other

@@ -7,9 +7,10 @@ from raterlens.common.arrays import BoolArray, FloatArray, IntArray
 from raterlens.common.notices import InputError, Notice, counted, listing
 from raterlens.common.options import current_flags, option
 from raterlens.data.concordance import relative_severity
-from raterlens.data.ratings import Ratings, ratings_per_subject
-from raterlens.models.binding.bound import BoundModel
-from raterlens.models.quantities.accuracy import area_under_roc
+from raterlens.data.ratings import Ratings
+from raterlens.data.record import ratings_per_subject
+from raterlens.models.core.bound import BoundModel
+from raterlens.models.parts.curves import area_under_roc
 
 # Chances under random sampling, below which the verified subjects do not pass for a random sample.
 _UNLIKELY, _UNLIKELY_FOR_CASES, _UNLIKELY_IF_EVEN = 1e-4, 0.01, 2e-4
@@ -19,7 +20,7 @@ _CONTRADICTED, _MATERIAL = 4.0, 0.05  # a z score; and a difference in correlati
 
 def require_usable_truth(bound: BoundModel) -> None:
     """For the models that count their figures against it."""
-    if bound.has_second_stage:
+    if bound.settings.has_second_stage:
         _require_both_classes(bound)
         _require_known_picking(bound)
 
@@ -179,7 +180,7 @@ def contradiction_notices(bound: BoundModel, chances: FloatArray) -> list[Notice
         real, expected = (area_under_roc(*(t / t.sum(axis=1, keepdims=True))) for t in tables)
         name = ratings.raters[worst]
         example = f' On them, "{name}" has an AUC of {real:.2f} where it expects {expected:.2f}.'
-    if bound.has_second_stage:
+    if bound.settings.has_second_stage:
         advice = (
             f"Leave out {option('no_allowance', True) if current_flags() else 'allowance=False'}"
         )

@@ -1,16 +1,52 @@
-"""Ratings as arrays of positions in their lists of labels."""
+"""Ratings as arrays of positions in their lists of labels, with what else a study knows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from raterlens.common.arrays import IntArray
-from raterlens.data.covariates import Covariate
-from raterlens.data.traits import Trait
 
 TRAITS = ("truth", "population", "cluster")
+
+
+@dataclass(frozen=True, eq=False)
+class Trait:
+    """What a design knows of each subject: its class, its population or its cluster."""
+
+    labels: tuple[str, ...]
+    codes: IntArray  # by subject, a position in `labels`; -1 where it is not known
+    declared: bool = False  # whether `labels` is the whole list, in an order that the user gave
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "codes", np.array(self.codes, dtype=np.int64))
+        self.codes.flags.writeable = False
+
+    def take(self, subjects: IntArray) -> "Trait":
+        return replace(self, codes=self.codes[subjects])
+
+    def texts(self) -> np.ndarray:
+        """Each subject's label, which is empty where it is not known."""
+        return np.array([*self.labels, ""], dtype=object)[self.codes]
+
+    def counts(self) -> IntArray:
+        return np.bincount(self.codes[self.codes >= 0], minlength=len(self.labels))
+
+
+@dataclass(frozen=True, eq=False)
+class Covariate:
+    """Another column of a long table, kept as text until a model names it."""
+
+    name: str
+    texts: np.ndarray  # one for each rating
+    categories: tuple[str, ...] | None = None  # if it came as a categorical
+
+    def __post_init__(self) -> None:
+        self.texts.flags.writeable = False
+
+    def take(self, ratings: IntArray) -> "Covariate":
+        return replace(self, texts=self.texts[ratings])
 
 
 class OffScale(NamedTuple):

@@ -1,11 +1,11 @@
-"""How well each rater follows the others, from the ratings alone."""
+"""How raters follow one another, and which of them share subjects, from the ratings alone."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from raterlens.common.arrays import BoolArray, FloatArray, IntArray
-from raterlens.data.ratings import Ratings, ratings_per_subject
+from raterlens.data.record import RatingsRecord, ratings_per_subject
 
 
 class Concordance(NamedTuple):
@@ -23,7 +23,7 @@ class Concordance(NamedTuple):
         return gap * np.sqrt(self.sizes) > np.sqrt(2 * np.log(20 * len(self.sizes)))
 
 
-def concordance(ratings: Ratings) -> Concordance:
+def concordance(ratings: RatingsRecord) -> Concordance:
     codes, level = ratings.codes, ratings.codes.level.astype(float)
     # A rater's own repeated readings are not among the others'.
     visit = np.unique(codes.subject * len(ratings.raters) + codes.rater, return_inverse=True)[1]
@@ -45,14 +45,14 @@ def correlations(group: IntArray, x: np.ndarray, y: np.ndarray, groups: int = 0)
     return (xy - mx * my) / np.sqrt(np.where(variances > 1e-12, variances, np.nan))
 
 
-def _standardised(ratings: Ratings) -> FloatArray:
+def _standardised(ratings: RatingsRecord) -> FloatArray:
     """Each rating, in standard deviations from its rater's mean."""
     codes, sizes = ratings.codes, np.bincount(ratings.codes.rater).clip(1)
     centred = codes.level - (np.bincount(codes.rater, codes.level) / sizes)[codes.rater]
     return centred / np.sqrt(np.bincount(codes.rater, centred**2) / sizes).clip(1e-9)[codes.rater]
 
 
-def called_selectively(ratings: Ratings) -> BoolArray:
+def called_selectively(ratings: RatingsRecord) -> BoolArray:
     """By rater, whether the others' ratings clearly differ between the subjects seen and not seen.
 
     They may differ in their mean, as for a confirming test, or in their variance, as for a reader
@@ -84,13 +84,13 @@ def _moments(sums: FloatArray) -> tuple[FloatArray, FloatArray]:
     return mean, (sums[2] - count * mean**2) / np.where(count > 1.5, count - 1, np.nan)
 
 
-def relative_severity(ratings: Ratings) -> FloatArray:
+def relative_severity(ratings: RatingsRecord) -> FloatArray:
     """Each subject's mean rating, each rater's ratings being standardised first. 0 if unrated."""
     totals = np.bincount(ratings.codes.subject, _standardised(ratings), len(ratings.subjects))
     return totals / ratings_per_subject(ratings).clip(1)
 
 
-def share_agreeing(ratings: Ratings) -> FloatArray:
+def share_agreeing(ratings: RatingsRecord) -> FloatArray:
     """For each rating, the share of the subject's other ratings that are the same; 1 if none."""
     codes = ratings.codes
     _, cell, same = np.unique(
@@ -98,3 +98,18 @@ def share_agreeing(ratings: Ratings) -> FloatArray:
     )
     others = ratings_per_subject(ratings)[codes.subject] - 1
     return np.where(others > 0, (same[cell] - 1) / others.clip(1), 1)
+
+
+def panels(ratings: RatingsRecord) -> tuple[IntArray, IntArray]:
+    """The number of each rater's group, and that of each subject's."""
+    from scipy import sparse
+    from scipy.sparse.csgraph import connected_components
+
+    raters = len(ratings.raters)
+    size = raters + len(ratings.subjects)
+    links = (
+        np.ones(len(ratings), dtype=bool),
+        (ratings.codes.rater, raters + ratings.codes.subject),
+    )
+    _, group = connected_components(sparse.coo_array(links, (size, size)), directed=False)
+    return group[:raters], group[raters:]

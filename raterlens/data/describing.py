@@ -1,12 +1,12 @@
 """A study's design in words."""
 
 from raterlens.common.notices import listing
-from raterlens.data.ratings import Ratings, ratings_per_subject
 from raterlens.data.reading.layouts import Layout
+from raterlens.data.record import RatingsRecord, ratings_per_subject
 from raterlens.data.table import Table
 
 
-def design_sentence(ratings: Ratings) -> str:
+def design_sentence(ratings: RatingsRecord) -> str:
     sizes, repeats = ratings_per_subject(ratings), ratings.codes.count_repeats()
     each = sizes.min() if sizes.min() == sizes.max() else f"{sizes.min()} to {sizes.max()}"
     missing = len(ratings.subjects) * len(ratings.raters) - (len(ratings) - repeats)
@@ -39,7 +39,7 @@ def layout_sentence(table: Table, layout: Layout) -> str:
     return f"{table.source} was read as {how}."
 
 
-def trait_sentences(ratings: Ratings) -> list[str]:
+def trait_sentences(ratings: RatingsRecord) -> list[str]:
     sentences = []
     for name, trait in ratings.codes.traits.items():
         counts = trait.counts()

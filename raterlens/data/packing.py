@@ -9,10 +9,8 @@ import pandas as pd
 
 from raterlens.common.arrays import IntArray
 from raterlens.common.notices import Notice
-from raterlens.data.codes import TRAITS, Codes, OffScale, OwnScale
-from raterlens.data.covariates import Covariate
+from raterlens.data.codes import TRAITS, Codes, Covariate, OffScale, OwnScale, Trait
 from raterlens.data.ratings import Ratings
-from raterlens.data.traits import Trait
 
 _ROLES = ("subject", "rater", "level")
 

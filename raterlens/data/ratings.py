@@ -1,21 +1,17 @@
-"""The record of who gave which rating to whom."""
+"""`Ratings`, and `read_ratings`, which makes them from a file or a DataFrame in any layout."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from raterlens.common.arrays import IntArray
-from raterlens.common.display import notebook_html
-from raterlens.common.notices import InputError, Notice, counted, listing
-from raterlens.common.options import argument, option
-from raterlens.data.codes import TRAITS, Codes
+from raterlens.common.notices import InputError, announce
+from raterlens.data.choices import Choices, Source
+from raterlens.data.reading.assembly import assemble
+from raterlens.data.record import RatingsRecord
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Ratings:
+class Ratings(RatingsRecord):
     """An immutable set of ratings on one scale, or of unordered labels.
 
     Make one with `read_ratings`, `from_wide`, `from_long` or `from_patterns`. A missing rating is
@@ -30,13 +26,6 @@ class Ratings:
         codes: the ratings as arrays, for the package's own use. Programs should use `to_long`.
     """
 
-    subjects: tuple[str, ...]
-    raters: tuple[str, ...]
-    levels: tuple[str, ...]
-    codes: Codes
-    warnings: tuple[Notice, ...] = ()
-    notes: tuple[str, ...] = ()
-
     @classmethod
     def from_wide(cls, frame: pd.DataFrame, **options: Any) -> "Ratings":
         """Read a table with a row for each subject and a column for each rater.
@@ -44,187 +33,97 @@ class Ratings:
         The options are those of `read_ratings`. Without `subject`, a column that plainly holds
         ids is used, or else the index.
         """
-        return _read(frame, "wide", options)
+        return read_ratings(frame, layout="wide", **options)
 
     @classmethod
     def from_long(cls, frame: pd.DataFrame, **options: Any) -> "Ratings":
         """Read a table with a row for each rating. The options are those of `read_ratings`."""
-        return _read(frame, "long", options)
+        return read_ratings(frame, layout="long", **options)
 
     @classmethod
     def from_patterns(cls, frame: pd.DataFrame, **options: Any) -> "Ratings":
         """Read a table with a row for each pattern of ratings, and a count of its subjects."""
-        return _read(frame, "patterns", options)
-
-    @property
-    def covariates(self) -> tuple[str, ...]:
-        """The names of the other columns, which a model may use."""
-        return tuple(covariate.name for covariate in self.codes.covariates)
-
-    @property
-    def ordered(self) -> bool:
-        """False if the ratings were read as `unordered` labels. `levels` is then alphabetical."""
-        return not self.codes.unordered
-
-    @property
-    def truth(self) -> pd.Series | None:
-        """Each subject's known class, NaN where it is not known; None if no truth was read."""
-        return self._series("truth")
-
-    @property
-    def population(self) -> pd.Series | None:
-        """Each subject's population; None if there is only one."""
-        return self._series("population")
-
-    @property
-    def cluster(self) -> pd.Series | None:
-        """Each subject's cluster, such as a lesion's patient; None if subjects are independent."""
-        return self._series("cluster")
-
-    def to_long(self) -> pd.DataFrame:
-        """A row for each rating: `subject`, `rater`, `rating`, and whatever else is known."""
-        table = pd.DataFrame(
-            {
-                "subject": np.array(self.subjects, dtype=object)[self.codes.subject],
-                "rater": np.array(self.raters, dtype=object)[self.codes.rater],
-                "rating": own_level_labels(self)[self.codes.rater, self.codes.level]
-                if self.codes.scales
-                else pd.Categorical.from_codes(self.codes.level, self.levels, ordered=self.ordered),
-            }
-        )
-        for name in self.codes.traits:
-            table[name] = getattr(self, name).array[self.codes.subject]
-        for covariate in self.codes.covariates:
-            texts = covariate.texts
-            column = (
-                texts
-                if covariate.categories is None
-                else pd.Categorical(texts, covariate.categories)
-            )
-            table.insert(table.shape[1], covariate.name, column, allow_duplicates=True)
-        return table
-
-    def level_counts(self) -> pd.DataFrame:
-        """How often each rater (rows) gave each level (columns)."""
-        table = self.to_long().iloc[:, 1:3].set_axis(["rater", "level"], axis=1)
-        labels = dict.fromkeys(
-            label for scale in (self.levels, *self.codes.scales) for label in scale
-        )
-        counts = table.groupby(["rater", "level"], observed=True).size().unstack(fill_value=0)
-        counts.columns = counts.columns.astype(str)
-        return counts.reindex(
-            pd.Index(self.raters, name="rater"),
-            columns=pd.Index(list(labels), name="level"),
-            fill_value=0,
-        )
-
-    def __len__(self) -> int:
-        return len(self.codes.level)
-
-    def __eq__(self, other: object) -> bool:
-        """The same labels, scale, truth and populations, in any order. Covariates do not count."""
-        if not isinstance(other, Ratings):
-            return NotImplemented
-        return same_ratings(self, other) and all(
-            known_values(self._series(name)) == known_values(other._series(name)) for name in TRAITS
-        )
-
-    def __hash__(self) -> int:
-        return hash((len(self), self.levels))
-
-    def __repr__(self) -> str:
-        return f"<Ratings: {size_in_words(self)}>"
-
-    def _repr_html_(self) -> str:
-        return notebook_html(
-            size_in_words(self), *self.notes, self.level_counts(), warnings=self.warnings
-        )
-
-    def _series(self, name: str) -> pd.Series | None:
-        if not (trait := self.codes.traits.get(name)):
-            return None
-        values = pd.Categorical.from_codes(trait.codes, trait.labels, ordered=trait.declared)
-        return pd.Series(values, pd.Index(self.subjects, name="subject"), name=name)
+        return read_ratings(frame, layout="patterns", **options)
 
 
-def size_in_words(ratings: Ratings, rating: str = "rating", rater: str = "rater") -> str:
-    """Such as "826 ratings of 118 subjects by 7 raters, on the scale 1, 2, 3, 4, 5"."""
-    codes, levels, raters = ratings.codes, ratings.levels, len(ratings.raters)
-    most = 30 if codes.unordered or len("".join(levels)) < 200 else 3  # many bins have long names
-    scales = " and the scale ".join(
-        listing(s, most) for s in dict.fromkeys(codes.scales or [levels])
-    )
-    scale = f"with the labels {scales}" if codes.unordered else f"on the scale {scales}"
-    return (
-        f"{counted(len(ratings), rating)} of {counted(len(ratings.subjects), 'subject')} by "
-        + (
-            f"up to {raters} unnamed raters each, "
-            if codes.anonymous
-            else f"{counted(raters, rater)}, "
-        )
-        + (f"as scores from {levels[0]} to {levels[-1]}" if codes.continuous else scale)
-    )
+def read_ratings(
+    source: Source,
+    *,
+    layout: str = "auto",
+    subject: Hashable | Sequence[Hashable] | None = None,
+    rater: Hashable | None = None,
+    rating: Hashable | None = None,
+    count: Hashable | Sequence[Hashable] | None = None,
+    truth: Hashable | None = None,
+    population: Hashable | Sequence[Hashable] | None = None,
+    ignore: Hashable | Sequence[Hashable] | None = None,
+    where: Mapping[Any, Any] | None = None,
+    levels: Sequence[object] | None = None,
+    rater_levels: Mapping[Any, Sequence[object]] | None = None,
+    truth_levels: Sequence[object] | None = None,
+    missing: object = None,
+    bins: int | Sequence[float] | None = None,
+    positive_from: object = None,
+    subject_covariates: Source | None = None,
+    rater_covariates: Source | None = None,
+    drop_duplicates: bool = False,
+    exact_labels: bool = False,
+    sheet: str | int | None = None,
+    header_row: int | None = None,
+    encoding: str | None = None,
+    unordered: bool = False,
+    rater_columns: Hashable | Sequence[Hashable] | None = None,
+    cluster: Hashable | Sequence[Hashable] | None = None,
+    off_scale: object = None,
+    continuous: bool = False,
+    covariates: Hashable | Sequence[Hashable] | None = None,
+    verified_by: str | None = None,
+) -> Ratings:
+    """Read ratings. The result's `notes` say how, and its `warnings` what had to be assumed.
+
+    Args:
+        source: a DataFrame; a text, JSON, Excel, Parquet, R, SPSS or Stata file, by its path or
+            open; or "-" for standard input.
+        layout: "wide" (a column for each rater), "long" (a row for each rating), "patterns" (wide,
+            with a count of subjects), "transposed" (a row for each rater), "crosstab" (counts by
+            two raters' levels, or by population and pattern) or "level-counts" (counts of raters
+            by subject and level). "auto" tells them apart, or says that it cannot.
+        subject, rater, rating, count: the columns that hold these, if their names are not usual.
+            An id may take several columns. Several of counts are one population's each.
+        rater_columns: the raters of a wide table, by name or by a pattern such as "R*".
+        truth: the column of true classes, empty where a subject was not verified.
+        verified_by: how the verified subjects were picked: "ratings" if at random or by how they
+            were rated, and "class" if by their truth, as with 50 known passes and 50 failures.
+        population: the column or columns of populations, each with a prevalence of its own.
+        cluster: the column that groups related subjects, such as the patient of each lesion.
+        ignore: columns of a wide table that are not raters. They can serve as covariates.
+        covariates: the same, but a name may also be that of a column in a second table.
+        where: by column, the value or list of values of the rows to keep.
+        levels: the scale, lowest first. Needed for most text scales, and for unused levels.
+        unordered: the ratings are labels with no order. `levels` then only says which are allowed.
+        rater_levels: by rater, a scale of their own: other words, backwards, or of another length.
+        truth_levels: the true classes, lowest first, if their order is not plain.
+        missing: values that mean no rating, beside an empty cell, NA and the like.
+        off_scale: real answers that are no step of the scale. Models take them as missing.
+        continuous: accept scores too fine for a scale, which `classical_agreement` alone can use.
+        bins: group scores into this many levels, or into levels that begin at these scores.
+        positive_from: make the ratings binary, with this level or score the lowest positive one.
+        subject_covariates, rater_covariates: a second table, with a row for each subject or rater.
+        drop_duplicates: leave out rows that repeat an earlier one in every column.
+        exact_labels: keep apart ids, populations and clusters that differ only in letter case, or
+            as 7 and 7.0 do.
+        sheet: the name or number (from 1) of an Excel sheet, or of a table in an R file.
+        header_row: the row of column names, counted from 1; 0 if there is none.
+        encoding: that of a file which is not in Unicode.
+    """
+    options = {name: value for name, value in locals().items() if name != "source"}
+    return read_with(source, Choices(**options))
 
 
-def ratings_per_subject(ratings: Ratings) -> IntArray:
-    return np.bincount(ratings.codes.subject, minlength=len(ratings.subjects))
-
-
-def level_uses(ratings: Ratings) -> IntArray:
-    """By (rater, level), how many ratings there are."""
-    shape = len(ratings.raters), len(ratings.levels)
-    cells = ratings.codes.rater * shape[1] + ratings.codes.level
-    return np.bincount(cells, minlength=shape[0] * shape[1]).reshape(shape)
-
-
-def known_values(trait: pd.Series | None) -> dict[str, str]:
-    """The truth, or the population, of each subject for whom it is known."""
-    return {} if trait is None else trait.dropna().to_dict()
-
-
-def scales_by_rater(ratings: Ratings) -> Sequence[tuple[str, ...]]:
-    return ratings.codes.scales or [ratings.levels] * len(ratings.raters)
-
-
-def own_level_labels(ratings: Ratings) -> np.ndarray:
-    """By (rater, level), the rater's own name for the level; None where their scale lacks it."""
-    labels = np.full((len(ratings.raters), len(ratings.levels)), None)
-    for row, scale in zip(labels, scales_by_rater(ratings), strict=True):
-        row[places_of(len(scale), len(ratings.levels))] = scale
-    return labels
-
-
-def same_ratings(first: Ratings, second: Ratings) -> bool:
-    """Whether the same raters gave the same subjects the same levels, in any order of rows."""
-
-    def content(ratings: Ratings) -> tuple[object, ...]:
-        rows = sorted(ratings.to_long().iloc[:, :3].itertuples(index=False, name=None))
-        return set(ratings.subjects), set(ratings.raters), ratings.levels, rows
-
-    return first is second or content(first) == content(second)
-
-
-def choose_raters(ratings: Ratings, raters: Sequence[object] | None) -> list[str]:
-    """The labels that a user picked; all of them by default."""
-    if raters is None:
-        return list(ratings.raters)
-    chosen = [str(rater) for rater in ([raters] if np.isscalar(raters) else raters)]
-    if not chosen or not set(chosen) <= set(ratings.raters):
-        raise InputError(
-            f"{argument('raters')} is {raters!r}; choose among {listing(ratings.raters)}."
-        )
-    return chosen
-
-
-def places_of(own: int, levels: int) -> IntArray:
-    """Where a shorter scale lies on the longest: from the bottom, but with its top at the top."""
-    return np.append(np.arange(own - 1), levels - 1)
-
-
-def _read(frame: pd.DataFrame, layout: str, options: dict[str, Any]) -> Ratings:
-    from raterlens.data.reading.read import read_ratings
-
-    return read_ratings(frame, layout=layout, **options)
+def read_with(source: Source, choices: Choices) -> Ratings:
+    ratings = Ratings(**vars(assemble(source, choices)))
+    announce(ratings.warnings)
+    return ratings
 
 
 def require_ratings(ratings: object) -> Ratings:
@@ -234,17 +133,3 @@ def require_ratings(ratings: object) -> Ratings:
             "raterlens.read_ratings, from a file or a DataFrame."
         )
     return ratings
-
-
-def require_raters_and_scale(ratings: Ratings, purpose: str) -> None:
-    """Refuse counts, which name no raters, and continuous scores, which have no levels."""
-    if ratings.codes.anonymous:
-        raise InputError(
-            f"These are counts of raters by subject and level. They do not say who gave which "
-            f"rating, and {purpose} needs that: a column per rater, or a row per rating."
-        )
-    if ratings.codes.continuous:
-        raise InputError(
-            f"These are continuous scores, and {purpose} needs a scale. Group them with "
-            f"{option('bins', 5)}, or cut them in two with {option('positive_from')}."
-        )

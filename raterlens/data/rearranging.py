@@ -6,25 +6,24 @@ from typing import Any
 
 import numpy as np
 
-from raterlens.common.arrays import IntArray
-from raterlens.common.ragged import distinct_rows, positions_within, rank_rows
+from raterlens.common.arrays import IntArray, distinct_rows, positions_within, rank_rows
 from raterlens.data.codes import OffScale
-from raterlens.data.ratings import Ratings
+from raterlens.data.record import RatingsRecord
 
 
-def with_codes(ratings: Ratings, **changes: Any) -> Ratings:
+def with_codes[R: RatingsRecord](ratings: R, **changes: Any) -> R:
     """The same labels, with some fields of the `Codes` replaced."""
     return replace(ratings, codes=replace(ratings.codes, **changes))
 
 
-def with_levels(ratings: Ratings, levels: IntArray) -> Ratings:
+def with_levels[R: RatingsRecord](ratings: R, levels: IntArray) -> R:
     """The same design with other levels, which are given in the order of `Codes.by_subject`."""
     level = np.empty_like(ratings.codes.level)
     level[ratings.codes.order] = levels
     return with_codes(ratings, level=level, off_scale=None)
 
 
-def select_ratings(ratings: Ratings, positions: IntArray) -> Ratings:
+def select_ratings[R: RatingsRecord](ratings: R, positions: IntArray) -> R:
     """The ratings at these positions, with all labels kept."""
     codes = ratings.codes
     return with_codes(
@@ -37,7 +36,7 @@ def select_ratings(ratings: Ratings, positions: IntArray) -> Ratings:
     )
 
 
-def take(ratings: Ratings, positions: IntArray, of: str = "subject") -> Ratings:
+def take[R: RatingsRecord](ratings: R, positions: IntArray, of: str = "subject") -> R:
     """The subjects or raters at these positions, which may repeat, numbered afresh."""
     owners = getattr(ratings.codes, of)
     sizes = np.bincount(owners, minlength=len(getattr(ratings, f"{of}s")))
@@ -49,7 +48,7 @@ def take(ratings: Ratings, positions: IntArray, of: str = "subject") -> Ratings:
     return _with_traits_of(ratings, positions) if of == "subject" else ratings
 
 
-def with_raters(ratings: Ratings, kept: IntArray) -> Ratings:
+def with_raters[R: RatingsRecord](ratings: R, kept: IntArray) -> R:
     """The raters in this order, which must include everyone who gave a rating."""
     position, scales = np.zeros(len(ratings.raters), dtype=np.int64), ratings.codes.scales
     position[kept] = np.arange(len(kept))
@@ -64,7 +63,7 @@ def with_raters(ratings: Ratings, kept: IntArray) -> Ratings:
     )
 
 
-def split_raters(ratings: Ratings, group: IntArray, names: Sequence[str]) -> Ratings:
+def split_raters[R: RatingsRecord](ratings: R, group: IntArray, names: Sequence[str]) -> R:
     """Each rater as several, "A (film)" and "A (digital)", by the `group` of each rating."""
     pairs, rater = np.unique(ratings.codes.rater * len(names) + group, return_inverse=True)
     owners, groups = np.divmod(pairs, len(names))
@@ -78,7 +77,7 @@ def split_raters(ratings: Ratings, group: IntArray, names: Sequence[str]) -> Rat
     )
 
 
-def set_aside_off_scale(ratings: Ratings, labels: tuple[str, ...]) -> Ratings:
+def set_aside_off_scale[R: RatingsRecord](ratings: R, labels: tuple[str, ...]) -> R:
     """Move out the answers whose codes lie past the scale, where they stand for these labels."""
     codes, levels = ratings.codes, len(ratings.levels)
     if not (off := codes.level >= levels).any():
@@ -87,7 +86,7 @@ def set_aside_off_scale(ratings: Ratings, labels: tuple[str, ...]) -> Ratings:
     return with_codes(select_ratings(ratings, np.flatnonzero(~off)), off_scale=aside)
 
 
-def with_off_scale_as_levels(ratings: Ratings) -> Ratings:
+def with_off_scale_as_levels[R: RatingsRecord](ratings: R) -> R:
     """All the answers as unordered labels, for the measures that need no order."""
     codes = ratings.codes
     if not (off := codes.off_scale):
@@ -103,14 +102,14 @@ def with_off_scale_as_levels(ratings: Ratings) -> Ratings:
     )
 
 
-def without_unused_levels(ratings: Ratings) -> Ratings:
+def without_unused_levels[R: RatingsRecord](ratings: R) -> R:
     if ratings.codes.scales:
         return ratings
     used, level = np.unique(ratings.codes.level, return_inverse=True)
     return with_codes(replace(ratings, levels=tuple(ratings.levels[k] for k in used)), level=level)
 
 
-def in_canonical_order(ratings: Ratings, covariates: Collection[str] = ()) -> Ratings:
+def in_canonical_order[R: RatingsRecord](ratings: R, covariates: Collection[str] = ()) -> R:
     """The same ratings in an order that owes nothing to the order of the file's rows and columns.
 
     Fitting these makes even the random starts and draws independent of the layout. Subjects and
@@ -146,6 +145,6 @@ def in_canonical_order(ratings: Ratings, covariates: Collection[str] = ()) -> Ra
     return select_ratings(ratings, np.lexsort((kinds, ratings.codes.subject)))
 
 
-def _with_traits_of(ratings: Ratings, subjects: IntArray) -> Ratings:
+def _with_traits_of[R: RatingsRecord](ratings: R, subjects: IntArray) -> R:
     traits = {name: trait.take(subjects) for name, trait in ratings.codes.traits.items()}
     return with_codes(ratings, **traits)

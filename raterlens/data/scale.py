@@ -1,6 +1,8 @@
 """A scale: which levels there are, and in what order."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+from unicodedata import combining, normalize
 
 import numpy as np
 import pandas as pd
@@ -11,7 +13,6 @@ from raterlens.data.limits import MOST_LABELS, MOST_LEVELS
 from raterlens.data.table import Key, Table, as_text, key_of
 
 type Scale = dict[Key, str]  # labels by key, lowest first
-
 MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "null", ".", "<na>"})
 PLAIN_PAIRS = (
     ("no", "yes"),
@@ -58,6 +59,9 @@ PLAIN_SCALES: tuple[tuple[Key, ...], ...] = (
     _ROMAN,
 )
 CLASS_PAIRS = (("healthy", "diseased"), ("benign", "malignant"), ("normal", "abnormal"))
+
+# Unicode's default order, in which all of these come before digits and letters.
+_SIGNS = " _-\N{EN DASH},;:!?.'\"()[]{}@*/\\&#%`^°+±<=>|~≤≥$"
 
 
 def declared_scale(
@@ -182,3 +186,22 @@ def continuous_advice(source: str, scale: Scale) -> str:
         f"scores do; a model needs a scale of up to {MOST_LEVELS} levels. Group them with "
         f"{option('bins', 5)}, or cut them in two with {option('positive_from')}."
     )
+
+
+def _folded(label: str) -> str:
+    return "".join(c for c in normalize("NFKD", label.casefold()) if not combining(c))
+
+
+_SORT_KEYS: tuple[Callable[[str], Any], ...] = (
+    str,  # the C locale
+    str.casefold,  # and Nordic ones, whose accented letters come last
+    _folded,
+    lambda label: [_SIGNS.find(c) if c in _SIGNS else 100 + ord(c) for c in _folded(label)],
+    lambda label: [c for c in _folded(label) if c.isalnum()],  # older locales pass over signs
+    lambda label: label.encode("gb18030", "replace"),  # Chinese, by sound
+    lambda label: label.encode("cp932", "replace"),  # Japanese
+)
+
+
+def is_alphabetical(labels: Sequence[str]) -> bool:
+    return any(list(labels) == sorted(labels, key=key) for key in _SORT_KEYS)

@@ -13,7 +13,6 @@ from raterlens.common.notices import InputError, Notice, listing
 from raterlens.data import limits
 
 type Key = float | str
-
 _NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|\.\d+)(e[+-]?\d{1,2})?")
 _UNSEEN = "\u200b\u200e\u200f\u2060\ufeff"  # marks of no width, which come with pasted text
 
@@ -167,3 +166,15 @@ def _texts(column: pd.Series) -> np.ndarray:
     except TypeError:  # such as lists, which may be in a column that is never used
         codes, values = pd.factorize(column.map(repr))
     return np.array([*map(as_text, values), ""], dtype=object)[codes]
+
+
+def position_of(text: str, labels: Sequence[str]) -> int | None:
+    """That of the very text, or else of its one other spelling; None if there is no such label.
+
+    The text comes first because codes such as 1.1 and 1.10 may both be labels.
+    """
+    if text in labels:
+        return labels.index(text)
+    key = key_of(text)
+    alike = [i for i, label in enumerate(labels) if key_of(label) == key]
+    return alike[0] if len(alike) == 1 else None

@@ -1,1 +1,1 @@
-"""Views of a fit."""
+"""Checks, comparisons and plots that suit any model, and the classical measures of agreement."""

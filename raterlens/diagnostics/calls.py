@@ -8,9 +8,9 @@ import pandas as pd
 
 from raterlens.common.arrays import FloatArray, Values
 from raterlens.common.notices import InputError, require_choice, require_probability
-from raterlens.models.layout.diagnostic_tests import EVERYONE
-from raterlens.models.quantities import predictive
-from raterlens.models.quantities.quantity import Quantity
+from raterlens.common.options import EVERYONE
+from raterlens.models.core.quantity import Quantity
+from raterlens.models.parts.curves import calls_of, of_calls
 from raterlens.results.fit import Fit, require_fit
 
 _COMPARABLE = ("sensitivity", "specificity", "youden", "auc")
@@ -23,10 +23,10 @@ def predictive_values(fit: Fit, prevalence: float, *, ci_prob: float = 0.95) -> 
     Those at the study's own are `fit.summary("ppv")` and `fit.summary("npv")`.
     """
     require_probability("prevalence", prevalence)
-    calls = predictive.calls_of(_of_two_classes(fit))
+    calls = calls_of(_of_two_classes(fit))
     shares = np.array([1 - prevalence, prevalence])
     given = Quantity({"class": ("0", "1")}, lambda values: shares)
-    found = predictive.of_calls(*calls, given)
+    found = of_calls(*calls, given)
     tables = {name: fit.internals.summarise(found[name], ci_prob) for name in ("ppv", "npv")}
     return pd.concat(tables, names=["quantity"])
 

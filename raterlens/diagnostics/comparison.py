@@ -1,5 +1,6 @@
 """Rank fits of one study, and show how far the answers depend on the choice."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -9,15 +10,17 @@ import pandas as pd
 from raterlens.common.display import Shown
 from raterlens.common.notices import InputError, Notice, announce, counted, listing, require_choice
 from raterlens.common.options import option
-from raterlens.data.ratings import known_values
+from raterlens.data.ratings import Ratings
+from raterlens.data.record import known_values, same_ratings, size_in_words
 from raterlens.diagnostics import criteria
-from raterlens.diagnostics.named import Fits, of_one_study
 from raterlens.diagnostics.plots import comparison_plot
-from raterlens.results.extension import refuse_if_extended
-from raterlens.results.fit import Fit, has_converged
+from raterlens.results.fit import Fit, has_converged, require_fit
+from raterlens.results.internals import refuse_if_extended
+from raterlens.results.specification import distinct_names
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
 
 _CRITERIA = {"loo": "elpd_loo", "waic": "elpd_waic", "aic": "aic", "bic": "bic"}
 _COLUMNS = [
@@ -26,6 +29,8 @@ _COLUMNS = [
 ]
 _LEAST_DIFFERENCE = 4
 _MOST_REFITS = 20
+type _Result = tuple[dict[str, float], pd.DataFrame, list[Notice]]
+type Fits = Mapping[str, Fit] | Sequence[Fit] | Fit
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -167,9 +172,6 @@ def compare(
     )
 
 
-type _Result = tuple[dict[str, float], pd.DataFrame, list[Notice]]
-
-
 def _by_prediction(
     name: str, fit: Fit, clusters: pd.Series | None, refit: bool, progress: bool
 ) -> _Result:
@@ -287,7 +289,7 @@ def _answers(fits: dict[str, Fit], ci_prob: float) -> pd.DataFrame:
     """
     tables = {}
     for model, fit in fits.items():
-        for name in fit.internals.bound.headline:
+        for name in fit.internals.bound.settings.headline:
             quantity, table = (
                 fit.internals.quantities[name],
                 fit.summary(name, ci_prob=ci_prob),
@@ -315,3 +317,39 @@ def _unconverged(name: str) -> Notice:
 
 def _joined(items: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
+
+
+def of_one_study(fits: Fits) -> dict[str, Fit]:
+    """Fits by name. Those given without one are named by the options that set them apart."""
+    if isinstance(fits, Mapping):
+        named = {str(name): require_fit(fit) for name, fit in fits.items()}
+        if len(named) < len(fits):
+            raise InputError(f"The names {listing([repr(n) for n in fits])} are not all different.")
+    else:
+        listed = [require_fit(fit) for fit in (fits if isinstance(fits, Sequence) else [fits])]
+        named = dict(
+            zip(
+                distinct_names([f.model for f in listed], [f.method for f in listed]),
+                listed,
+                strict=True,
+            )
+        )
+    if not named:
+        raise InputError("There are no fits. Give a dict of them by name, or a list.")
+    (first, reference), *others = named.items()
+    for name, fit in others:
+        if not same_ratings(fit.ratings, reference.ratings):
+            raise InputError(
+                f'"{first}" and "{name}" are fits of different ratings, and cannot be compared: '
+                f"{_difference(reference.ratings, fit.ratings)}. Fit each model to the same ones."
+            )
+    return named
+
+
+def _difference(first: Ratings, second: Ratings) -> str:
+    if size_in_words(first) != size_in_words(second):
+        return f"{size_in_words(first)}, against {size_in_words(second)}"
+    for role in ("subjects", "raters"):
+        if odd := sorted(set(getattr(first, role)) ^ set(getattr(second, role))):
+            return f"the {role} {listing(odd, 5)} are in only one"
+    return "they have the same size and labels, but some ratings differ"

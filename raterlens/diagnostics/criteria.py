@@ -63,7 +63,7 @@ def refitted(fit: Fit, scores: Scores, patterns: np.ndarray, progress: bool) -> 
     Where that does not converge, the approximation is kept.
     """
     from raterlens.inference.density import Density
-    from raterlens.inference.nuts.sampling import sample
+    from raterlens.inference.sampling import sample
 
     bound, request = fit.internals.bound, fit.internals.request
     loo, pareto_k = scores.loo.copy(), scores.pareto_k.copy()

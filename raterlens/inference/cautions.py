@@ -1,21 +1,30 @@
-"""The warnings that any finished fit is examined for, however it was made."""
+"""The warnings that any fit is examined for, however it was made."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from scipy.special import chdtrc
 
 from raterlens.common.arrays import FloatArray
-from raterlens.common.methods import uses_priors
 from raterlens.common.notices import Notice
-from raterlens.common.options import option
+from raterlens.common.options import option, uses_priors
 from raterlens.correction.verification import contradiction_notices
-from raterlens.models.binding.bound import BoundModel
+from raterlens.data.rearranging import with_codes
+from raterlens.inference.density import Density
+from raterlens.inference.modes import find_modes
+from raterlens.models.core.bound import BoundModel
+from raterlens.models.core.functions import Result
+from raterlens.models.core.model import bind
+from raterlens.models.core.priors import ACCURACIES, fixed_notes
 from raterlens.results.correction import Correction
 from raterlens.results.estimates import Estimates
 
 INTEGRATION_TOLERANCE = 0.01  # in the log-likelihood of the whole study
 OFTEN_REVERSED = 0.05  # the share of the draws whose classes are out of order
 _CHECKED_DRAWS, _SCORED_DRAWS = 20, 100
+_STARTS = 8
+_SURPRISING = 0.005
 
 
 def result_notices(
@@ -24,12 +33,17 @@ def result_notices(
     def column(which: str, name: str) -> FloatArray:
         return estimates.summarise(bound.quantities[name], 0.95)[which]
 
-    notices = bound.result_notices(partial(column, "estimate"), uses_priors(method))
-    notices += bound.subject_notices(partial(_rough_chances, bound, estimates))
+    by_delta = estimates.delta_method_points and estimates.draws is None
+    result = Result(
+        estimate=partial(column, "estimate"),
+        delta_sd=partial(column, "sd") if by_delta else None,
+        chances=partial(_rough_chances, bound, estimates),
+        with_prior=uses_priors(method),
+    )
+    notices = bound.functions.result_notices(bound, result)
     if bound.uses_truth and not correction and (bound.study.verified >= 0).any():
         notices += contradiction_notices(bound, _rough_chances(bound.blind(), estimates))
-    by_delta = estimates.delta_method_points and estimates.draws is None
-    return notices + (bound.delta_notices(partial(column, "sd")) if by_delta else [])
+    return notices
 
 
 def _rough_chances(bound: BoundModel, estimates: Estimates) -> FloatArray:
@@ -39,6 +53,8 @@ def _rough_chances(bound: BoundModel, estimates: Estimates) -> FloatArray:
 
 def integration_error(bound: BoundModel, estimates: Estimates) -> float:
     """The most that a finer rule changes the log-likelihood, at the optimum or at some draws."""
+    if bound.em:  # its likelihood has nothing to integrate
+        return 0.0
     finer = bound.refined()
     return max(
         abs(bound.evaluate(values)[0].sum() - finer.evaluate(values)[0].sum())
@@ -67,3 +83,46 @@ def not_converged(what: str) -> Notice:
         f"them with those of another {option('method')}."
     )
     return Notice("not-converged", message)
+
+
+def cluster_notices(bound: BoundModel, method: str, resampled: bool) -> list[Notice]:
+    """Warn where clusters were named, and this model and method do not allow for them."""
+    if not bound.ratings.codes.cluster or "cluster" in bound.coords or resampled:
+        return []
+    if bound.space.n_effects and "class" not in bound.coords:
+        advice = "This model has no effects for them; the classical measures do allow for them."
+    elif bound.space.n_effects:
+        advice = f"With random raters, only two classes under {option('method', 'nuts')} can."
+    else:
+        other = "a method other than nuts, with " if method == "nuts" else ""
+        advice = f"To resample them whole, give {other}{option('bootstrap', 800)}."
+    message = f"These intervals do not allow for the clusters, and may be too narrow. {advice}"
+    return [Notice("clusters-ignored", message)]
+
+
+def highest_likelihood(bound: BoundModel) -> tuple[float, int]:
+    """The highest log-likelihood from a few starts, and the number of parameters. No clusters."""
+    if bound.ratings.codes.cluster:
+        bound = bound.rebind(with_codes(bound.ratings, cluster=None), 0)
+    density, rng = Density(bound, with_prior=False), np.random.default_rng(0)
+    return find_modes(density, True, _STARTS, rng, False)[0].log_density, bound.space.n_free
+
+
+def fixed_value_notices(bound: BoundModel) -> list[Notice]:
+    """Warn if a likelihood ratio against the model with nothing fixed rejects the fixed values."""
+    priors = bound.study.priors
+    if not priors.only_fixed() or bound.space.n_effects:
+        return []
+    # Flat priors in their place, since naming a rater can change the form of the model.
+    flat = {name: dict.fromkeys(priors[name], (1, 1)) for name in ACCURACIES if name in priors}
+    free = replace(bound.model, priors=flat)
+    held, fewer = highest_likelihood(bound)
+    best, more = highest_likelihood(bind(free, bound.ratings))
+    if chdtrc(max(more - fewer, 1), 2 * max(best - held, 0)) > _SURPRISING:
+        return []
+    message = (
+        f"The results speak against what you fixed: the log-likelihood is {best - held:.1f} higher "
+        f"with it free. {fixed_notes(priors)[0]} The other estimates bend to make up for that. "
+        "Give a Beta in its place, or allow for tests that err together."
+    )
+    return [Notice("fixed-value-contradicted", message)]

@@ -1,4 +1,4 @@
-"""The log density of a model's PyMC block: the one function that every method works from."""
+"""The objectives that the methods work from: the block's log density, and a variational bound."""
 
 from functools import partial
 from time import perf_counter
@@ -6,13 +6,33 @@ from typing import Any
 
 import numpy as np
 
+from raterlens.backend.evaluator import NO_NOISE, Evaluator
 from raterlens.backend.functions import make_evaluator
-from raterlens.common.arrays import FloatArray
+from raterlens.common.arrays import FloatArray, Values
 from raterlens.common.workers import cores
-from raterlens.inference.optimise.objective import Objective
-from raterlens.models.binding.bound import BoundModel
+from raterlens.models.core.bound import BoundModel
 
 _THREADED_SECONDS = 2e-3  # below this, handing work to threads costs more than it saves
+_PAIRS = 4  # of draws, where peaks must be ranked; a lone peak needs only to be neared
+
+
+class Objective:
+    """A function of a vector that begins with the free coordinates of `bound.space`."""
+
+    bound: BoundModel
+    evaluator: Evaluator
+    noise: FloatArray = NO_NOISE  # by (draw, effect), for a variational bound
+    tolerance = 0.0  # a relative gain so small that no maximisation need go on after it
+
+    def log_density(self, point: FloatArray) -> float:
+        """Minus infinity at an impossible point."""
+        return self.evaluator.lower_bound(point, self.noise)[0]
+
+    def point(self, values: Values) -> FloatArray:
+        return self.bound.to_free(values)
+
+    def values(self, point: FloatArray) -> Values:
+        return self.bound.from_free(point[: self.bound.space.size])
 
 
 class Density(Objective):
@@ -50,3 +70,24 @@ class Density(Objective):
         results = self.evaluator.evaluate(points, threads)
         self._seconds_each = (perf_counter() - start) * max(threads, 1) / len(points)
         return results
+
+
+class LowerBound(Objective):
+    """The evidence lower bound under independent normal effects, at a few fixed draws.
+
+    A point holds the parameters, the effects' means, then the logs of their standard deviations.
+    Unlike the joint mode of parameters and effects, its peak does not shrink their variance away.
+    """
+
+    tolerance = 3e-8
+
+    def __init__(self, density: Density, rng: np.random.Generator) -> None:
+        self.bound, self.evaluator = density.bound, density.evaluator
+        signs = rng.choice(
+            [-1.0, 1.0],
+            (_PAIRS if self.bound.settings.multimodal else 1, self.bound.space.n_effects),
+        )
+        self.noise = np.vstack([signs, -signs])
+
+    def point(self, values: Values) -> FloatArray:
+        return np.append(super().point(values), np.full(self.bound.space.n_effects, -1.0))

@@ -8,8 +8,8 @@ import numpy as np
 from raterlens.common.arrays import FloatArray
 from raterlens.data.rearranging import take
 from raterlens.inference.density import Density
-from raterlens.inference.optimise.maximise import at_limit, maximise
-from raterlens.inference.random_raters.marginal import MOST_SIZE, step
+from raterlens.inference.marginal import MOST_SIZE, step
+from raterlens.inference.modes import at_limit, maximise
 
 _XIE_SIZES = (50,) * 50 + (200,) * 30 + (1000,) * 120
 _XIE_AVERAGED = 10
@@ -60,7 +60,7 @@ def monte_carlo_em(
             last_tries -= 1
         if calm == 3 or not last_tries or at_limit(density.bound.space, last.point):
             break
-        if density.bound.multimodal and sum(sizes) > _MOST_DRAWS_WITH_CLASSES:
+        if density.bound.settings.multimodal and sum(sizes) > _MOST_DRAWS_WITH_CLASSES:
             break
         if moved < 2 * noise and noise > _TOLERANCE / 2:
             size = min(2 * size, MOST_SIZE)

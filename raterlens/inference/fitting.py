@@ -3,6 +3,7 @@
 import secrets
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,8 @@ from threadpoolctl import threadpool_limits
 
 from raterlens.backend.precompile import precompile
 from raterlens.common.arrays import Values
-from raterlens.common.methods import METHODS, uses_priors
 from raterlens.common.notices import InputError, Notice, announce, require_choice, require_count
-from raterlens.common.options import option
+from raterlens.common.options import METHODS, option, uses_priors
 from raterlens.common.progress import progress_bar, tell
 from raterlens.common.workers import check_scheduler
 from raterlens.correction.counting import weighs_clusters
@@ -20,11 +20,14 @@ from raterlens.correction.verification import require_usable_truth
 from raterlens.data.ratings import Ratings, require_ratings
 from raterlens.data.reading.repeats import not_pooling
 from raterlens.inference import cautions
-from raterlens.inference.conjugate import by_conjugate_em
+from raterlens.inference.cautions import cluster_notices
+from raterlens.inference.density import Density
+from raterlens.inference.forecast import long_wait
 from raterlens.inference.identifiability import few_verified_notices, identifiability_notice
-from raterlens.inference.outcome import Outcome
-from raterlens.models.binding.bound import BoundModel
-from raterlens.models.binding.model import (
+from raterlens.inference.methods import Outcome, by_em, by_optimising, by_sampling
+from raterlens.inference.search import EmSearch, GradientSearch
+from raterlens.models.core.bound import BoundModel
+from raterlens.models.core.model import (
     Model,
     as_fitted_by,
     bind,
@@ -34,12 +37,10 @@ from raterlens.models.binding.model import (
     with_priors,
     without_priors,
 )
-from raterlens.models.binding.stratum_checks import cluster_notices
 from raterlens.results.correction import Correction, correct
-from raterlens.results.estimates import Estimates
+from raterlens.results.estimates import Estimates, Request
 from raterlens.results.fit import Fit
 from raterlens.results.internals import Internals, Optimum, package_versions
-from raterlens.results.request import Request
 
 SCHEDULES = ("adaptive", "xie")
 
@@ -66,7 +67,8 @@ def fit(
     Args:
         method: "nuts" samples the posterior; "map" finds its mode; "ml" maximises the likelihood,
             and "mcem" does so by Monte-Carlo EM. The last two use no prior. "auto" is "nuts",
-            but for a `LabelModel` on a large study, where it is "map".
+            but for a `LabelModel` on a large study, where it is "map". `draws`, `chains` or
+            `bootstrap` decide it too.
         seed: the same seed gives the same result. None picks one, and `fit.seed` records it.
         priors: numbers by name, laid over the model's own.
         draws: for "nuts", the draws kept from each chain. By default 1,000 or 2,000, and up to
@@ -85,7 +87,9 @@ def fit(
     if condition := options_of(model).get("condition"):
         ratings = not_pooling(ratings, condition)
     seed = secrets.randbits(32) if seed is None else seed
-    method = suitable_method(model, ratings, method)
+    if method == "auto":
+        asked = "map" if bootstrap else "nuts" if draws or chains else None
+        method = asked or bind(model, ratings).settings.default_method
     request = make_request(method, seed, draws, chains, starts, bootstrap, schedule, scheduler)
     check_scheduler(scheduler)
     result = fit_quietly(with_priors(model, priors), ratings, replace(request, progress=progress))
@@ -112,12 +116,8 @@ def fit_quietly(model: Model, ratings: Ratings, request: Request) -> Fit:
 
     notices = design_notices(bound, method)
     with threadpool_limits(1):  # the matrices are small, and idle BLAS threads slow the chains
-        if method != "nuts" and (em := bound.em):
-            notices += filter(None, [_unidentified(bound, method)])
-            outcome, error = by_conjugate_em(bound, em, request), 0.0
-            request = replace(request, percentiles="spanning")  # a mode can lie outside its draws
-        else:
-            bound, outcome, error = _on_density(bound, request, notices)
+        bound, outcome, error = _run(bound, request, notices)
+        request = replace(request, percentiles=outcome.percentiles)
         correction = second_stage(bound, outcome.estimates, request)
 
     notices += outcome.notices
@@ -150,7 +150,7 @@ def fit_quietly(model: Model, ratings: Ratings, request: Request) -> Fit:
                 Optimum(
                     mode.log_density,
                     mode.starts,
-                    _reindex(mode.values or bound.from_free(mode.point), bound, shown),
+                    _reindex(mode.values, bound, shown),
                 )
                 for mode in outcome.modes
             ),
@@ -161,55 +161,47 @@ def fit_quietly(model: Model, ratings: Ratings, request: Request) -> Fit:
 
 
 def design_notices(bound: BoundModel, method: str) -> list[Notice]:
-    """The model's own, once it is clear what any verified subjects stand for."""
+    """The model's warnings on the design. Refuses a truth that cannot be used."""
     require_usable_truth(bound)
     return bound.design_notices(method)
 
 
 def second_stage(bound: BoundModel, estimates: Estimates, request: Request) -> Correction | None:
-    """With no subject verified it is all prior, and so `ml` and `mcem` then go without it."""
+    """The second stage, if any. With nobody verified it is all prior, so `ml` then omits it."""
     if bound.counting and (uses_priors(request.method) or (bound.study.verified >= 0).any()):
         return correct(bound, estimates, request.seed)
     return None
 
 
-def _on_density(
+def _run(
     bound: BoundModel, request: Request, notices: list[Notice]
 ) -> tuple[BoundModel, Outcome, float]:
     """Run the method, on finer rules of integration as needed. The last is that rule's error."""
-    from raterlens.inference import methods
-    from raterlens.inference.density import Density
-    from raterlens.inference.fixed_values import fixed_value_notices
-    from raterlens.inference.forecast import long_wait
-
-    method = request.method
+    method, rng = request.method, partial(np.random.default_rng, request.seed)
     with progress_bar("Preparing the model", None, request.progress):
         unidentified = _unidentified(bound, method)
         notices += [unidentified] if unidentified else few_verified_notices(bound)
-        density = Density(bound, with_prior=uses_priors(method))
-        notices += fixed_value_notices(bound)
+        notices += cautions.fixed_value_notices(bound)
+        in_closed_form = method != "nuts" and bound.em
+        density = None if in_closed_form else Density(bound, with_prior=uses_priors(method))
+    if density is None:
+        return bound, by_optimising(EmSearch(bound, request, rng()), request), 0.0
     if request.progress and (wait := long_wait(density, request)):
         tell(wait, True)
-
     for refinement in range(_MOST_REFINEMENTS + 1):
         if refinement:
             tell("Fitting again, on a finer grid", request.progress)
             density = Density(bound := bound.refined(), with_prior=density.with_prior)
         if method == "nuts":
-            outcome = methods.by_sampling(density, request, not unidentified)
+            outcome = by_sampling(density, request, not unidentified)
+        elif method == "mcem":
+            outcome = by_em(density, request)
         else:
-            outcome = (methods.by_em if method == "mcem" else methods.by_optimising)(
-                density, request
-            )
+            outcome = by_optimising(GradientSearch(density, request, rng()), request)
         error = cautions.integration_error(bound, outcome.estimates)
         if error <= cautions.INTEGRATION_TOLERANCE or bound.design.quadrature != "auto":
             break
     return bound, outcome, error
-
-
-def suitable_method(model: Model, ratings: Ratings, method: str) -> str:
-    """The method itself, unless it is "auto"."""
-    return bind(model, ratings).default_method if method == "auto" else method
 
 
 def make_request(
@@ -262,7 +254,7 @@ def _unidentified(bound: BoundModel, method: str) -> Notice | None:
         raise InputError(f"{notice.message} {advice}")
     opening = (
         "The priors carry this result: the ratings alone cannot give it."
-        if bound.has_stated_priors
+        if bound.settings.has_stated_priors
         else f"The default priors carry this result, so give your own with {option('priors')}."
     )
     return replace(notice, message=f"{opening} {notice.message}")

@@ -14,9 +14,9 @@ from raterlens.common.notices import counted
 from raterlens.common.options import option
 from raterlens.common.workers import cores
 from raterlens.inference.density import Density
-from raterlens.inference.optimise.modes import most_starts
-from raterlens.models.binding.bound import BoundModel
-from raterlens.results.request import Request
+from raterlens.inference.modes import most_starts
+from raterlens.models.core.bound import BoundModel
+from raterlens.results.estimates import Request
 
 _LONG = 60  # seconds
 _REBINDING = 0.15  # seconds that a replicate with random raters spends outside the gradients
@@ -60,15 +60,17 @@ def _gradients(bound: BoundModel, request: Request) -> float:
         one_start = min(30 + space.n_parameters, 800)
         search = one_start * (request.starts or min(most_starts(bound), 60))
         replicate = 4 * one_start
-    elif bound.multimodal:
+    elif bound.settings.multimodal:
         search, replicate = 25_000 + 500 * space.n_parameters, 4000
     else:
         search, replicate = 3000 + 128 * space.n_parameters + 8 * space.size, 500 + 3 * space.size
 
     if request.method == "nuts":
         steps = 40 if len(bound.coords.get("class", ())) > 2 else 20  # reruns included
-        search = 0 if bound.rests_on_priors else search
-        return search + request.chains * (500 + (request.draws or bound.first_draws)) * steps
+        search = 0 if bound.settings.rests_on_priors else search
+        return (
+            search + request.chains * (500 + (request.draws or bound.settings.first_draws)) * steps
+        )
     em = 0 if request.method != "mcem" else 1e6 if request.schedule == "xie" else 20_000
     return search + em + replicate * _replicates(request)
 

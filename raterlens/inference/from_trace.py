@@ -9,20 +9,24 @@ from raterlens.common.arrays import Values
 from raterlens.common.notices import InputError, Notice, announce, listing
 from raterlens.data.ratings import Ratings, require_ratings
 from raterlens.inference import cautions
+from raterlens.inference.convergence import assess, convergence_notices
 from raterlens.inference.fitting import design_notices, second_stage
 from raterlens.inference.identifiability import identifiability_notice
-from raterlens.inference.nuts.convergence import assess, convergence_notices
-from raterlens.models.binding.bound import BoundModel
-from raterlens.models.binding.graph import OBSERVED
-from raterlens.models.binding.model import Model, bind_as_fitted, require_model
-from raterlens.models.parts import PARAMETERS
-from raterlens.models.parts.hyperparameters import SUFFIX
-from raterlens.results.estimates import Estimates
-from raterlens.results.extension import added_draws
+from raterlens.models.core.bound import BoundModel
+from raterlens.models.core.graph import OBSERVED
+from raterlens.models.core.hyperparameters import SUFFIX
+from raterlens.models.core.model import Model, bind_as_fitted, require_model
+from raterlens.results.estimates import Estimates, Request
 from raterlens.results.fit import Fit
-from raterlens.results.internals import Internals, package_versions
-from raterlens.results.request import Request
+from raterlens.results.internals import Internals, added_draws, package_versions
 
+# The free parameters that a model may or may not have. In a trace, they show which model it is of.
+_TELLING = (
+    *("prevalence", "rater_shift", "certain_share", "standard_coefficient"),
+    *("subject_scale", "subject_mixture", "subject_tilt", "subject_rater_scale"),
+    *("rater_scale", "rater_shape", "rater_tilt", "rater_score"),
+    *("log_loading", "rater_insight"),
+)
 _SAMPLE = ("chain", "draw")
 _LEAST_DRAWS = 10
 _SAME = "Give the model and the ratings from which the PyMC model was built."
@@ -119,7 +123,7 @@ def _parameters(bound: BoundModel, posterior: xr.Dataset) -> Values:
     free = [parameter.name for parameter in bound.space.parameters]
     if missing := [name for name in free if name not in posterior]:
         raise InputError(f"The trace lacks {listing(missing)}, which {bound.model!r} has. {_SAME}")
-    if foreign := [name for name in PARAMETERS if name in posterior and name not in bound.dims]:
+    if foreign := [name for name in _TELLING if name in posterior and name not in bound.dims]:
         raise InputError(f"The trace has {listing(foreign)}, which {bound.model!r} lacks. {_SAME}")
     given = {name: _aligned(bound, posterior[name]) for name in bound.dims if name in posterior}
     for name, value in given.items():

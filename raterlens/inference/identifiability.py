@@ -5,15 +5,14 @@ from math import comb, prod
 
 import numpy as np
 
-from raterlens.common.arrays import IntArray
+from raterlens.common.arrays import IntArray, rank_rows
 from raterlens.common.notices import Notice, counted
 from raterlens.common.options import option
-from raterlens.common.ragged import rank_rows
-from raterlens.data.ratings import ratings_per_subject
 from raterlens.data.rearranging import take, with_codes, without_unused_levels
-from raterlens.models.binding.bound import BoundModel
-from raterlens.models.binding.class_checks import FEW_VERIFIED
-from raterlens.models.binding.model import bind, without_priors
+from raterlens.data.record import ratings_per_subject
+from raterlens.models.core.bound import BoundModel
+from raterlens.models.core.model import bind, without_priors
+from raterlens.models.parts.checks import FEW_VERIFIED
 
 _STEP = 1e-5
 _RANK_TOLERANCE = 1e-7
@@ -25,7 +24,7 @@ def identifiability_notice(bound: BoundModel) -> Notice | None:
     if bound.space.n_effects:  # subjects are then not independent, and the model checks itself
         return None
     # What is reported of a lone rater, or with all truth known, follows from the verified subjects.
-    counted_alone = bound.has_second_stage and bound.uses_truth
+    counted_alone = bound.settings.has_second_stage and bound.uses_truth
     if counted_alone and (len(bound.ratings.raters) == 1 or bound.study.verified_share == 1):
         return None
     # A truth may name a level that nobody gave.
@@ -40,7 +39,7 @@ def identifiability_notice(bound: BoundModel) -> Notice | None:
         needed, determined, undetermined = _count(bound)
     if determined >= needed:
         return None
-    if advice := bound.unidentified_advice(needed - determined, undetermined):
+    if advice := bound.functions.unidentified_advice(bound, needed - determined, undetermined):
         return Notice("not-identified", advice)
     message = (
         f"This design cannot identify the model: it has {needed} parameters, and the patterns "
@@ -49,7 +48,9 @@ def identifiability_notice(bound: BoundModel) -> Notice | None:
         f"repeated readings, or verified subjects ({option('truth')}), or populations that differ "
         f"in prevalence ({option('population')})."
     )
-    for flags, model in () if ratings.codes.scales else bound.simpler_models().items():
+    for flags, model in (
+        () if ratings.codes.scales else bound.functions.simpler_models(bound).items()
+    ):
         fewer, determined, _ = _count(bind(model, ratings))
         if determined >= fewer:
             message += f" If you can assume more, {flags} is identified."

@@ -6,8 +6,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from raterlens.common.arrays import IntArray, Tensor
-from raterlens.common.ragged import positions_within
+from raterlens.common.arrays import IntArray, Tensor, positions_within
 from raterlens.likelihood.design import Design
 from raterlens.likelihood.quadrature import fixed_grid, hermite_rule
 from raterlens.likelihood.terms import Terms

@@ -16,8 +16,6 @@ from numpy.polynomial.hermite_e import hermegauss
 
 from raterlens.common.arrays import FloatArray
 
-QUADRATURES = ("auto", "hermite-50")
-
 _STEP = 0.9  # as a share of w
 _FIXED_REACH = 9.0
 _OUTER_REACH = 5.5

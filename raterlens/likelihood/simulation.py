@@ -6,10 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from raterlens.common.arrays import BoolArray, FloatArray, IntArray
-from raterlens.common.ragged import positions_within
-from raterlens.likelihood.design import Design
-from raterlens.likelihood.panel import draw_calls
+from raterlens.common.arrays import BoolArray, FloatArray, IntArray, positions_within
+from raterlens.likelihood.design import Design, draw_calls
 from raterlens.likelihood.terms import Terms
 
 # A panel's calls by (subject, expert), from each subject's class, component and normal effect.

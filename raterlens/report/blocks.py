@@ -1,29 +1,66 @@
-"""What a page is made of. All text is plain, and the template escapes it."""
+"""What a view is made of: sentences, tables of numbers, and pictures. `render/` lays them out."""
 
-import io
-import re
-import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import count
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
-if TYPE_CHECKING:
+from raterlens.common.options import EVERYONE
+
+if TYPE_CHECKING:  # the commands import this module, and their help must not wait
+    import pandas as pd
     from matplotlib.figure import Figure
 
-_MOST_ROWS = 100
+    pass
+
+
+@dataclass(frozen=True)
+class Chances:
+    """A column of the chances of claims, which are shown as percentages."""
+
+    values: Sequence[float]
+
+
+# A DataFrame is a summary, with `estimate`, `sd`, `lower` and `upper`; a list has text or numbers.
+type Column = pd.DataFrame | Chances | Sequence[str] | Sequence[float]
 
 
 @dataclass(frozen=True)
 class Table:
-    """A table on the page. The first cell of each row is its label."""
-
     caption: str
-    header: Sequence[str]
-    rows: Sequence[Sequence[str]]
-    # For a matrix of chances, each cell's value, by which it is shaded.
-    shades: Sequence[Sequence[float]] | None = None
-    most: int = _MOST_ROWS
+    heading: str  # over the labels
+    labels: Sequence[str]  # of the rows
+    columns: Sequence[tuple[str, Column]]  # each with its title
+    digits: int | None = None  # decimals, if not the renderer's usual number
+    ratios: bool = False  # figures may be large, infinite, or fixed by the user
+    matrix: bool = False  # its figures are chances that sum to 1 in each row
+    most: int | None = None  # rows to show, if not the renderer's usual number
+
+
+def figures(
+    caption: str, heading: str, summaries: Mapping[str, "pd.DataFrame"], **style: Any
+) -> Table:
+    """Summaries with the same rows, side by side, each under its title."""
+    labels = list(by_name(next(iter(summaries.values()))).index)
+    return Table(caption, heading, labels, list(summaries.items()), **style)
+
+
+def estimates(caption: str, summary: "pd.DataFrame", **style: Any) -> Table:
+    """One summary, whose caption says all that a header would."""
+    return figures(caption, "", {"Estimate": summary}, **style)
+
+
+def of_rows(
+    caption: str, header: Sequence[str], rows: Iterable[Sequence[Any]], **style: Any
+) -> Table:
+    """A table from rows of text or numbers, of which the first in each is its label."""
+    labels, *columns = [*zip(*rows, strict=True)] or [()] * len(header)
+    return Table(caption, header[0], labels, list(zip(header[1:], columns, strict=True)), **style)
+
+
+def matrix(caption: str, summary: "pd.DataFrame") -> Table:
+    """From a summary by class and level."""
+    columns = {k: summary.xs(k, level="level") for k in summary.index.unique("level")}
+    return figures(caption, "Class", columns, digits=2, matrix=True)
 
 
 @dataclass(frozen=True)
@@ -35,6 +72,7 @@ class Picture:
 @dataclass(frozen=True)
 class Points:
     items: Sequence[str]
+    title: str = ""
 
 
 @dataclass(frozen=True)
@@ -60,7 +98,7 @@ class Grid:
 
 @dataclass(frozen=True)
 class Section:
-    """A titled part. An `anchor` names it for links; a `folded` one opens on a click."""
+    """A titled part. An `anchor` names it for links; a `folded` one is for the page alone."""
 
     title: str
     blocks: Sequence["Block"]
@@ -71,41 +109,10 @@ class Section:
 type Block = str | Table | Picture | Points | Note | Code | Grid | Section
 
 
-def as_tables(tables: dict[str, list[list[str]]]) -> list[Block]:
-    """A table for each title, from rows of text of which the first is the header."""
-    return [Table(title, rows[0], rows[1:]) for title, rows in tables.items()]
-
-
-def svg_maker() -> Callable[[Picture], str]:
-    """Draws pictures for one page, as SVG whose labels stay text and whose ids do not clash."""
-    numbers = count()
-
-    def to_svg(picture: Picture) -> str:
-        import matplotlib.pyplot as plt
-
-        prefix, buffer = f"f{next(numbers)}-", io.StringIO()
-        with (
-            plt.ioff(),
-            plt.rc_context({"text.usetex": False, "svg.fonttype": "none", "svg.hashsalt": prefix}),
-        ):
-            figure = picture.draw()
-            try:
-                with warnings.catch_warnings():  # the browser finds the fonts
-                    warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
-                    _settle_layout(figure)
-                    metadata = dict.fromkeys(("Creator", "Date", "Format", "Type"))
-                    figure.savefig(buffer, format="svg", metadata=metadata)
-            finally:
-                plt.close(figure)
-        svg = buffer.getvalue()
-        svg = re.sub(r"<style.*?</style>", "", svg[svg.index("<svg") :], count=1, flags=re.DOTALL)
-        return re.sub(r'<g id="[^"]*"', "<g", svg)
-
-    return to_svg
-
-
-def _settle_layout(figure: "Figure") -> None:
-    """Left to itself, `savefig` draws the whole figure once more to lay it out."""
-    if engine := figure.get_layout_engine():
-        engine.execute(figure)
-        figure.set_layout_engine(None)
+def by_name(table: "pd.DataFrame") -> "pd.DataFrame":
+    """A summary with one label for each row, such as "LFIA, week=1"."""
+    if table.index.nlevels == 1:
+        return table
+    return table.set_axis(
+        [", ".join([first, *(k for k in rest if k != EVERYONE)]) for first, *rest in table.index]
+    )

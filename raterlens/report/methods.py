@@ -1,17 +1,24 @@
 """A methods paragraph for a paper, and the means to repeat the analysis."""
 
-from raterlens.common.methods import uses_priors
+import numpy as np
+import pymc as pm
+from pymc.logprob.abstract import MeasurableOp
+from pymc.printing import str_for_dist
+from pytensor.compile import Mode
+from pytensor.graph.traversal import ancestors
+
+from raterlens.common.arrays import FloatArray, Tensor
 from raterlens.common.notices import counted, listing
+from raterlens.common.options import uses_priors
 from raterlens.data.describing import trait_sentences
-from raterlens.data.ratings import size_in_words
-from raterlens.models.binding.model import description_of, in_plain_words
-from raterlens.models.priors.descriptions import describe_prior
-from raterlens.report import diagnostic_tests, wording
-from raterlens.report.blocks import Block, Code, Points, Section, Table
-from raterlens.report.evidence import TESTS, Evidence, reports
-from raterlens.results.estimates import sample_shape
+from raterlens.data.record import size_in_words
+from raterlens.models.core.model import in_plain_words
+from raterlens.report import wording
+from raterlens.report.blocks import Block, Code, Points, Section, of_rows
+from raterlens.report.evidence import Evidence
+from raterlens.report.views.view import view_of
+from raterlens.results.estimates import Request, sample_shape
 from raterlens.results.fit import Fit, has_converged
-from raterlens.results.request import Request
 
 _REFERENCES = {
     "Vehtari, Gelman and Gabry 2017": "Vehtari A, Gelman A, Gabry J (2017). Practical Bayesian "
@@ -23,6 +30,22 @@ _REFERENCES = {
 }
 _PACKAGES = {"pymc": "PyMC", "arviz": "ArviZ", "numpy": "NumPy", "scipy": "SciPy"}
 
+# By the name of PyMC's Op: the words, with a place for each of the distribution's parameters.
+_FAMILIES = {
+    "dirichlet": "Dirichlet({0})",
+    "beta": "Beta({0}, {1})",
+    "halfnormal": "half-normal({1})",
+    "normal": "normal({0}, {1})",
+    "t": "Student-t({0} degrees of freedom; {1}, {2})",
+    "gamma": "Gamma(shape {0}, scale {1})",
+    "exponential": "exponential(mean {0})",
+    "PooledScales": "half-normal({0}) for their geometric mean, with normal(0, {1}) deviations of "
+    "each class's log",
+    "ZeroSumNormal": "normal(0, {0})",
+    "PooledDirichlet": "Dirichlet({0}) for the typical rater, with normal(0, {1}) deviations of "
+    "each rater's logs",
+}
+
 
 def methods_section(evidence: Evidence, command: str | None) -> Section:
     paragraph = " ".join(
@@ -30,29 +53,28 @@ def methods_section(evidence: Evidence, command: str | None) -> Section:
     )
     fits = evidence.fits
     rows = [[name, in_plain_words(fit.model), _effort(fit)] for name, fit in fits.items()]
-    blocks: list[Block] = [Table("Models", ["Name", "Options", "Fit"], rows)]
+    blocks: list[Block] = [of_rows("Models", ["Name", "Options", "Fit"], rows)]
     with_prior = {name: fit for name, fit in fits.items() if uses_priors(fit.method)}
     if priors := _priors(with_prior):
-        blocks.append(Table("Priors", ["Parameter", "Prior", "In"], priors))
+        blocks.append(of_rows("Priors", ["Parameter", "Prior", "In"], priors))
     blocks += dict.fromkeys(
         note for fit in with_prior.values() for note in fit.internals.bound.prior_notes()
     )
-    cited = [description_of(fit.model).reference for fit in evidence.leaders().values()]
+    cited = [view_of(fit).reference for fit in evidence.leaders().values()]
     cited += [text for key, text in _REFERENCES.items() if key in paragraph]
     parts: dict[str, list[Block]] = {
         "Models and priors": blocks,
-        "References": [Points(cited)],
+        "References": [Points([*filter(None, cited)])],
         "To repeat this analysis": [Code(command or _script(evidence))],
     }
     folded = [Section(title, part, folded=True) for title, part in parts.items()]
-    checklist = [diagnostic_tests.checklist(evidence)] if reports(evidence.lead, TESTS) else []
+    checklist = view_of(evidence.lead, evidence.ci_prob).checklist(evidence)
     return Section("Methods", [paragraph, *checklist, *folded], "methods")
 
 
 def _models(evidence: Evidence) -> str:
-    lead, ratings = description_of(evidence.lead.model), evidence.ratings
-    nouns = ("result", "test") if reports(evidence.lead, TESTS) else ()
-    text = f"We analysed {size_in_words(ratings, *nouns)}, using {lead.method}."
+    lead, ratings = view_of(evidence.lead), evidence.ratings
+    text = f"We analysed {size_in_words(ratings, *lead.nouns)}, using {lead.method}."
     if evidence.lead.internals.is_counted:
         text += (
             " A second stage led from that model's classes to the true ones: a multinomial "
@@ -62,12 +84,12 @@ def _models(evidence: Evidence) -> str:
         )
     elif lead.assumption:
         text += f" The main results assume that {lead.assumption}."
-    described = (description_of(fit.model) for fit in evidence.leaders().values())
+    described = [view_of(fit) for fit in evidence.leaders().values()]
     if others := [other.method for other in described if other.family != lead.family]:
         text += f" In secondary analyses we used {'; '.join(others)}."
-    kinds = dict.fromkeys(description_of(fit.model).dependence for fit in evidence.fits.values())
-    if named := [kind for kind in kinds if kind]:
-        text += f" In the ROC models, the dependence between errors was: {listing(named)}."
+    text = " ".join(
+        [text, *(sentence for view in described for sentence in view.methods(evidence))]
+    )
     if extended := [k for k, fit in evidence.fits.items() if fit.internals.extension is not None]:
         text += (
             f" We extended {listing(extended)} in PyMC. [Say here what was added, with its priors, "
@@ -84,8 +106,6 @@ def _estimation(evidence: Evidence) -> str:
     first = "The first stage's estimates" if evidence.lead.internals.is_counted else "Estimates"
     text = f"{first} are {' or '.join(methods)}"
     text += f", with {100 * evidence.ci_prob:g}% {' or '.join(kinds)} intervals." if kinds else "."
-    if any(fit.method == "nuts" and reports(fit, TESTS) for fit in fits):
-        text += " For the models of diagnostic tests they are posterior medians."
     if any(uses_priors(fit.method) for fit in fits):
         text += " The priors are those tabulated below."
     failed = [name for name, fit in evidence.fits.items() if not has_converged(fit)]
@@ -181,7 +201,7 @@ def _priors(fits: dict[str, Fit]) -> list[list[str]]:
     for name, fit in fits.items():
         bound = fit.internals.bound
         for p in bound.graph.parameters:
-            texts = describe_prior(p)
+            texts = _describe_prior(p)
             if len(texts) > 1:
                 labels = bound.coords[dim := bound.dims[p.name][0]]
                 texts = [f"{dim} {k}: {text}" for k, text in zip(labels, texts, strict=True)]
@@ -209,3 +229,32 @@ def _script(evidence: Evidence) -> str:
     refit = ", refit=True" if evidence.refit else ""
     lines += ["}", f'rl.write_report(fits, "report.html", ci_prob={evidence.ci_prob}{refit})']
     return "\n".join(lines)
+
+
+def _describe_prior(variable: Tensor) -> list[str]:
+    """Such as "Beta(2, 2)", for each entry of the first axis; just one if they are all alike."""
+    op = variable.owner.op
+    if op.name not in _FAMILIES:
+        return [str_for_dist(variable, include_params=True)]
+    parameters = list(op.dist_params(variable.owner))
+    values: list[FloatArray] = pm.draw(parameters, mode=Mode("py", optimizer=None))
+    # Each parameter as a text for each independent row or entry of the variable.
+    texts = [
+        np.vectorize(_numbers, signature="(k)->()", otypes=[object])(v if core else v[..., None])
+        for v, core in zip(map(np.asarray, values), op.ndims_params, strict=True)
+    ]
+    for i, parameter in enumerate(parameters):
+        if parents := _random_parents(parameter):
+            texts[i] = f"a function of {' and '.join(parents)}"
+    entries = np.atleast_1d(np.frompyfunc(_FAMILIES[op.name].format, len(texts), 1)(*texts))
+    names = [" or ".join(dict.fromkeys(np.ravel(block))) for block in entries]
+    return names if len(set(names)) > 1 else names[:1]
+
+
+def _random_parents(parameter: Tensor) -> list[str]:
+    random = [v for v in ancestors([parameter]) if v.owner and isinstance(v.owner.op, MeasurableOp)]
+    return sorted(v.name.replace("_", " ") for v in random if v.name)
+
+
+def _numbers(row: FloatArray) -> str:
+    return ", ".join(f"{x:.3g}" for x in row)

@@ -1,37 +1,37 @@
 """`write_report`: from fits, or from ratings alone, to one self-contained page."""
 
 import os
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import astuple, dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import jinja2
-
 from raterlens.common.destinations import check_destination, replacing
 from raterlens.common.display import notebook_html
 from raterlens.common.notices import Notice, require_probability
 from raterlens.common.progress import tell
-from raterlens.data.ratings import Ratings, size_in_words
+from raterlens.data.limits import MOST_LEVELS
+from raterlens.data.ratings import Ratings
+from raterlens.data.record import size_in_words
 from raterlens.diagnostics.checks.predictive import Checks
-from raterlens.diagnostics.comparison import Comparison
-from raterlens.diagnostics.named import Fits, of_one_study
-from raterlens.models.binding.model import Model
-from raterlens.report import findings, scrutiny, trust, wording
-from raterlens.report.agreement import agreement_section
-from raterlens.report.blocks import Block, Points, Section, svg_maker
-from raterlens.report.candidates import Selection, candidates
-from raterlens.report.checking import Checker, checker
-from raterlens.report.evidence import TESTS, Evidence, gather, reports
+from raterlens.diagnostics.comparison import Comparison, Fits, compare, of_one_study
+from raterlens.models.core.model import Model, name_of
+from raterlens.report import scrutiny
+from raterlens.report.blocks import Block, Grid, Note, Points, Section, matrix
+from raterlens.report.candidates import candidates
+from raterlens.report.evidence import Evidence
 from raterlens.report.methods import methods_section
-from raterlens.report.opening import opening_sections
-from raterlens.report.results import result_sections
-from raterlens.report.running import fit_each
-from raterlens.report.summary import Summary, summarise
-from raterlens.results.fit import Fit
+from raterlens.report.render import html
+from raterlens.report.running import Checker, checker, fit_each
+from raterlens.report.subjects import doubtful_by_model, ratings_section
+from raterlens.report.summary import Summary, findings, summarise
+from raterlens.report.views.curves import MOST_PANELS, accuracy_under_each, curves_under_each
+from raterlens.report.views.view import Selection, View, classical_measures, view_of
+from raterlens.report.wording import interval_kind
+from raterlens.results.fit import Fit, has_converged
 
 TITLE = "Accuracy and agreement of raters"
-_TITLE_OF_TESTS = "Accuracy of diagnostic tests"
 _SEVERAL_MODELS = (
     "Each model assumes something that the ratings cannot fully check. Where these answers differ, "
     "the assumption matters."
@@ -124,33 +124,33 @@ def _publish(
     """Check and compare the fits, and write the page."""
     path, title, command, ci_prob, refit, progress = options
     checks, unchecked = checking.finish(fits, progress)
-    evidence = gather(fits, checks, [*notices, *unchecked], ci_prob, refit, progress)
+    evidence = _gather(fits, checks, [*notices, *unchecked], ci_prob, refit, progress)
     tell("Writing the page", progress)
-    answers, limits = findings.findings(evidence), trust.limits(evidence)
-    summary = summarise(evidence)
+    answers, limits = findings(evidence), scrutiny.limits(evidence)
+    summary, view = summarise(evidence), view_of(evidence.lead, ci_prob)
+    details, settled = _details(evidence), has_converged(evidence.lead)
     others: list[Block] = [
         _SEVERAL_MODELS if len(fits) > 1 else _ONE_MODEL,
         Points(answers),
         _footnote(evidence),
         Section("Limits and warnings", [Points(limits or ["No warning arose."])], "trust", True),
-        *result_sections(evidence),
+        *_under_each_model(evidence, details),
         *([scrutiny.comparison_section(evidence)] if len(fits) > 1 else []),
         scrutiny.checks_section(evidence),
     ]
     sections = [
-        *opening_sections(evidence, summary),
+        _first_screen(view, summary),
+        *(view.sections(evidence) if settled else []),
+        ratings_section(evidence, view.lists_doubtful and settled),
         Section("How the answer moves under other assumptions", others, "assumptions"),
-        *([agreement_section(evidence)] if len(evidence.ratings.raters) > 1 else []),
+        *([_agreement(view, details["agreement"])] if len(evidence.ratings.raters) > 1 else []),
         scrutiny.data_section(evidence),
         methods_section(evidence, command),
     ]
     simulated = [text for text in evidence.ratings.notes if text.startswith("Simulated")]
-    size = size_in_words(evidence.ratings)
-    if reports(evidence.lead, TESTS):
-        size = size_in_words(evidence.ratings, "result", "test")
-        title = _TITLE_OF_TESTS if title == TITLE else title
-    lead = " ".join([f"{size}.", *simulated])
-    page = _template().render(title=title, lead=lead, sections=sections, svg=svg_maker())
+    lead = " ".join([f"{size_in_words(evidence.ratings, *view.nouns)}.", *simulated])
+    title = view.page_title if view.page_title and title == TITLE else title
+    page = html.page(title, lead, sections)
     with replacing(path) as draft:
         draft.write_text(page, encoding="utf-8", errors="replace")
     return Report(
@@ -165,8 +165,60 @@ def _publish(
     )
 
 
+def _first_screen(view: View, summary: Summary) -> Section:
+    pictures = view.pictures() if has_converged(view.fit) else []
+    lines = pictures and view.has_curves and interval_kind(view.fit)
+    blocks: list[Block] = [
+        *([Grid(pictures, "row")] if pictures else []),
+        summary.answer + (" The lines show plausible ranges." if lines else ""),
+        Note("How far to trust this.", summary.trust),
+        Note("What would help most.", summary.next_step),
+    ]
+    return Section("The answer", blocks, "findings")
+
+
+def _details(evidence: Evidence) -> dict[str, list[Block]]:
+    """What each model adds to the later sections, by their anchors."""
+    details: dict[str, list[Block]] = defaultdict(list)
+    for name, fit in evidence.leaders().items():
+        view = view_of(fit, evidence.ci_prob)
+        details[view.home] += view.details(evidence)
+        raters, levels = fit.ratings.raters, fit.ratings.levels
+        small = len(raters) <= MOST_PANELS and len(levels) <= MOST_LEVELS
+        if small and (table := view.rater_matrices()) is not None:
+            each = [matrix(f"Ratings by {rater}", table.loc[rater]) for rater in raters]
+            details["matrices"].append(
+                Section(f"Each rater, under {evidence.title(name)}", [Grid(each)])
+            )
+    return details
+
+
+def _under_each_model(evidence: Evidence, details: dict[str, list[Block]]) -> list[Section]:
+    intro = "The chance of each rating (columns) in each class (rows)."
+    parts = {
+        "accuracy": (
+            "Accuracy by rater, under each model",
+            details["accuracy"] + accuracy_under_each(evidence),
+        ),
+        "curves": ("ROC curves", curves_under_each(evidence)),
+        "matrices": (
+            "Misclassification matrices",
+            details["matrices"] and [intro, *details["matrices"]],
+        ),
+        "subjects": ("Doubtful subjects", doubtful_by_model(evidence)),
+    }
+    return [Section(title, blocks, key, True) for key, (title, blocks) in parts.items() if blocks]
+
+
+def _agreement(lead: View, of_models: list[Block]) -> Section:
+    caveat = "Agreement is not accuracy: raters can agree, and all be wrong."
+    return Section(
+        "Agreement", [caveat, Grid(classical_measures(lead)[1]), *of_models], "agreement"
+    )
+
+
 def _footnote(evidence: Evidence) -> str:
-    kinds = dict.fromkeys(filter(None, map(wording.interval_kind, evidence.fits.values())))
+    kinds = dict.fromkeys(filter(None, map(interval_kind, evidence.fits.values())))
     if not kinds:
         return "These fits have no intervals."
     note = f"In brackets, {100 * evidence.ci_prob:g}% {' or '.join(kinds)} intervals."
@@ -175,13 +227,47 @@ def _footnote(evidence: Evidence) -> str:
     return note
 
 
-def _template() -> jinja2.Template:
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("raterlens.report"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters["kind"] = lambda block: type(block).__name__
-    return environment.get_template("page.html")
+def _gather(
+    fits: dict[str, Fit],
+    checks: dict[str, Checks],
+    notices: Sequence[Notice],
+    ci_prob: float,
+    refit: bool,
+    progress: bool,
+) -> Evidence:
+    ranked, unranked = _comparable(fits)
+    tell("Comparing", progress)
+    comparison = compare(ranked, refit=refit, ci_prob=ci_prob, progress=progress)
+    notices = *notices, *unranked, *comparison.warnings
+    ordered = {name: fits[name] for name in comparison.table.index} | fits
+    families, lead = in_families(ordered, first=next(iter(fits)))
+    return Evidence(ordered, families, lead, checks, comparison, notices, ci_prob, refit)
+
+
+def in_families(fits: dict[str, Fit], first: str) -> tuple[list[dict[str, Fit]], str]:
+    """The fits by model, foremost first; and the name of the fit that the page leads with.
+
+    That is the best fit of the foremost model that converged. `first` is the one given first.
+    """
+    families: dict[str, dict[str, Fit]] = {}
+    for name, fit in sorted(fits.items(), key=lambda item: view_of(item[1]).rank):
+        families.setdefault(name_of(fit.model), {})[name] = fit
+    foremost = next(iter(families.values()))
+    leading = [first, *foremost] if view_of(fits[first]).leads_as_given else [*foremost]
+    return [*families.values()], next((k for k in leading if has_converged(fits[k])), leading[0])
+
+
+def _comparable(fits: dict[str, Fit]) -> tuple[dict[str, Fit], list[Notice]]:
+    """The fits that can be ranked together, and a note for each of the rest."""
+    sampled = {name: fit for name, fit in fits.items() if fit.method == "nuts"} or fits
+    verified = {name: fit for name, fit in sampled.items() if fit.internals.bound.uses_truth}
+    ranked, notices = verified or sampled, []
+    for name in fits:
+        if name not in ranked:
+            why = (
+                "unlike the others, it does not describe the known truth"
+                if name in sampled
+                else "it has no draws, which LOO needs"
+            )
+            notices.append(Notice("not-ranked", f"{name} is not ranked: {why}."))
+    return ranked, notices

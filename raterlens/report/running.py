@@ -1,9 +1,14 @@
-"""Fit the candidates one after another, losing none to another's failure or to an interruption."""
+"""Fit the candidates one after another, and check each while the next is sampled.
+
+None is lost to another's failure or to an interruption. Sampling runs outside Python, and the
+checks mostly in it, so together they keep more cores busy.
+"""
 
 import re
 import warnings
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import Future
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,12 +18,15 @@ from raterlens.common.destinations import make_folder
 from raterlens.common.interrupts import raise_if_interrupted
 from raterlens.common.notices import InputError, Notice, RaterlensWarning, error_message
 from raterlens.common.progress import tell
+from raterlens.common.workers import in_background
 from raterlens.data import packing
 from raterlens.data.ratings import Ratings
+from raterlens.diagnostics.checks.predictive import Checks, check
+from raterlens.diagnostics.criteria import pointwise_log_likelihoods
 from raterlens.inference import fitting
-from raterlens.models.binding.model import Model
+from raterlens.models.core.model import Model, bind
 from raterlens.results import storage
-from raterlens.results.fit import Fit
+from raterlens.results.fit import Fit, load
 from raterlens.results.internals import package_versions
 
 
@@ -75,16 +83,64 @@ def _suited(model: Model, ratings: Ratings, options: Mapping[str, Any]) -> Mappi
         or options.get("chains")
     ):
         return options
-    return {**options, "method": fitting.suitable_method(model, ratings, "auto")}
+    return {**options, "method": bind(model, ratings).settings.default_method}
 
 
 def _earlier(path: Path, model: Model, ratings: Ratings) -> Fit | None:
     """The saved fit, if the same software made it of the same model and the very same rows."""
     with suppress(InputError):
-        fit = storage.load(path)
+        fit = load(path)
         (labels, codes), (own_labels, own_codes) = packing.pack(fit.ratings), packing.pack(ratings)
         same = labels == own_labels and all(np.array_equal(codes[k], own_codes[k]) for k in codes)
         current = fit.internals.versions == package_versions()
         if same and current and fit.model == model and fit.internals.extension is None:
             return fit
     return None
+
+
+class Checker:
+    def __init__(self, ci_prob: float, submit: Callable[..., Future[Checks]]) -> None:
+        self._ci_prob, self._submit = ci_prob, submit
+        self._started: dict[str, Future[Checks]] = {}
+
+    def start(self, fits: Mapping[str, Fit]) -> None:
+        """Begin to check those that are new, in the background."""
+        for name, fit in fits.items():
+            if name not in self._started:
+                self._started[name] = self._submit(self._check, fit)
+
+    def finish(
+        self, fits: Mapping[str, Fit], progress: bool
+    ) -> tuple[dict[str, Checks], list[Notice]]:
+        """Every fit's checks. One that could not be checked has none, and a notice."""
+        checks, notices = {}, []
+        for name in sorted(fits, key=self._started.__contains__):  # our own work before any wait
+            tell(f"Checking {name}", progress)
+            try:
+                started = self._started.get(name)
+                checks[name] = started.result() if started else self._check(fits[name])
+            except Exception as error:
+                raise_if_interrupted(error)
+                checks[name] = Checks("", [])
+                message = f"{name} could not be checked. {error_message(error)}"
+                notices.append(Notice("check-failed", message))
+        return {name: checks[name] for name in fits}, notices
+
+    def _check(self, fit: Fit) -> Checks:
+        """The fit keeps its log-likelihoods and class probabilities, which the page needs later."""
+        if fit.method == "nuts":
+            pointwise_log_likelihoods(fit)
+        if len(fit.internals.bound.coords.get("class", ())) == 2:
+            fit.subjects()
+        return check(fit, ci_prob=self._ci_prob, progress=False)
+
+
+@contextmanager
+def checker(ci_prob: float) -> Iterator[Checker]:
+    # The page gives the warnings itself. Their filters are shared between threads, and this also
+    # restores them whatever the two threads do.
+    with (
+        warnings.catch_warnings(action="ignore", category=RaterlensWarning),
+        in_background() as submit,
+    ):
+        yield Checker(ci_prob, submit)

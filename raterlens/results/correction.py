@@ -8,8 +8,8 @@ import numpy as np
 from raterlens.common.arrays import FloatArray, Values
 from raterlens.common.notices import counted
 from raterlens.correction.stage import Counted, Stage, sets_wanted
-from raterlens.models.binding.bound import BoundModel
-from raterlens.models.quantities.quantity import Quantity
+from raterlens.models.core.bound import BoundModel
+from raterlens.models.core.quantity import Quantity
 from raterlens.results.estimates import CountedEstimates, Estimates
 
 # The figures that are listed against the model's own classes too, as a referee expects them.
@@ -107,5 +107,5 @@ def second_stage_note(bound: BoundModel, correction: Correction | None) -> str:
     source = f"and the {verified} here" if count else "of known truth"
     return (
         "The figures are against the true classes. They allow for subjects who mislead several "
-        f"{bound.rater_word}s at once, as far as past studies {source} show."
+        f"{bound.functions.rater_word}s at once, as far as past studies {source} show."
     )

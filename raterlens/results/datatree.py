@@ -7,7 +7,7 @@ import xarray as xr
 
 from raterlens import __version__
 from raterlens.common.arrays import Values
-from raterlens.models.binding.graph import OBSERVED
+from raterlens.models.core.graph import OBSERVED
 from raterlens.results.estimates import REORDERING, sample_shape
 from raterlens.results.internals import Internals
 

@@ -1,16 +1,21 @@
-"""The estimates of the parameters, and the interval that they give for any quantity."""
+"""A fit's request, its estimates of the parameters, and the interval that they give."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields
+from typing import Any, Literal
 
 import numpy as np
 from scipy.special import expit, logit, ndtri
 
 from raterlens.common.arrays import FloatArray, Values
 from raterlens.common.workers import raise_if_stopped
-from raterlens.models.binding.bound import BoundModel
-from raterlens.models.quantities.quantity import Quantity
-from raterlens.results.request import Percentiles
+from raterlens.models.core.bound import BoundModel
+from raterlens.models.core.quantity import Quantity
+
+# NumPy's rules for the bootstrap's percentiles. By "weibull" the k-th of n replicates has
+# k / (n + 1) below it. By "linear" a 95% interval from 100 replicates holds only 93%.
+# "spanning" is "weibull", widened if need be to hold the estimate.
+type Percentiles = Literal["weibull", "linear", "spanning"]
 
 # Among the sampler's statistics: the log prior where a draw was sampled, less that with its classes
 # put in order. They differ because the priors differ by class.
@@ -19,6 +24,28 @@ DELTA_STEP = 1e-4
 _COSTLY_DRAWS = 500  # used for a quantity that takes a pass over the ratings for each
 _NO_SPREAD = 1e-5
 _RANGES = {"probability": (0, 1), "positive": (0, np.inf), "correlation": (-1, 1)}
+
+
+@dataclass(frozen=True)
+class Request:
+    method: str
+    seed: int = 0
+    draws: int | None = None
+    chains: int = 4
+    starts: int | None = None
+    bootstrap: int = 0
+    schedule: str = "adaptive"
+    percentiles: Percentiles = field(default="weibull", compare=False, kw_only=True)
+    progress: bool = field(default=False, compare=False)
+    scheduler: str | None = field(default=None, compare=False)
+    # The Monte-Carlo error to allow, as a multiple of the usual. Simulations average it away.
+    noise_allowance: float = field(default=1.0, compare=False)
+    # Whether to find the curvature at an optimum, which with random raters is most of the work.
+    standard_errors: bool = field(default=True, compare=False)
+
+    def options(self) -> dict[str, Any]:
+        """Those that a saved fit keeps."""
+        return {f.name: getattr(self, f.name) for f in fields(self) if f.compare}
 
 
 @dataclass(frozen=True)

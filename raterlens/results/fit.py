@@ -11,21 +11,21 @@ import pandas as pd
 
 from raterlens.common.arrays import Values
 from raterlens.common.display import Shown
-from raterlens.common.notices import InputError, Notice, announce
+from raterlens.common.notices import InputError, announce
 from raterlens.common.options import option
+from raterlens.common.warning_codes import Gravity, codes_of
 from raterlens.data.choices import Source
-from raterlens.data.ratings import Ratings, ratings_per_subject, size_in_words
-from raterlens.models.binding.model import Model
-from raterlens.results.internals import Internals
-from raterlens.results.new_batch import new_batch, prevalence_notices
-from raterlens.results.scoring import read_for, score
+from raterlens.data.ratings import Ratings
+from raterlens.data.record import ratings_per_subject, size_in_words
+from raterlens.results.internals import FitRecord
+from raterlens.results.scoring import new_batch, new_prevalence_notices, read_for, score
 
 if TYPE_CHECKING:
     import xarray as xr
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Fit(Shown):
+class Fit(FitRecord, Shown):
     """A fitted model. Make one with `raterlens.fit` or `raterlens.from_trace`. It can be pickled.
 
     Attributes:
@@ -39,16 +39,6 @@ class Fit(Shown):
         warnings: what limits trust in the result, each with a `code` and a `message`.
         internals: for the package's own use. What it holds may change between releases.
     """
-
-    model: Model
-    ratings: Ratings
-    log_likelihood: float | None
-    log_likelihood_error: float | None
-    ic_hq: float | None
-    trace: pd.DataFrame | None
-    convergence: Mapping[str, Any]
-    warnings: tuple[Notice, ...]
-    internals: Internals
 
     @property
     def method(self) -> str:
@@ -68,7 +58,8 @@ class Fit(Shown):
         """
         if quantity is None:
             tables = {
-                name: self.summary(name, ci_prob=ci_prob) for name in self.internals.bound.headline
+                name: self.summary(name, ci_prob=ci_prob)
+                for name in self.internals.bound.settings.headline
             }
             for name, table in tables.items():
                 table.index = self.internals.quantities[name].flat_labels()
@@ -117,7 +108,7 @@ class Fit(Shown):
         """
         ratings = self._new(new, options)
         prevalence = new_batch(self.internals, ratings, ci_prob).prevalence
-        announce(prevalence_notices(ratings))
+        announce(new_prevalence_notices(ratings))
         return prevalence
 
     def _new(self, new: Ratings | Source, options: Mapping[str, Any]) -> Ratings:
@@ -168,9 +159,9 @@ class Fit(Shown):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one netCDF file, which `raterlens.load` and ArviZ open. It holds the ratings."""
-        from raterlens.results.storage import save
+        from raterlens.results import storage
 
-        save(self, path)
+        storage.save(self, path)
 
     def _parts(self) -> list[str | pd.DataFrame]:
         return [self.summary(), *self.internals.notes()]
@@ -184,8 +175,15 @@ class Fit(Shown):
         return -2 * self.log_likelihood + per_parameter * self.n_parameters
 
 
+def load(path: str | os.PathLike[str]) -> Fit:
+    """Open a fit that `Fit.save` or `--save` wrote. Nothing is sampled, and no code is run."""
+    from raterlens.results import storage
+
+    return Fit(**vars(storage.read(path)))
+
+
 def has_converged(fit: Fit) -> bool:
-    return not {"high-rhat", "not-converged"} & {notice.code for notice in fit.warnings}
+    return not {*codes_of(Gravity.NO_ANSWER)} & {notice.code for notice in fit.warnings}
 
 
 def require_fit(fit: object) -> Fit:

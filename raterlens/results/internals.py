@@ -13,20 +13,20 @@ import pandas as pd
 
 from raterlens import __version__
 from raterlens.common.arrays import FloatArray, Values
-from raterlens.common.methods import uses_priors
-from raterlens.common.notices import require_choice, require_probability
+from raterlens.common.notices import InputError, Notice, require_choice, require_probability
+from raterlens.common.options import uses_priors
 from raterlens.correction.stage import Stage, sets_wanted
-from raterlens.models.binding.bound import BoundModel
-from raterlens.models.quantities.quantity import Quantity
+from raterlens.data.ratings import Ratings
+from raterlens.models.core.bound import BoundModel
+from raterlens.models.core.model import Model
+from raterlens.models.core.quantity import Quantity
 from raterlens.results.correction import (
     Correction,
     first_stage_sets,
     latent_quantities,
     second_stage_note,
 )
-from raterlens.results.estimates import CountedEstimates, Estimates, sample_shape, thinned
-from raterlens.results.extension import NOTE, added_draws, added_quantity
-from raterlens.results.request import Request
+from raterlens.results.estimates import CountedEstimates, Estimates, Request, sample_shape, thinned
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -36,6 +36,10 @@ SAVED_CI_PROB = 0.95
 _MOST_PAIRED = 50  # raters
 _MOST_LISTED = 1_000_000  # values of one quantity
 _COLUMNS = ["estimate", "sd", "lower", "upper"]
+_EXTENDED = (
+    "The draws are from a version of this model that was extended or sampled in PyMC. raterlens "
+    "has the draws, but not what was added."
+)
 
 
 class Optimum(NamedTuple):
@@ -108,10 +112,10 @@ class Internals:
     def notes(self) -> list[str]:
         """Sentences on what the fit takes as given."""
         with_prior = uses_priors(self.request.method)
-        notes = self.bound.coding_notes() + (self.bound.prior_notes() if with_prior else [])
-        if self.bound.has_second_stage:
+        notes = self.bound.notes() + (self.bound.prior_notes() if with_prior else [])
+        if self.bound.settings.has_second_stage:
             notes.append(second_stage_note(self.bound, self.correction))
-        return notes if self.extension is None else [*notes, NOTE]
+        return notes if self.extension is None else [*notes, _EXTENDED]
 
     def listed(self) -> list[str]:
         """The quantities that JSON and exports give: not the subjects' own, nor very long lists."""
@@ -128,7 +132,7 @@ class Internals:
         """The reported quantities, and the parameters."""
         own = self.bound.quantities
         more = self._parameters() | self.counted
-        more |= latent_quantities(own, own) if self.bound.has_second_stage else {}
+        more |= latent_quantities(own, own) if self.bound.settings.has_second_stage else {}
         return self.quantities | {k: v for k, v in more.items() if k not in self.quantities}
 
     def _parameters(self) -> dict[str, Quantity]:
@@ -238,3 +242,37 @@ def log_likelihoods(bound: BoundModel, sample: Values) -> FloatArray:
 def package_versions() -> Mapping[str, str]:
     packages = ("pymc", "nutpie", "arviz", "numpy", "scipy")
     return {"raterlens": __version__} | {name: version(name) for name in packages}
+
+
+def added_draws(extension: "xr.Dataset") -> dict[str, FloatArray]:
+    """By (chain, draw, ...)."""
+    return {str(name): np.asarray(variable, dtype=float) for name, variable in extension.items()}
+
+
+def added_quantity(extension: "xr.Dataset", name: str) -> Quantity:
+    """An added variable, as a quantity of `added_draws`."""
+    labels = {str(dim): [*map(str, extension[dim].to_numpy())] for dim in extension[name].dims[2:]}
+    return Quantity(labels, lambda values: values[name], "real")
+
+
+def refuse_if_extended(extension: "xr.Dataset | None", what: str, instead: str) -> None:
+    if extension is not None:
+        raise InputError(
+            f"{what} needs the extended model itself, and a fit from from_trace has only its "
+            f"draws. {instead}"
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class FitRecord:
+    """All that a `Fit` holds, and so all that is saved. `Fit` describes each field."""
+
+    model: Model
+    ratings: Ratings
+    log_likelihood: float | None
+    log_likelihood_error: float | None
+    ic_hq: float | None
+    trace: pd.DataFrame | None
+    convergence: Mapping[str, Any]
+    warnings: tuple[Notice, ...]
+    internals: Internals

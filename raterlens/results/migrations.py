@@ -1,6 +1,5 @@
 """All that a fit of an earlier format needs in order to open with the figures that it had."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -9,24 +8,29 @@ import numpy as np
 from scipy.special import expit, logit
 
 from raterlens.common.arrays import FloatArray, Values
-from raterlens.models.binding.bound import BoundModel
-from raterlens.models.binding.model import Model, bind_as_fitted, with_priors
+from raterlens.models.accuracy.chances import SubjectChances, chance_of_disease
+from raterlens.models.accuracy.quantities import mixture_of
+from raterlens.models.accuracy.severity import class_moments
+from raterlens.models.core.bound import BoundModel
+from raterlens.models.core.model import Model, bind_as_fitted, with_priors
 from raterlens.models.parts.effects import POOLED
 from raterlens.models.parts.prevalence import fixed_prevalence
-from raterlens.models.parts.severity import class_moments
-from raterlens.models.quantities.severity import mixture_of
-from raterlens.models.quantities.subject_chances import SubjectChances, chance_of_disease
-from raterlens.models.staging import StagingModel
+from raterlens.models.staging.model import StagingModel
 from raterlens.results.estimates import DELTA_STEP, Estimates, thinned
 
 _SEVERITY = ("severity_mean", "severity_sd")
 _APPARENT = ("logit_prevalence", "logit_share", "log_ratio")
 
 
-def specification(saved: Mapping[str, Any], version: int) -> dict[str, Any]:
-    """Before format 4, the models of tests and of labels had no second stage."""
-    textbook = version < 4 and saved.get("name") in ("tests", "labels")
-    return {**saved, "allowance": False} if textbook else dict(saved)
+def has_checksum(version: int) -> bool:
+    return version >= 3
+
+
+def header(saved: dict[str, Any], version: int) -> dict[str, Any]:
+    """Early fits took linear percentiles. Before format 4, tests and labels had no second stage."""
+    if version < 4 and saved["model"]["name"] in ("tests", "labels"):
+        saved = saved | {"model": saved["model"] | {"allowance": False}}
+    return {"percentiles": "linear"} | saved
 
 
 def priors(saved: Values, version: int, levels: int) -> Values:

@@ -8,6 +8,7 @@ import io
 import json
 import os
 from dataclasses import asdict, fields
+from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
@@ -22,19 +23,16 @@ from raterlens.common.notices import InputError, Notice
 from raterlens.common.options import current_flags, option
 from raterlens.data import packing
 from raterlens.data.codes import TRAITS
-from raterlens.models.binding.bound import BoundModel
-from raterlens.models.binding.model import as_fitted_by, bind_as_fitted
-from raterlens.results import checksums, migrations
-from raterlens.results.catalogue import from_specification, to_specification
+from raterlens.models.core.bound import BoundModel
+from raterlens.models.core.model import as_fitted_by, bind_as_fitted
+from raterlens.results import migrations
 from raterlens.results.correction import Correction
 from raterlens.results.datatree import to_compact_datatree, to_datatree
-from raterlens.results.estimates import CountedEstimates, Estimates
-from raterlens.results.fit import Fit
-from raterlens.results.internals import SAVED_CI_PROB, Internals, Optimum
-from raterlens.results.request import Request
+from raterlens.results.estimates import CountedEstimates, Estimates, Request
+from raterlens.results.internals import SAVED_CI_PROB, FitRecord, Internals, Optimum
+from raterlens.results.specification import from_specification, to_specification
 
 FORMAT = 4
-
 _OURS = "raterlens"
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _LEADING = {
@@ -48,21 +46,25 @@ _GROUP_OF = {"delta_method_points": "probes"}  # where a field of `Estimates` ha
 _FIGURES = ("log_likelihood", "log_likelihood_error", "ic_hq")
 _MOST_REFINEMENTS = 10
 _MOST_POINTWISE = 1e8  # numbers in the log-likelihood group, which can always be computed again
+_CHECKSUM = "raterlens_checksum"
+_COMPACT = "raterlens_compact"  # marks a file whose draws are rebuilt from its posterior
+_MARK = b"raterlens sha256"
+_DIGEST = 32  # bytes
 
 
-def save(fit: Fit, path: str | os.PathLike[str], compact: bool = False) -> None:
-    """For a fit by nuts, `compact` writes only the sampled parameters. `load` derives the rest."""
+def save(fit: FitRecord, path: str | os.PathLike[str], compact: bool = False) -> None:
+    """For a fit by nuts, `compact` writes only the sampled parameters. `read` derives the rest."""
     check_destination(Path(path))
-    draws = fit.internals.estimates.sample_size if fit.method == "nuts" else 1
+    draws = fit.internals.estimates.sample_size if fit.internals.request.method == "nuts" else 1
     groups = _groups(fit)
-    if compact and fit.method == "nuts" and fit.internals.extension is None:
+    if compact and fit.internals.request.method == "nuts" and fit.internals.extension is None:
         del groups["draws"]
         tree = to_compact_datatree(fit.internals)
-        tree.attrs[checksums.COMPACT] = 1
+        tree.attrs[_COMPACT] = 1
     else:
         tree = to_datatree(fit.internals, draws * len(fit.ratings.subjects) <= _MOST_POINTWISE)
     tree[_OURS] = xr.DataTree.from_dict(groups)
-    tree.attrs |= {"raterlens_format": FORMAT, checksums.ATTRIBUTE: checksums.of_content(tree)}
+    tree.attrs |= {"raterlens_format": FORMAT, _CHECKSUM: _content_checksum(tree)}
     guarded = {"zlib": True, "complevel": 1, "shuffle": True, "fletcher32": True}
     encoding = {
         node.path: {name: guarded for name, v in node.data_vars.items() if v.ndim and v.size}
@@ -71,11 +73,10 @@ def save(fit: Fit, path: str | os.PathLike[str], compact: bool = False) -> None:
     # In memory, since HDF5 crashes the process after a write that fails.
     content = bytes(tree.to_netcdf(engine="h5netcdf", encoding=encoding))
     with replacing(Path(path)) as draft:
-        draft.write_bytes(checksums.sealed(content))
+        draft.write_bytes(_sealed(content))
 
 
-def load(path: str | os.PathLike[str]) -> Fit:
-    """Open a fit that `Fit.save` or `--save` wrote. Nothing is sampled, and no code is run."""
+def read(path: str | os.PathLike[str]) -> FitRecord:
     path = Path(path)
     try:
         with path.open("rb") as file:
@@ -89,7 +90,7 @@ def load(path: str | os.PathLike[str]) -> Fit:
     if not signature or not _SIGNATURE.startswith(signature):
         raise InputError(foreign)
     try:
-        stream = io.BytesIO(checksums.unsealed(content))
+        stream = io.BytesIO(_unsealed(content))
         with xr.open_datatree(stream, engine="h5netcdf", phony_dims="access") as tree:
             version = tree.attrs.get("raterlens_format")
             release = tree.attrs.get("raterlens_version")
@@ -108,7 +109,7 @@ def load(path: str | os.PathLike[str]) -> Fit:
     )
 
 
-def _groups(fit: Fit) -> dict[str, xr.Dataset]:
+def _groups(fit: FitRecord) -> dict[str, xr.Dataset]:
     bound = fit.internals.bound
     labels, codes = packing.pack(fit.ratings)
     header = {
@@ -141,8 +142,10 @@ def _groups(fit: Fit) -> dict[str, xr.Dataset]:
             dims = {name: (*_LEADING[part], *bound.dims[name]) for name in values}
             groups[part] = xr.Dataset({name: (dims[name], v) for name, v in values.items()})
 
-    reported = {name: fit.summary(name, ci_prob=SAVED_CI_PROB) for name in fit.internals.listed()}
-    reported["subjects" if "class" in bound.coords else "subject_effect"] = fit.subjects()
+    reported = {name: fit.internals.summary(name, SAVED_CI_PROB) for name in fit.internals.listed()}
+    reported["subjects" if "class" in bound.coords else "subject_effect"] = fit.internals.subjects(
+        SAVED_CI_PROB
+    )
     groups["reported"] = _unlabelled({name: table.to_numpy() for name, table in reported.items()})
     if correction := fit.internals.correction:
         for part, values in _parts(correction.estimates).items():
@@ -153,7 +156,7 @@ def _groups(fit: Fit) -> dict[str, xr.Dataset]:
 
 
 def _parts(estimates: Estimates) -> dict[str, Values]:
-    """By the name of their group."""
+    """The parts that these estimates have, keyed by the name of their group in the file."""
     return {_GROUP_OF.get(name, name): part for name, part in vars(estimates).items() if part}
 
 
@@ -169,18 +172,16 @@ def _unlabelled(arrays: Values) -> xr.Dataset:
     return xr.Dataset(variables)
 
 
-def _rebuild(tree: Any) -> Fit:
-    ours, checksum = tree[_OURS], tree.attrs.get(checksums.ATTRIBUTE)
-    if (checksum or tree.attrs["raterlens_format"] >= 3) and checksum != checksums.of_content(tree):
+def _rebuild(tree: Any) -> FitRecord:
+    ours, version = tree[_OURS], tree.attrs["raterlens_format"]
+    checksum = tree.attrs.get(_CHECKSUM)
+    if (checksum or migrations.has_checksum(version)) and checksum != _content_checksum(tree):
         raise ValueError("its checksum does not match")
-    header = json.loads(ours.attrs["header"])
+    header = migrations.header(json.loads(ours.attrs["header"]), version)
     _require_numbers(header)
     ratings = packing.unpack(header["ratings"], _arrays(ours["ratings"]))
-    version, modelled = (
-        tree.attrs["raterlens_format"],
-        as_fitted_by(header["request"]["method"], ratings),
-    )
-    model = from_specification(migrations.specification(header["model"], version))
+    modelled = as_fitted_by(header["request"]["method"], ratings)
+    model = from_specification(header["model"])
     priors = {name: np.array(numbers, dtype=float) for name, numbers in header["priors"].items()}
     priors = migrations.priors(priors, version, len(ratings.levels))
     bound = bind_as_fitted(migrations.as_pooled_then(model, priors), modelled, header["refinement"])
@@ -191,7 +192,7 @@ def _rebuild(tree: Any) -> Fit:
     counted = {
         part: _arrays(ours[f"counted_{part}"]) for part in _LEADING if f"counted_{part}" in ours
     }
-    if compact := tree.attrs.get(checksums.COMPACT):
+    if compact := tree.attrs.get(_COMPACT):
         parts["draws"] = _arrays(tree["posterior"])
     for part, values in parts.items():
         if migrations.has_apparent_classes(values):
@@ -221,7 +222,7 @@ def _rebuild(tree: Any) -> Fit:
         chances = migrations.chances_with_allowance(bound, estimates, true)
         correction = Correction(estimates=true, chances=chances)
     trace = header["trace"] and pd.DataFrame(header["trace"]).set_index(["start", "iteration"])
-    return Fit(
+    return FitRecord(
         model=model,
         ratings=ratings,
         **{name: header[name] for name in _FIGURES},
@@ -229,7 +230,7 @@ def _rebuild(tree: Any) -> Fit:
         convergence=header["convergence"],
         warnings=tuple(Notice(**entry) for entry in header["warnings"]),
         internals=Internals(
-            request=Request(**header["request"], percentiles=header.get("percentiles", "linear")),
+            request=Request(**header["request"], percentiles=header["percentiles"]),
             versions=header["versions"],
             bound=bound,
             estimates=estimates,
@@ -264,3 +265,33 @@ def _require_shapes(arrays: Values, bound: BoundModel, leading: int) -> None:
     shapes = {array.shape[:leading] for array in arrays.values()}
     if len(shapes) > 1 or any(0 in shape for shape in shapes):
         raise ValueError("its parameters have unlike numbers of draws")
+
+
+def _sealed(content: bytes) -> bytes:
+    """The file's bytes with their checksum after them, since HDF5 may hang on a damaged index."""
+    return content + _MARK + sha256(content).digest()
+
+
+def _unsealed(file: bytes) -> bytes:
+    content, mark = file[: -len(_MARK) - _DIGEST], file[-len(_MARK) - _DIGEST : -_DIGEST]
+    if mark != _MARK:
+        return file
+    if sha256(content).digest() != file[-_DIGEST:]:
+        raise ValueError("its checksum does not match")
+    return content
+
+
+def _content_checksum(tree: Any) -> str:
+    """A checksum of all that a fit is rebuilt from, kept as an attribute.
+
+    HDF5 has none for attributes, and a program that rewrites the file drops the one of `_sealed`.
+    """
+    digest = sha256(tree["raterlens"].attrs["header"].encode())
+    others = ["sample_stats", "posterior"] if tree.attrs.get(_COMPACT) else ["sample_stats"]
+    groups = [*tree["raterlens"].subtree, *filter(None, map(tree.get, others))]
+    for group in sorted(groups, key=lambda group: group.path):
+        for name, variable in sorted(group.data_vars.items()):
+            digest.update(f"{group.path}/{name}{variable.shape}".encode())
+            if variable.dtype.kind in "fiub":
+                digest.update(np.nan_to_num(variable.to_numpy().astype("<f8"), nan=-1).tobytes())
+    return digest.hexdigest()

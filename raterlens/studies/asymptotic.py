@@ -12,8 +12,8 @@ from raterlens.common.notices import InputError, Notice, announce, require_count
 from raterlens.data.rearranging import take, with_levels
 from raterlens.inference.density import Density
 from raterlens.inference.identifiability import identifiability_notice
-from raterlens.inference.optimise.modes import find_modes
-from raterlens.models.binding.model import Model, bind, require_model
+from raterlens.inference.modes import find_modes
+from raterlens.models.core.model import Model, bind, require_model
 from raterlens.studies.scenario import Scenario
 
 _MOST_PATTERNS = 100_000

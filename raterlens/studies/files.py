@@ -7,9 +7,10 @@ from typing import Any
 
 from raterlens.common.notices import InputError, listing
 from raterlens.common.options import naming_flags
-from raterlens.data.formats.settings import read_toml
-from raterlens.models.binding.model import Model, name_of
-from raterlens.results.catalogue import MODELS, from_specification
+from raterlens.data.formats.decoding import read_toml
+from raterlens.models import commands, model_class
+from raterlens.models.core.model import Model, name_of
+from raterlens.results.specification import from_specification
 from raterlens.studies.scenario import Scenario
 
 _TABLES = ("truth", "parameters", "design", "working")
@@ -34,11 +35,11 @@ def read_study(path: Path) -> tuple[Scenario, dict[str, Model]]:
 
 
 def _model(table: Any, place: str) -> Model:
-    if not isinstance(table, Mapping) or str(table.get("name")) not in MODELS:
+    if not isinstance(table, Mapping) or str(table.get("name")) not in commands():
         raise InputError(
-            f'{place} needs a line such as name = "roc", with one of {listing([*MODELS])}.'
+            f'{place} needs a line such as name = "roc", with one of {listing([*commands()])}.'
         )
-    _require_keys(table, ("name", *(f.name for f in fields(MODELS[table["name"]]))), place)
+    _require_keys(table, ("name", *(f.name for f in fields(model_class(table["name"])))), place)
     try:
         return from_specification(table)
     except (InputError, TypeError) as error:

@@ -16,16 +16,17 @@ from raterlens.common.display import Shown
 from raterlens.common.notices import InputError, Notice, announce, listing, require_choice
 from raterlens.common.options import argument, option
 from raterlens.data.table import as_text
-from raterlens.models.binding.model import bind
-from raterlens.results.extension import refuse_if_extended
+from raterlens.diagnostics.plots.style import COLOURS, DASHES, MARKERS, captioned, new_figure
+from raterlens.models.core.model import bind
 from raterlens.results.fit import Fit
-from raterlens.studies.quick_fits import QUICK_OPTIONS
+from raterlens.results.internals import refuse_if_extended
 from raterlens.studies.result import Study, holds_truth
-from raterlens.studies.running import make_recipe, run
+from raterlens.studies.running import QUICK_OPTIONS, make_recipe, run
 from raterlens.studies.scenario import Scenario
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
 
 _DESIGN = ["verified", "raters", "subjects"]
 _USUAL = ("auc", "kappa_m", "sensitivity", "correct_classification", "prevalence")
@@ -60,9 +61,8 @@ class Plan(Shown):
 
     def plot(self) -> "Figure":
         """The expected width against the number of subjects."""
-        from raterlens.studies.plots import plot_widths
 
-        return plot_widths(self.table, self.quantity, self.width, self._title())
+        return _plot_widths(self.table, self.quantity, self.width, self._title())
 
     def _parts(self) -> list[str | pd.DataFrame]:
         return [self.table, *self._sentences()]
@@ -290,3 +290,31 @@ def _notices(
         )
         notices.append(Notice("poor-coverage", message))
     return notices
+
+
+def _plot_widths(table: pd.DataFrame, quantity: str, width: float | None, title: str) -> "Figure":
+    """From `Plan.table`."""
+    table = table.reset_index()
+    shares, sizes = table["verified"].unique(), table["subjects"].unique()
+    figure = new_figure(max(6.5, 3.6 * len(shares)), 4.4)
+    panels = figure.subplots(1, len(shares), sharey=True, squeeze=False)[0]
+    for axes, share in zip(panels, shares, strict=True):
+        for i, (raters, part) in enumerate(table[table["verified"] == share].groupby("raters")):
+            axes.errorbar(
+                part["subjects"],
+                part["width"],
+                2 * part["width_error"],
+                color=COLOURS[i % len(COLOURS)],
+                marker=MARKERS[i % len(MARKERS)],
+                linestyle=DASHES[i % len(DASHES)],
+                label=f"{raters} raters",
+            )
+        if width:
+            axes.axhline(width, color="0.5", linewidth=1, label="wanted")
+        axes.set(xscale="log", xlabel="Subjects", title=f"{100 * share:g}% verified")
+        axes.set_xticks(sizes, [f"{size:,}" for size in sizes])
+        axes.minorticks_off()
+    panels[0].set_ylim(bottom=0)
+    panels[0].set_ylabel(f"Expected width for {quantity}")
+    panels[-1].legend(frameon=False)
+    return captioned(figure, f"{title}. Bars are two Monte-Carlo errors.")

@@ -11,9 +11,9 @@ from raterlens.common.notices import error_message
 from raterlens.data.ratings import Ratings
 from raterlens.diagnostics.criteria import predictive_scores
 from raterlens.inference.fitting import fit_quietly
-from raterlens.models.binding.model import Model
+from raterlens.models.core.model import Model
+from raterlens.results.estimates import Request
 from raterlens.results.fit import Fit
-from raterlens.results.request import Request
 from raterlens.studies.scenario import Scenario
 
 type Record = dict[str, Any]  # as JSON holds it
@@ -53,7 +53,7 @@ class Recipe:
 
     def _figures(self, fit: Fit) -> Record:
         reported, rows = fit.internals.quantities, []
-        for name in self.quantities or fit.internals.bound.headline:
+        for name in self.quantities or fit.internals.bound.settings.headline:
             if name in reported:
                 table = fit.summary(name, ci_prob=self.ci_prob).to_numpy().tolist()
                 labels = reported[name].flat_labels()

@@ -2,19 +2,21 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from raterlens.common.display import Shown
-from raterlens.common.notices import Notice, counted, listing
+from raterlens.common.notices import InputError, Notice, counted, listing, require_choice
 from raterlens.data.ratings import Ratings
-from raterlens.models.binding.model import Model, name_of, options_of
+from raterlens.diagnostics.plots.style import COLOURS, MARKERS, brief, captioned, new_figure
+from raterlens.models.core.model import Model, name_of, options_of
 from raterlens.studies.replicate import Recipe, Record
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
 
 _KEYS = ["model", "quantity", "label"]
 _COLUMNS = [
@@ -22,6 +24,7 @@ _COLUMNS = [
     *("coverage", "coverage_error", "width", "width_error", "fits", "failed", "intervals"),
 ]
 _SHOWN = ["truth", "bias", "bias_error", "sd", "coverage", "coverage_error", "failed"]
+_MOST_LABELS = 30
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -115,10 +118,9 @@ class Study(Shown):
 
     def plot(self, quantity: str | None = None) -> "Figure":
         """Each model's estimates of a quantity, beside the truth. Its table is `estimates`."""
-        from raterlens.studies.plots import plot_estimates
 
         caption = f"{self._title()}. {len(self.failures)} fits failed."
-        return plot_estimates(self.estimates, quantity, caption)
+        return _plot_estimates(self.estimates, quantity, caption)
 
     def _title(self) -> str:
         return (
@@ -199,3 +201,43 @@ def settings_of(study: Study) -> dict[str, object]:
         "ci_prob": study._recipe.ci_prob,
         "replicates": len(study._records),
     }
+
+
+def _plot_estimates(table: pd.DataFrame, quantity: str | None, caption: str) -> "Figure":
+    """From `Study.estimates`."""
+    if table.empty:
+        raise InputError("Every fit failed, so there is nothing to draw.")
+    names = list(table["quantity"].unique())
+    require_choice(
+        "quantity", quantity := quantity or ("auc" if "auc" in names else names[0]), names
+    )
+    table = table[table["quantity"] == quantity]
+    labels, models = table["label"].unique(), table["model"].unique()
+    more = (
+        f" The first {_MOST_LABELS} of {len(labels)} are shown."
+        if len(labels) > _MOST_LABELS
+        else ""
+    )
+    labels = labels[:_MOST_LABELS]
+
+    figure = new_figure(7.5, 1.9 + 0.25 * len(labels) * (len(models) + 0.5))
+    axes, rng = figure.subplots(), np.random.default_rng(0)
+    for m, model in enumerate(models):
+        part = table[(table["model"] == model) & table["label"].isin(labels)]
+        place = part["label"].map({label: i for i, label in enumerate(labels)})
+        place = place + 0.8 * ((m + 0.5 + rng.uniform(-0.3, 0.3, len(part))) / len(models) - 0.5)
+        style: dict[str, Any] = {
+            "color": COLOURS[m % len(COLOURS)],
+            "marker": MARKERS[m % len(MARKERS)],
+        }
+        axes.scatter(part["estimate"], place, 10, alpha=0.5, lw=0, label=brief(model), **style)
+    truths = table.groupby("label")["truth"].first()[labels]
+    places = np.arange(len(labels))
+    axes.vlines(truths, places - 0.45, places + 0.45, color="black", label="truth")
+    axes.set_yticks(places, [brief(label) for label in labels], parse_math=False)
+    axes.set_xlabel(f"Estimate of {quantity}")
+    axes.invert_yaxis()
+    legend = figure.legend(loc="outside upper center", ncols=4, frameon=False, markerscale=2)
+    for text in legend.get_texts():
+        text.set_parse_math(False)
+    return captioned(figure, f"{caption}{more}")

@@ -1,11 +1,19 @@
 """`run_study`: many studies simulated from a scenario, each fitted by every working model."""
 
+import json
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
+from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+from filelock import FileLock, Timeout
+
+from raterlens import __version__
+from raterlens.common.destinations import check_destination
 from raterlens.common.notices import (
     InputError,
     announce,
@@ -16,18 +24,25 @@ from raterlens.common.notices import (
 from raterlens.common.options import option
 from raterlens.common.progress import progress_bar, tell
 from raterlens.common.workers import on_workers
+from raterlens.data import packing
 from raterlens.inference.fitting import make_request
-from raterlens.models.binding.model import Model, bind, require_model
-from raterlens.results.names import distinct_names
-from raterlens.studies.checkpoint import checkpointed
-from raterlens.studies.replicate import Recipe
+from raterlens.models.core.model import Model, bind, require_model
+from raterlens.results.specification import distinct_names, to_specification
+from raterlens.studies.replicate import Recipe, Record
 from raterlens.studies.result import Study
 from raterlens.studies.scenario import Scenario
 
 type Working = Model | Sequence[Model] | Mapping[str, Model] | None
-
 _FIT_OPTIONS = ("draws", "chains", "starts", "bootstrap", "schedule")
 _NOISE_ALLOWANCE = 10.0  # 0.15 standard errors of noise in an estimate add 1% to its spread
+
+# By method. A mean width needs far fewer draws than one published interval does.
+QUICK_OPTIONS: dict[str, dict[str, Any]] = {
+    "nuts": {"chains": 2, "draws": 400, "starts": 1},
+    "ml": {"starts": 8},
+    "map": {"starts": 8},
+}
+_KEY = "raterlens_study"
 
 
 def run_study(
@@ -131,3 +146,76 @@ def _named(working: Working) -> dict[str, Model]:
         return {str(name): require_model(model) for name, model in working.items()}
     models = [*map(require_model, working if isinstance(working, Sequence) else [working])]
     return dict(zip(distinct_names(models), models, strict=True))
+
+
+@contextmanager
+def checkpointed(
+    path: Path | None, recipe: Recipe
+) -> Iterator[tuple[dict[int, Record], Callable[[Record], None]]]:
+    """Yield the replicates done so far, by number, and a function that keeps another."""
+    if path is None:
+        yield {}, lambda record: None
+        return
+    check_destination(path)
+    header = json.dumps({_KEY: _fingerprint(recipe)}).encode() + b"\n"
+    lock = FileLock(path.with_name(f".{path.name}.lock"), timeout=0)
+    try:
+        with lock, path.open("ab+") as file:
+            file.seek(0)
+            done, length = _read(path, file, header)
+            file.truncate(length)
+
+            def keep(line: bytes) -> None:
+                file.write(line)
+                file.flush()
+
+            keep(b"" if length else header)
+            yield done, lambda record: keep(json.dumps(record).encode() + b"\n")
+    except Timeout:
+        raise InputError(
+            f"Another study is writing to {path}. Wait, or name another file."
+        ) from None
+
+
+def _read(path: Path, file: Any, header: bytes) -> tuple[dict[int, Record], int]:
+    """The records, and the length of the file without a last line that a kill cut short."""
+    first = file.readline(2 * len(header))
+    if first != header:
+        if header.startswith(first):
+            return {}, 0
+        fault = (
+            "holds a study with another scenario, models, options, seed or version of raterlens"
+            if _KEY.encode() in first
+            else "is not a study's checkpoint"
+        )
+        raise InputError(f"{path} {fault}. Name another file, or delete it to start afresh.")
+    done, length = {}, len(header)
+    for number, line in enumerate(file, 2):
+        if line.endswith(b"\n"):
+            try:
+                record = json.loads(line)
+                done[record["replicate"]] = {
+                    key: record[key] for key in ("replicate", "fits", "extras")
+                }
+            except (ValueError, KeyError, TypeError):
+                raise InputError(
+                    f"{path}, line {number} is damaged. Delete that line, and it is done again."
+                ) from None
+            length += len(line)
+            if b"MemoryError: " in line:  # that was the machine's doing, so it is tried again
+                del done[record["replicate"]]
+    return done, length
+
+
+def _fingerprint(recipe: Recipe) -> str:
+    scenario = recipe.scenario
+    labels, codes = packing.pack(scenario.simulate(0))
+    content = {
+        "version": __version__,
+        "truth": [to_specification(scenario.model), dict(scenario.parameters), scenario.verified],
+        "design": [labels, codes],
+        "working": {name: to_specification(model) for name, model in recipe.working.items()},
+        "options": [recipe.request.options(), recipe.quantities, recipe.ci_prob],
+    }
+    text = json.dumps(content, sort_keys=True, default=lambda x: np.asarray(x).tolist())
+    return sha256(text.encode()).hexdigest()

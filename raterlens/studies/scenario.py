@@ -2,20 +2,29 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import brentq
+from scipy.special import ndtr, ndtri
 
-from raterlens.common.arrays import IntArray
-from raterlens.common.notices import InputError, Notice, require_count
-from raterlens.common.options import option
-from raterlens.data.ratings import Ratings, size_in_words
+from raterlens.common.arrays import FloatArray, IntArray
+from raterlens.common.notices import InputError, Notice, require_count, require_probability
+from raterlens.common.options import argument, option
+from raterlens.data.limits import MOST_LEVELS
+from raterlens.data.ratings import Ratings
 from raterlens.data.rearranging import take, with_codes
-from raterlens.models.binding.model import Model, bind, panel_of, require_model
-from raterlens.models.layout.coding import constant_within
+from raterlens.data.record import size_in_words
+from raterlens.models.agreement.model import AgreementModel
+from raterlens.models.agreement.quantities import kappa_m
+from raterlens.models.core.coding import constant_within
+from raterlens.models.core.model import Model, bind, panel_of, require_model
+from raterlens.models.roc.model import RocModel
 from raterlens.results.fit import Fit, require_fit
-from raterlens.studies import expectations
+
+_WIDEST = 10.0  # between the classes' latent means
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -67,7 +76,7 @@ class Scenario:
         Give `sensitivity` and `specificity` of a binary test, or the `auc` on a scale of so many
         `levels` (by default 5). A `subject_scale` of 0 makes the raters' errors independent.
         """
-        model, parameters = expectations.of_accuracy(
+        model, parameters = _of_accuracy(
             prevalence, auc, sensitivity, specificity, levels, subject_scale
         )
         return cls(model, parameters, subjects=subjects, raters=raters)
@@ -87,7 +96,7 @@ class Scenario:
 
         The levels are equally common, unless on two of them `prevalence` is the share of positives.
         """
-        model, parameters = expectations.of_kappa(kappa, prevalence, levels, rater_variance)
+        model, parameters = _of_kappa(kappa, prevalence, levels, rater_variance)
         return cls(model, parameters, subjects=subjects, raters=raters)
 
     def simulate(self, seed: int | None = None) -> Ratings:
@@ -179,3 +188,94 @@ class Scenario:
             if "rater" in dims.get(name, ()) and np.ndim(value):
                 parameters[name] = np.take(value, kept, axis=dims[name].index("rater"))
         return Scenario(self.model, parameters, like=like, verified=verified)
+
+
+def _of_accuracy(
+    prevalence: float,
+    auc: float | None,
+    sensitivity: float | None,
+    specificity: float | None,
+    levels: int | None,
+    subject_scale: float,
+) -> tuple[Model, dict[str, Any]]:
+    require_probability("prevalence", prevalence)
+    _require_not_negative("subject_scale", subject_scale)
+    if auc is not None and sensitivity is None and specificity is None:
+        matrix = _binormal(auc, 5 if levels is None else levels)
+    elif (
+        auc is None and sensitivity is not None and specificity is not None and levels in (None, 2)
+    ):
+        require_probability("sensitivity", sensitivity)
+        require_probability("specificity", specificity)
+        if sensitivity + specificity <= 1:
+            raise InputError(
+                "Sensitivity and specificity must sum to over 1, or the test is useless."
+            )
+        matrix = np.array([[specificity, 1 - specificity], [1 - sensitivity, sensitivity]])
+    else:
+        raise InputError("Give either the auc, or a binary test's sensitivity and specificity.")
+    parameters = {"prevalence": prevalence, "misclassification": matrix, "rater_shift": 0}
+    if not subject_scale:
+        return RocModel(dependence="independent"), parameters
+    return RocModel(), parameters | {"subject_scale": subject_scale}
+
+
+def _of_kappa(
+    kappa: float, prevalence: float | None, levels: int, rater_variance: float
+) -> tuple[Model, dict[str, Any]]:
+    require_probability("kappa", kappa)
+    _require_levels(levels)
+    _require_not_negative("rater_variance", rater_variance)
+    below = np.arange(1, levels) / levels
+    if prevalence is not None:
+        require_probability("prevalence", prevalence)
+        if levels > 2:
+            raise InputError("With kappa, a prevalence goes with two levels.")
+        below = np.array([1 - prevalence])
+    if kappa > 0.95:
+        raise InputError(f"{argument('kappa')} is {kappa}; the most that can be simulated is 0.95.")
+    rho = brentq(lambda rho: kappa_m(np.array(rho), levels) - kappa, 0, 1 - 1e-12)
+    total = (1 + rater_variance) / (1 - rho)
+    return AgreementModel(), {
+        "cutpoints": np.sqrt(total) * ndtri(below),
+        "subject_variance": rho * total,
+        "rater_variance": rater_variance,
+    }
+
+
+def _binormal(auc: float, levels: int) -> FloatArray:
+    """Two normals of equal spread, cut so that with equal classes the levels are equally common."""
+    from raterlens.models.parts.curves import area_under_roc
+    from raterlens.models.parts.matrices import chances_between
+
+    require_probability("auc", auc)
+    _require_levels(levels)
+
+    def matrix(distance: float) -> FloatArray:
+        means = np.array([-distance, distance]) / 2
+        cuts = [
+            brentq(lambda x, share=k / levels: ndtr(x - means).mean() - share, -_WIDEST, _WIDEST)
+            for k in range(1, levels)
+        ]
+        return chances_between(np.array(cuts) - means[:, None])
+
+    def excess(distance: float) -> float:
+        return float(area_under_roc(*matrix(distance))) - auc
+
+    if not excess(0) < -1e-9 < excess(_WIDEST):
+        most = np.floor(1000 * (excess(_WIDEST) + auc)) / 1000
+        raise InputError(
+            f"{argument('auc')} is {auc}; on {levels} levels give one above 0.5, up to {most}."
+        )
+    return matrix(brentq(excess, 0, _WIDEST))
+
+
+def _require_levels(levels: int) -> None:
+    require_count("levels", levels, 2)
+    if levels > MOST_LEVELS:
+        raise InputError(f"{argument('levels')} is {levels}; the limit is {MOST_LEVELS}.")
+
+
+def _require_not_negative(name: str, value: Any) -> None:
+    if not isinstance(value, Real) or not 0 <= float(value) < np.inf:
+        raise InputError(f"{argument(name)} is {value!r}; give a number, 0 or more.")

@@ -10,21 +10,19 @@ from scipy.special import softmax
 
 from raterlens.common.arrays import FloatArray, IntArray
 from raterlens.common.display import Shown
-from raterlens.common.methods import uses_priors
 from raterlens.common.notices import InputError, Notice, counted, require_count
-from raterlens.common.options import argument, option
+from raterlens.common.options import argument, option, uses_priors
 from raterlens.common.progress import progress_bar
 from raterlens.correction.stage import Stage
-from raterlens.data.ratings import ratings_per_subject
+from raterlens.data.codes import Trait
 from raterlens.data.rearranging import with_codes
-from raterlens.data.traits import Trait
+from raterlens.data.record import ratings_per_subject
 from raterlens.inference.fitting import fit_quietly
-from raterlens.models.binding.bound import BoundModel
+from raterlens.models.core.bound import BoundModel
 from raterlens.results.correction import Correction
-from raterlens.results.extension import refuse_if_extended
 from raterlens.results.fit import Fit, require_fit
-from raterlens.results.internals import Internals
-from raterlens.studies.quick_fits import QUICK_OPTIONS
+from raterlens.results.internals import Internals, refuse_if_extended
+from raterlens.studies.running import QUICK_OPTIONS
 
 _REFITS, _REPLICATES = 6, 12
 _QUICK_DRAWS = 400

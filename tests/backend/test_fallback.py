@@ -10,7 +10,8 @@ from numpy.testing import assert_allclose
 from shared_studies import SMALL_MODELS, codes, three_levels, two_groups
 
 import raterlens as rl
-from raterlens.backend import fallback, fast, nutpie_adapter, tape
+from raterlens.backend import evaluator as fallback
+from raterlens.backend import fast, nutpie_adapter, tape
 
 ROC = SMALL_MODELS["roc"]
 slow = pytest.mark.slow

@@ -15,7 +15,7 @@ from raterlens.backend.kernel import likelihood
 from raterlens.inference.density import Density
 from raterlens.likelihood.design import Design
 from raterlens.likelihood.quadrature import make_rule
-from raterlens.models.binding.model import bind
+from raterlens.models.core.model import bind
 
 every_form = pytest.mark.parametrize(("raters", "dependence"), FORMS)
 

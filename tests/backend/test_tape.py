@@ -12,7 +12,7 @@ from shared_studies import ragged
 import raterlens as rl
 from raterlens.backend import fast, slow
 from raterlens.backend.evaluator import DensityGraph
-from raterlens.models.binding.model import bind
+from raterlens.models.core.model import bind
 
 X = pt.dmatrix("x")
 POINT = np.array([[-1.5, 0.0, 0.3], [0.7, 2.0, -0.2]])

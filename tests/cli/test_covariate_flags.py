@@ -2,7 +2,8 @@ import pytest
 from shared_studies import three_levels, wide
 
 import raterlens as rl
-from raterlens.cli import parsing
+from raterlens.common import parsing
+from raterlens.report.views.agreement import two_raters
 
 
 @pytest.fixture
@@ -46,6 +47,6 @@ def test_a_name_given_twice_is_refused(cli, study, command, flag):
 
 def test_assignments_are_split_at_commas():
     assert parsing.assignments('a = 1, "b=x, y",', "--at") == {"a": "1", "b": "x, y"}
-    assert parsing.two_raters("a=1 vs a=9") == ({"a": "1"}, {"a": "9"})
+    assert two_raters("a=1 vs a=9") == ({"a": "1"}, {"a": "9"})
     with pytest.raises(rl.InputError, match='"A" twice'):
-        parsing.columns_by_test(["A=sex", "A=age"])
+        parsing.assignments("A=sex,A=age", "--accuracy-by")

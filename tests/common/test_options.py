@@ -11,8 +11,8 @@ from typer.main import get_command
 
 import raterlens as rl
 from raterlens.cli.app import app
-from raterlens.cli.parsing import names
 from raterlens.common.options import current_flags, naming_flags, option
+from raterlens.common.parsing import names
 from raterlens.common.workers import on_workers
 
 PACKAGE = Path(rl.__file__).parent

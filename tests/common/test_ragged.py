@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from raterlens.common.ragged import distinct_rows
+from raterlens.common.arrays import distinct_rows
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (50, 1), (200, 3)])

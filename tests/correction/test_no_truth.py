@@ -12,7 +12,6 @@ from scipy import stats
 
 import raterlens as rl
 from raterlens.data.concordance import called_selectively
-from raterlens.models.quantities import accuracy
 
 Assays = rl.DiagnosticTestModel
 SHORT = {"draws": 500, "chains": 2, "starts": 2, "progress": False}
@@ -199,7 +198,9 @@ def test_order_scoring_and_saving_change_no_figure(model, tmp_path):
 def test_a_saved_fit_keeps_what_it_reported_when_the_model_changes(tmp_path, monkeypatch):
     result = fit(rl.RocModel(), misleading()[:300])
     result.save(tmp_path / "fit.nc")
-    monkeypatch.setattr(accuracy, "area_under_roc", lambda low, high: 0 * low[..., 0])
+    monkeypatch.setattr(
+        "raterlens.models.parts.curves.area_under_roc", lambda low, high: 0 * low[..., 0]
+    )
     loaded = rl.load(tmp_path / "fit.nc")
     assert loaded.summary("auc").equals(result.summary("auc"))
     assert not replace(loaded.internals, saved={}).summary("auc", 0.95)["estimate"].any()

@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 
 import raterlens as rl
-from raterlens.models.layout.coding import find_variable
+from raterlens.models.core.coding import find_variable
 
 CASES = Path(__file__).parents[1] / "cases"
 

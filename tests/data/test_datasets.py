@@ -7,7 +7,7 @@ import pytest
 from shared_studies import public
 
 import raterlens as rl
-from raterlens.data.examples import downloads
+from raterlens.data import downloads
 
 CONTENT = b"stands for a study"
 SOURCE = downloads.Source("package", "commit", "study.rda", hashlib.sha256(CONTENT).hexdigest())

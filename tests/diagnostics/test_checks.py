@@ -21,9 +21,8 @@ from shared_studies import (
 )
 
 import raterlens as rl
-from raterlens.diagnostics.checks.statistics import Arrangement
-from raterlens.diagnostics.checks.surprise import against_replicates
-from raterlens.models.binding.model import bind
+from raterlens.diagnostics.checks.statistics import Arrangement, against_replicates
+from raterlens.models.core.model import bind
 
 INDEPENDENT = rl.RocModel(dependence="independent")
 

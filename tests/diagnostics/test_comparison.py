@@ -12,7 +12,7 @@ from shared_studies import codes, holmquist_fit, small_fit, three_levels, two_gr
 
 import raterlens as rl
 from raterlens.diagnostics import criteria
-from raterlens.models.binding.model import bind
+from raterlens.models.core.model import bind
 
 COMMON = rl.RocModel(raters="common", dependence="independent")
 ONE_NODE = np.zeros(1), np.zeros(1)

@@ -103,7 +103,7 @@ def test_intervals_that_allow_for_clusters_cover_and_the_others_fall_short(monke
 
 def test_the_shell_gives_a_short_table_unless_asked(cli, tmp_path):
     clustered(0).to_csv(path := tmp_path / "a.csv", index=False)
-    short = cli("describe", path, "--cluster", "host").out
+    short = " ".join(cli("describe", path, "--cluster", "host").out.split())
     assert "allow for the clusters" in short and "Conger" not in short
     result = json.loads(
         cli("describe", path, "--cluster", "host", "--all-measures", "--pairs", "--json").out

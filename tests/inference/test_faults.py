@@ -12,12 +12,14 @@ from scipy import integrate
 from shared_studies import crossed_design, public, small_fit, three_levels, two_groups, wide
 
 import raterlens as rl
-from raterlens.inference.random_raters import marginal
+from raterlens.inference import marginal
 from raterlens.likelihood import mixture
-from raterlens.models.binding.model import bind
-from raterlens.models.quantities.quantity import Quantity
+from raterlens.models.core.model import bind
+from raterlens.models.core.quantity import Quantity
+from raterlens.models.parts.matrices import mean_ratings
 from raterlens.results.estimates import Estimates
-from raterlens.studies.papers import xie, zhang_criterion
+from raterlens.studies.papers import xie
+from raterlens.studies.papers import zhang as zhang_criterion
 
 slow = pytest.mark.slow
 EXPERTS = ["E1", "E2", "E3", "E4"]
@@ -50,7 +52,7 @@ def test_stages_are_named_for_the_most_correct_ratings():
     scenario = xie.scenario(0)
     bound = bind(scenario.model, scenario.simulate(0))
     truth = bound.check_parameters(scenario.parameters, np.random.default_rng(0))
-    assert np.diff(bound.mean_ratings(truth))[1] < 0
+    assert np.diff(mean_ratings(bound.study, truth))[1] < 0
     order = [3, 2, 1, 4, 0]
     shuffled = {k: v[order] if bound.dims[k][0] == "class" else v for k, v in truth.items()}
     assert not bound.in_order(shuffled)

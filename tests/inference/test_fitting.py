@@ -11,9 +11,8 @@ from scipy.special import softmax
 from shared_studies import codes, three_levels, wide
 
 import raterlens as rl
-from raterlens.inference import em
+from raterlens.inference import convergence, em
 from raterlens.inference.density import Density
-from raterlens.inference.nuts import convergence
 from raterlens.likelihood import quadrature
 
 INDEPENDENT = rl.RocModel(dependence="independent")

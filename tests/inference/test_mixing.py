@@ -4,8 +4,8 @@ from arviz_stats.base import array_stats
 from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 
-from raterlens.inference.nuts.mixing import mixing
-from raterlens.models.binding.fixed_point import iterate
+from raterlens.inference.mixing import mixing
+from raterlens.models.labels.em import _iterate
 
 
 @pytest.mark.parametrize("length", [51, 400])
@@ -30,7 +30,7 @@ def test_leaping_reaches_the_same_fixed_point_in_far_fewer_steps():
         def change(before, after):
             return np.abs(after["x"] - before["x"]).max()
 
-        values, converged = iterate(step, {"x": np.ones(2)}, change, 1e-9, 5000, leaping)
+        values, converged = _iterate(step, {"x": np.ones(2)}, change, 1e-9, 5000, leaping)
         assert converged
         assert_allclose(values["x"], [2, 3], rtol=1e-6)
         return len(steps)

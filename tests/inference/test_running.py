@@ -13,13 +13,13 @@ import pytest
 from shared_studies import three_levels
 
 import raterlens as rl
-from raterlens.cli.cache import ensure_writable
+from raterlens.cli.app import _ensure_writable_cache
 from raterlens.common import workers
 from raterlens.inference import forecast
 from raterlens.inference.density import Density
 from raterlens.inference.fitting import make_request
-from raterlens.inference.optimise.maximise import maximise
-from raterlens.models.binding.model import bind
+from raterlens.inference.modes import maximise
+from raterlens.models.core.model import bind
 
 SLIDES = Path(rl.__file__).parent / "data/bundled/simulated-slides.csv"
 
@@ -53,11 +53,11 @@ def test_two_processes_share_an_empty_cache_and_leave_the_installation_alone(tmp
 def test_a_cache_that_cannot_be_written_is_replaced(tmp_path, monkeypatch, capsys):
     (tmp_path / "file").touch()
     monkeypatch.setenv("PYTENSOR_FLAGS", usable := f"base_compiledir={tmp_path}/cache")
-    ensure_writable()
+    _ensure_writable_cache()
     assert (os.environ["PYTENSOR_FLAGS"], capsys.readouterr().err) == (usable, "")
 
     monkeypatch.setenv("PYTENSOR_FLAGS", f"base_compiledir={tmp_path}/file/cache")
-    ensure_writable()
+    _ensure_writable_cache()
     assert Path(os.environ["PYTENSOR_FLAGS"].rpartition("=")[2]).is_dir()
     assert f"Cannot write to {tmp_path}/file/cache" in capsys.readouterr().err
 

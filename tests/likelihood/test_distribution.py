@@ -25,12 +25,13 @@ import raterlens as rl
 from raterlens.inference.density import Density
 from raterlens.likelihood import plain
 from raterlens.likelihood.distribution import LatentClassProbit
-from raterlens.models.binding.model import bind
-from raterlens.models.staging import RATER_EFFECTS
+from raterlens.models.core.model import bind
 
 PYTHON = Mode("py", "fast_compile")
 EXPERTS = ["E1", "E2", "E3", "E4"]
-EFFECTS = list(itertools.product(["none", "normal", "mixture"], RATER_EFFECTS))
+EFFECTS = list(
+    itertools.product(["none", "normal", "mixture"], ("none", "shift", "free", "normal", "mixture"))
+)
 slow = pytest.mark.slow
 
 

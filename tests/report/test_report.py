@@ -12,8 +12,9 @@ from shared_studies import codes, holmquist_fit, public, small_fit, three_levels
 import raterlens as rl
 from raterlens.common.notices import Notice
 from raterlens.inference import fitting
-from raterlens.report.candidates import Selection, candidates
-from raterlens.report.checking import checker
+from raterlens.report.candidates import candidates
+from raterlens.report.running import checker
+from raterlens.report.views.view import Selection
 
 NAMES = ["<script>alert(1)</script>", "$a_b$", "病理医生", '"><img src=x>', "_plain"]
 QUICK = "--models", "roc", "--dependence", "independent", "--raters", "common,shift", "--starts", 3
@@ -31,8 +32,8 @@ def study(tmp_path):
 
 @pytest.mark.slow
 def test_candidates_follow_the_scale_and_the_design():
-    def chosen(ratings, **selection):
-        models, notices = candidates(ratings, Selection(**selection))
+    def chosen(ratings, models=(), **options):
+        models, notices = candidates(ratings, Selection(models, options))
         return list(models), len(notices)
 
     usual = ["accuracy", "gaussian", "independent", "finite-mixture", "agreement"]
@@ -44,7 +45,7 @@ def test_candidates_follow_the_scale_and_the_design():
         ["accuracy", "independent", "agreement"],
         2,
     )
-    assert list(candidates(two_groups(), Selection(), method="ml")[0]) == usual[1:]
+    assert list(candidates(two_groups(), Selection(method="ml"))[0]) == usual[1:]
     with pytest.raises(rl.InputError, match="`classes` goes with staging"):
         chosen(two_groups(), classes=[3], models=["roc"])
     with pytest.raises(rl.InputError, match='no covariate "age"'):

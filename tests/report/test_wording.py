@@ -11,13 +11,12 @@ import xarray as xr
 from shared_studies import SMALL_MODELS, small_fit, two_groups
 
 import raterlens as rl
-from raterlens.cli.text import sections
 from raterlens.common.notices import Notice
-from raterlens.report import condition_tables
 from raterlens.report.evidence import Evidence
-from raterlens.report.findings import findings
 from raterlens.report.methods import methods_section
-from raterlens.report.summary import summarise
+from raterlens.report.page import in_families
+from raterlens.report.summary import findings, summarise
+from raterlens.report.views.view import view_of
 from raterlens.report.wording import percent
 
 
@@ -33,7 +32,8 @@ def evidence_of(fits, checks=None, ranking=None):
         criterion="loo",
         difference=lambda first, second: {"distinct": True},
     )
-    return Evidence(fits, dict.fromkeys(fits, checks or {}), comparison, (), 0.95, False, "own")
+    every = dict.fromkeys(fits, checks or {})
+    return Evidence(fits, *in_families(fits, "own"), every, comparison, (), 0.95, False)
 
 
 def methods_of(*given, **options):
@@ -136,7 +136,7 @@ def test_divergences_that_were_not_recorded_are_neither_none_nor_trouble():
     )
     trust = summarise(evidence_of(fit)).trust
     assert "trouble" not in trust and "could not be made" in trust
-    assert "divergences not recorded" in " ".join(sections.trust(fit, "").split())
+    assert "divergences not recorded" in view_of(fit).quality()
 
 
 def test_the_methods_name_the_search_that_was_made():
@@ -194,9 +194,7 @@ def test_the_difference_between_conditions_has_the_tables_sign(better, sign, sid
     ]
     table = pd.DataFrame(rows, columns=["subject", "rater", "way", "rating", "known"])
     ratings = rl.read_ratings(table.astype({"rating": int}), truth="known")
-    answer = condition_tables.answer(
-        rl.fit(rl.AccuracyModel(condition="way"), ratings, "map", starts=1), 0.95
-    )
+    answer = view_of(rl.fit(rl.AccuracyModel(condition="way"), ratings, "map", starts=1)).answer()
     assert f'"a" less "b" is {sign}.' in answer
     assert f'{side} zero favours "{better}"' in answer
 

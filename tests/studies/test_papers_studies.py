@@ -7,9 +7,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 import raterlens as rl
-from raterlens.studies.papers import albert, xie, xie_printed
+from raterlens.studies.papers import albert, xie
+from raterlens.studies.papers import xie as xie_printed
 from raterlens.studies.papers.catalogue import PAPERS, reproduce
-from raterlens.studies.papers.effort import Effort
+from raterlens.studies.papers.exhibit import Effort
 from validation import bands, manual
 
 

@@ -19,8 +19,15 @@ import numpy as np
 from raterlens.backend.jit import entry_point, helper
 from raterlens.backend.kernel import products, sums
 from raterlens.backend.kernel.grid import entry_windows, whole_windows
-from raterlens.backend.kernel.patterns import for_each_subject, prevalence_gradient, total_weights
-from raterlens.backend.kernel.tables import is_valid, pull_back, tabulate, zeros
+from raterlens.backend.kernel.tables import (
+    for_each_subject,
+    is_valid,
+    prevalence_gradient,
+    pull_back,
+    tabulate,
+    total_weights,
+    zeros,
+)
 from raterlens.common.arrays import FloatArray, IntArray
 
 

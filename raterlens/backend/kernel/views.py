@@ -15,8 +15,15 @@ import numpy as np
 
 from raterlens.backend.jit import entry_point, helper
 from raterlens.backend.kernel import special
-from raterlens.backend.kernel.patterns import for_each_subject, prevalence_gradient, total_weights
-from raterlens.backend.kernel.tables import FAR, Link, is_valid, zeros
+from raterlens.backend.kernel.tables import (
+    FAR,
+    Link,
+    for_each_subject,
+    is_valid,
+    prevalence_gradient,
+    total_weights,
+    zeros,
+)
 from raterlens.common.arrays import FloatArray, IntArray
 
 _REACH = 6.5  # standard deviations

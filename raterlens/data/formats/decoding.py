@@ -1,8 +1,11 @@
-"""From bytes to text."""
+"""From bytes to text, and to the settings in a small TOML file."""
 
 import codecs
 import re
+import tomllib
 import unicodedata
+from pathlib import Path
+from typing import Any
 
 from raterlens.common.notices import InputError, Notice
 from raterlens.common.options import option
@@ -17,6 +20,7 @@ _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1a\x1c-\x1f]")
 _SAMPLE = 100_000
 # The code pages in which spreadsheets save scripts other than the Latin.
 _OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "cp950"]
+_MOST_BYTES = 1_000_000
 
 
 def decode(raw: bytes, source: str, encoding: str | None) -> tuple[str, list[Notice]]:
@@ -81,3 +85,25 @@ def _guess(raw: bytes) -> str:
     words = dict.fromkeys(re.findall(rb"[\x80-\xff][\x40-\xff]*", raw[: 10 * _SAMPLE]))
     best = from_bytes(b" ".join(words), cp_isolation=_OTHER_SCRIPTS).best()
     return best.encoding if best else "cp1252"
+
+
+def read_toml(path: Path, what: str, example: str) -> dict[str, Any]:
+    """Read a TOML file.
+
+    `what` it should hold, and an `example` of its lines, are for messages.
+    """
+    try:
+        with path.open("rb") as file:
+            raw = file.read(_MOST_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    if len(raw) > _MOST_BYTES:
+        raise InputError(f"{path} is over 1 MB, too large for a file of {what}.")
+    try:
+        return tomllib.loads(decode(raw, str(path), None)[0])
+    except (tomllib.TOMLDecodeError, InputError) as error:
+        cause = "it is not text" if isinstance(error, InputError) else error
+        raise InputError(
+            f"{path} is not TOML: {cause}. Write lines such as {example}, with straight "
+            "quotation marks around sentences and around names that have spaces or dots."
+        ) from None

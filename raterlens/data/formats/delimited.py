@@ -1,4 +1,4 @@
-"""CSV and its relatives, as people and spreadsheets save them."""
+"""CSV and its relatives, as people and spreadsheets save them, and iMRMC's input files."""
 
 import csv
 import io
@@ -19,6 +19,8 @@ from raterlens.data.formats.grid import Row, grid_table
 from raterlens.data.table import Table, each_text
 
 _SEPARATORS = ",;\t|"
+_BEGIN = r"""(?im)(?:^|(?<=\r))[ "]*BEGIN DATA:?[ ",;\t]*(?=[\r\n])"""
+_NAMES = ("readerID", "caseID", "modalityID", "score")
 
 
 def read_delimited(raw: bytes, source: str, choices: Choices) -> Table:
@@ -78,3 +80,24 @@ def _separator(text: str) -> str:
 
     best = max(_SEPARATORS, key=merit)
     return " " if merit(" ")[0] > 4 * merit(best)[0] else best
+
+
+def is_imrmc(start: str) -> bool:
+    return bool(re.search(_BEGIN, start))
+
+
+def read_imrmc(raw: bytes, source: str, choices: Choices) -> Table:
+    """After a free preamble and "BEGIN DATA:", it has reader, case, modality and score."""
+    text, notices = decode(raw, source, choices.encoding)
+    preamble, data = re.split(_BEGIN, text, maxsplit=1)
+    # The preamble's lines stay, empty, so that rows keep their numbers.
+    table = text_table(re.sub(r"[^\r\n]", "", preamble) + data, source, header_row=0)
+    if len(table.names) != len(_NAMES):
+        raise InputError(
+            f'{source} has {len(table.names)} columns after "BEGIN DATA:". An iMRMC file of '
+            "ratings has four: reader, case, modality and score."
+        )
+    cells = table.cells.copy()
+    cells[cells[:, 0] == "-1", 0] = "truth"  # the older of its two names for the truth's rows
+    table = replace(table, names=_NAMES, cells=cells, notices=tuple(notices))
+    return table.saying("It is an iMRMC file.")

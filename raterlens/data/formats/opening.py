@@ -17,7 +17,7 @@ from raterlens.common.options import option
 from raterlens.data import limits
 from raterlens.data.choices import Choices, Source
 from raterlens.data.formats.decoding import first_text
-from raterlens.data.formats.imrmc import is_imrmc
+from raterlens.data.formats.delimited import is_imrmc
 from raterlens.data.formats.json_records import is_json
 from raterlens.data.table import Table, frame_table
 
@@ -44,7 +44,9 @@ _FORMATS = (
     Format("an SPSS", _begins(b"$FL2", b"$FL3"), "labelled.read_spss", ("encoding",)),
     Format("a Stata", _begins(*_STATA), "labelled.read_stata", ("encoding",)),
     Format("a JSON", lambda raw: is_json(first_text(raw)), "json_records.read_json", ("encoding",)),
-    Format("an iMRMC", lambda raw: is_imrmc(first_text(raw)), "imrmc.read_imrmc", ("encoding",)),
+    Format(
+        "an iMRMC", lambda raw: is_imrmc(first_text(raw)), "delimited.read_imrmc", ("encoding",)
+    ),
     Format("a text", lambda raw: True, "delimited.read_delimited", ("encoding", "header_row")),
 )
 

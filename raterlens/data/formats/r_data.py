@@ -5,20 +5,25 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+import pandas as pd
 import rdata
+from rdata.conversion import convert_char
+from rdata.parser import RObjectType
 
 from raterlens.common.notices import InputError, listing
 from raterlens.data import limits
 from raterlens.data.choices import Choices
-from raterlens.data.collation import is_alphabetical
-from raterlens.data.formats.labelled import labelled_table
+from raterlens.data.formats.labelled import Labels, labelled_table
 from raterlens.data.formats.parts import choose_part
-from raterlens.data.formats.r_objects import Converter
+from raterlens.data.scale import is_alphabetical
 from raterlens.data.table import Table
 
 _MOST_STRINGS = 3_000_000  # rdata makes objects of some 400 bytes for each
 # How a string begins in ASCII, UTF-8 and Latin-1; a missing one; and two NULLs running.
 _STRINGS = (b"\0\4\0\t", b"\0\0\x80\t", b"\0\0\x40\t", b"\0\0\0\t\xff\xff", b"\0\0\0\xfe" * 2)
+_NUMBERS = (RObjectType.LGL, RObjectType.INT, RObjectType.REAL, RObjectType.CPLX)
+_NO_INTEGER64 = np.iinfo(np.int64).min
 
 
 def read_r(raw: bytes, source: str, choices: Choices) -> Table:
@@ -60,3 +65,96 @@ def _bounded_expanders(source: str) -> dict[bytes, Any]:
         return rdata.parser.DEFAULT_ALTREP_MAP[kind](state)
 
     return {kind: partial(expand, kind) for kind in rdata.parser.DEFAULT_ALTREP_MAP}
+
+
+class Converter:
+    """Keeps, by column, the labels of haven's codes; and counts the values declared missing."""
+
+    def __init__(self, encoding: str) -> None:
+        self._text = partial(convert_char, default_encoding=encoding)
+        self.labels: dict[str, Labels] = {}
+        self.blanked = 0
+
+    def tables(self, content: Any) -> dict[str, Any]:
+        """The data frames and matrices: the object itself, or those in a list or a workspace."""
+        if self._is_table(content):
+            return {"": content}
+        members = self._members(content) if content.info.type is RObjectType.VEC else None
+        objects = dict(members) if members else self._pairs(content)
+        return {name: value for name, value in objects.items() if self._is_table(value)}
+
+    def frame(self, table: Any) -> pd.DataFrame:
+        about = self._pairs(table.attributes)
+        if "dim" in about:
+            return self._matrix(table, about)
+        members = self._members(table)
+        columns = {name: self._column(name, column) for name, column in members}
+        if len(columns) < len(members):
+            raise InputError("An R data frame has two columns of the same name. Rename one.")
+        frame, rows = pd.DataFrame(columns), self._vector(about["row.names"])
+        return frame if pd.isna(rows[:1]).all() else frame.set_axis(rows)  # NA stands for 1, 2, ...
+
+    def _is_table(self, value: Any) -> bool:
+        about = self._pairs(value.attributes)
+        if value.info.type is RObjectType.VEC:
+            return "data.frame" in self._attribute(about, "class")
+        return len(self._attribute(about, "dim")) == 2
+
+    def _matrix(self, matrix: Any, about: dict[str, Any]) -> pd.DataFrame:
+        shape = self._attribute(about, "dim")
+        frame = pd.DataFrame(self._vector(matrix).reshape(shape, order="F"))
+        frame = frame.set_axis(frame.columns + 1, axis=1)
+        for axis, names in enumerate(about["dimnames"].value if "dimnames" in about else ()):
+            frame = frame if names.value is None else frame.set_axis(self._vector(names), axis=axis)
+        return frame
+
+    def _column(self, name: str, column: Any) -> Any:
+        about = self._pairs(column.attributes)
+        kinds = self._attribute(about, "class")
+        if "integer64" in kinds:  # kept in the bits of a double
+            whole = np.asarray(column.value).view(np.int64)
+            return pd.arrays.IntegerArray(whole, whole == _NO_INTEGER64)
+        values = self._vector(column)
+        if "factor" in kinds:
+            levels = np.array([None, *self._attribute(about, "levels")], dtype=object)
+            texts = levels[np.ma.filled(column.value, 0)]
+            return pd.Categorical(texts, levels[pd.notna(levels)], ordered="ordered" in kinds)
+        if "haven_labelled" not in kinds:
+            return values
+
+        declared, span = (self._attribute(about, key) for key in ("na_values", "na_range"))
+
+        def is_missing(code: Any) -> bool:
+            return code in declared or bool(span and span[0] <= code <= span[1])
+
+        gaps = pd.Series(values).isin([*filter(is_missing, pd.Series(values).dropna().unique())])
+        self.blanked += int(gaps.sum())
+        if "labels" in about and column.info.type in _NUMBERS:
+            names = self._attribute(self._pairs(about["labels"].attributes), "names")
+            pairs = zip(self._attribute(about, "labels"), names, strict=True)
+            self.labels[name] = {c: text for c, text in pairs if pd.notna(c) and not is_missing(c)}
+        return pd.Series(values).mask(gaps).to_numpy()
+
+    def _vector(self, vector: Any) -> np.ndarray:
+        if vector.info.type is RObjectType.STR:
+            return np.array([*map(self._text, vector.value)], dtype=object)
+        if vector.info.type not in _NUMBERS:
+            return np.full(len(vector.value), "a list", dtype=object)
+        if np.ma.is_masked(vector.value):
+            return np.array(vector.value.tolist(), dtype=object)  # with None where it is masked
+        return np.asarray(vector.value)
+
+    def _attribute(self, about: dict[str, Any], name: str) -> list[Any]:
+        return self._vector(about[name]).tolist() if name in about else []
+
+    def _members(self, members: Any) -> list[tuple[str, Any]]:
+        names = self._attribute(self._pairs(members.attributes), "names")
+        return list(zip(map(str, names), members.value, strict=False))
+
+    def _pairs(self, node: Any) -> dict[str, Any]:
+        """The linked list in which R keeps an object's attributes, or a workspace's objects."""
+        pairs = {}
+        while node is not None and node.info.type is RObjectType.LIST:
+            symbol = node.tag.referenced_object or node.tag
+            pairs[str(self._text(symbol.value))], node = node.value
+        return pairs

@@ -1,1 +1,1 @@
-"""From a `Table` of text to `Ratings`. Start at `read.py`."""
+"""From a `Table` of text to `Ratings`. Start at `assembly.py`."""

@@ -10,24 +10,27 @@ from raterlens.common.notices import InputError, Notice, listing
 from raterlens.common.options import option
 from raterlens.data import limits
 from raterlens.data.choices import Choices, Source, several
-from raterlens.data.codes import TRAITS, Codes
+from raterlens.data.codes import TRAITS, Codes, Covariate, Trait
 from raterlens.data.column_names import usual_columns
-from raterlens.data.covariates import Covariate
 from raterlens.data.describing import layout_sentence, trait_sentences
 from raterlens.data.formats.opening import open_table
-from raterlens.data.ratings import Ratings
-from raterlens.data.reading import labels, level_counts, numbers, trimming
-from raterlens.data.reading.counts import read_counts
+from raterlens.data.reading import labels, numbers, trimming
+from raterlens.data.reading.counts import expand_counts, read_counts
 from raterlens.data.reading.doubts import reading_notices
 from raterlens.data.reading.layouts import Layout, find_layout, named_covariates
 from raterlens.data.reading.positions import Encoder
 from raterlens.data.reading.preparing import prepare
 from raterlens.data.reading.repeats import repeat_notices
-from raterlens.data.reading.side_tables import aligned, open_side_table
-from raterlens.data.reading.trait_columns import Column, read_group, read_truth
+from raterlens.data.reading.trait_columns import (
+    Column,
+    aligned,
+    open_side_table,
+    read_group,
+    read_truth,
+)
 from raterlens.data.rearranging import set_aside_off_scale, take, with_codes, with_raters
+from raterlens.data.record import RatingsRecord
 from raterlens.data.table import Key, Table
-from raterlens.data.traits import Trait
 
 
 @dataclass(frozen=True)
@@ -39,7 +42,7 @@ class _Identifiers:
     notices: tuple[Notice, ...] = ()
 
 
-def assemble(source: Source, choices: Choices) -> Ratings:
+def assemble(source: Source, choices: Choices) -> RatingsRecord:
     table, choices = prepare(open_table(source, choices), choices)
     by_subject = open_side_table(choices.subject_covariates, "subject")
     own = {  # the traits that are in the main table
@@ -53,7 +56,7 @@ def assemble(source: Source, choices: Choices) -> Ratings:
     listed = []
     if layout.level_counts:
         listed = [table.names[i] for i in layout.ratings]
-        table, places = level_counts.expand_counts(table, layout.ratings)
+        table, places = expand_counts(table, layout.ratings)
         layout = replace(layout, ratings=places)
     table = numbers.with_codes_apart(table, layout.ratings, choices)
     for columns_of_numbers in (layout.ratings, *([i] for i in spare)):
@@ -85,7 +88,7 @@ def assemble(source: Source, choices: Choices) -> Ratings:
             columns, tables = columns | found, [*tables, side]
 
     traits, joined = _read_traits(columns, choices, encoded.regrouped)
-    ratings = Ratings(
+    ratings = RatingsRecord(
         subjects=identifiers.subjects,
         raters=identifiers.raters,
         levels=encoded.levels,
@@ -235,7 +238,9 @@ def _covariates(table: Table, columns: list[int], rows: IntArray) -> list[Covari
     ]
 
 
-def _without_silent_raters(table: Table, ratings: Ratings) -> tuple[Ratings, list[Notice]]:
+def _without_silent_raters(
+    table: Table, ratings: RatingsRecord
+) -> tuple[RatingsRecord, list[Notice]]:
     active = np.unique(ratings.codes.rater)
     if len(active) == len(ratings.raters):
         return ratings, []
@@ -244,7 +249,7 @@ def _without_silent_raters(table: Table, ratings: Ratings) -> tuple[Ratings, lis
     return with_raters(ratings, active), [Notice("empty-rater", message)]
 
 
-def _with_real_populations(ratings: Ratings, columns: dict[str, Column]) -> Ratings:
+def _with_real_populations(ratings: RatingsRecord, columns: dict[str, Column]) -> RatingsRecord:
     """Drop any population whose patterns all have a count of zero."""
     if not (trait := ratings.codes.population):
         return ratings
@@ -256,7 +261,7 @@ def _with_real_populations(ratings: Ratings, columns: dict[str, Column]) -> Rati
     return with_codes(ratings, population=Trait(tuple(trait.labels[k] for k in used), codes))
 
 
-def _require_information(table: Table, ratings: Ratings, scoring: bool) -> None:
+def _require_information(table: Table, ratings: RatingsRecord, scoring: bool) -> None:
     if not len(ratings):
         raise InputError(f"{table.source} holds no ratings: every one is missing.")
     verified = ratings.codes.truth and ratings.codes.truth.counts().any()

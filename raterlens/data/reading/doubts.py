@@ -8,10 +8,10 @@ import pandas as pd
 from raterlens.common.notices import Notice, counted, listing
 from raterlens.common.options import option
 from raterlens.data.column_names import usual_columns, words
-from raterlens.data.ratings import Ratings
 from raterlens.data.reading import design_doubts
 from raterlens.data.reading.labels import normalised
 from raterlens.data.reading.layouts import Layout
+from raterlens.data.record import RatingsRecord
 from raterlens.data.table import Table, key_of
 
 _NOT_A_RATER = re.compile(
@@ -25,7 +25,7 @@ _A_CLUSTER = re.compile(
 
 
 def reading_notices(
-    table: Table, layout: Layout, ratings: Ratings, spare: list[int], exact_labels: bool
+    table: Table, layout: Layout, ratings: RatingsRecord, spare: list[int], exact_labels: bool
 ) -> list[Notice]:
     """The warnings on how a table was read.
 
@@ -38,7 +38,7 @@ def reading_notices(
 
 
 def _column_notices(
-    table: Table, layout: Layout, ratings: Ratings, spare: list[int]
+    table: Table, layout: Layout, ratings: RatingsRecord, spare: list[int]
 ) -> list[Notice]:
     notices = []
     if odd := [name for name in ratings.raters if _NOT_A_RATER.fullmatch(" ".join(words(name)))]:
@@ -69,7 +69,7 @@ def _column_notices(
     return notices
 
 
-def _cluster_notices(table: Table, ratings: Ratings) -> list[Notice]:
+def _cluster_notices(table: Table, ratings: RatingsRecord) -> list[Notice]:
     """Say that subjects were taken as independent, where an unused column seems to group them."""
     if ratings.codes.cluster:
         return []
@@ -90,7 +90,7 @@ def _cluster_notices(table: Table, ratings: Ratings) -> list[Notice]:
     return []
 
 
-def _label_notices(table: Table, layout: Layout, ratings: Ratings) -> list[Notice]:
+def _label_notices(table: Table, layout: Layout, ratings: RatingsRecord) -> list[Notice]:
     notices = []
     for role, labels in (("rater", ratings.raters), ("subject", ratings.subjects)):
         if role == "subject" and (layout.subject is None or layout.count is not None):

@@ -18,9 +18,9 @@ from raterlens.data.column_names import (
     usual_columns,
 )
 from raterlens.data.reading import layout_doubts
+from raterlens.data.reading.counts import are_level_counts
 from raterlens.data.reading.labels import tells_apart
-from raterlens.data.reading.level_counts import are_level_counts
-from raterlens.data.reading.questions import question_notices
+from raterlens.data.reading.layout_doubts import question_notices
 from raterlens.data.reading.transposing import require_raters_as_columns
 from raterlens.data.table import Table, as_text
 

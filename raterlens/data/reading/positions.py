@@ -1,17 +1,22 @@
 """From ratings to positions: on the common scale or a rater's own, and cut if asked."""
 
+import re
 from collections.abc import Collection, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from itertools import pairwise
+from numbers import Integral
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from raterlens.common.arrays import BoolArray, IntArray
 from raterlens.common.notices import InputError, counted, listing
-from raterlens.common.options import option
+from raterlens.common.options import current_flags, option
+from raterlens.data.choices import several
 from raterlens.data.codes import OwnScale
 from raterlens.data.limits import MOST_LEVELS
-from raterlens.data.reading import grouping
 from raterlens.data.reading.labels import normalised
 from raterlens.data.reading.numbers import joined_codes_notices
 from raterlens.data.reading.rating_cells import Encoded, RatingCells
@@ -21,7 +26,14 @@ from raterlens.data.scale import (
     is_continuous,
     unordered_scale,
 )
-from raterlens.data.table import as_text
+from raterlens.data.table import Key, as_text, key_of
+
+
+@dataclass(frozen=True)
+class Grouping:
+    levels: tuple[str, ...]
+    of_level: IntArray  # where each level of the fine scale goes
+    note: str
 
 
 class Encoder(RatingCells):
@@ -195,15 +207,15 @@ class Encoder(RatingCells):
             return f"Rater {self.raters[rater]}'s scale is cut at the same steps."
         return f"Rater {self.raters[rater]} keeps their own scale of {len(scale)} levels, uncut."
 
-    def _group(self, scale: Scale, own: dict[int, Scale], grouped: list[int]) -> grouping.Grouping:
+    def _group(self, scale: Scale, own: dict[int, Scale], grouped: list[int]) -> Grouping:
         """The groups of the common scale. The `grouped` raters' own scales are cut with it."""
         choices, result = self.choices, self.result
         if choices.bins is None:
             cut = self.table.key(choices.positive_from, self._common_columns(own))
-            groups = grouping.cut_in_two(scale, cut)
+            groups = cut_in_two(scale, cut)
         else:
             given = ~np.isin(self.rater_of, list(own.keys() - grouped)) & (result.positions >= 0)
-            groups = grouping.into_bins(scale, *self._uses(given, len(scale)), choices.bins)
+            groups = into_bins(scale, *self._uses(given, len(scale)), choices.bins)
         result.regrouped = {
             k: groups.levels[g] for k, g in zip(scale, groups.of_level, strict=True)
         }
@@ -221,3 +233,64 @@ class Encoder(RatingCells):
             return cells, np.ones(levels, dtype=bool)
         uses = np.bincount(positions, self.weights[np.nonzero(given)[0]], levels)
         return uses, (uses > 0) | (cells == 0) | (self.choices.levels is not None)
+
+
+def cut_in_two(scale: Scale, cut: Key) -> Grouping:
+    keys = list(scale)
+    if cut in scale:
+        positive = np.arange(len(keys)) >= keys.index(cut)
+    elif isinstance(cut, float) and all(isinstance(key, float) for key in keys):
+        positive = np.array(keys) >= cut
+    else:
+        levels = listing(list(scale.values()), MOST_LEVELS)
+        raise InputError(f'{option("positive_from")} is "{as_text(cut)}"; give one of {levels}.')
+    note = f"Ratings from {scale.get(cut, as_text(cut))} up are taken as positive."
+    return Grouping(("negative", "positive"), positive.astype(np.int64), note)
+
+
+def into_bins(scale: Scale, uses: np.ndarray, eligible: BoolArray, bins: Any) -> Grouping:
+    """Group continuous scores into levels.
+
+    `bins` is the scores at which new bins begin, or a number of bins to fill about equally.
+    By level, `uses` counts the ratings, and `eligible` says whether it may be chosen as a cut.
+    """
+    if not all(isinstance(key, float) for key in scale):
+        raise InputError(
+            f"{option('bins')} needs numbers, not the ratings {listing(list(scale.values()))}."
+        )
+    scores = np.array(list(scale), dtype=float)
+    if isinstance(bins, Integral) and 2 <= int(bins) <= MOST_LEVELS:
+        order = np.argsort(scores)
+        order = order[eligible[order]]
+        below = (uses[order].cumsum() - uses[order])[1:] / uses.sum()
+        if not len(below):
+            raise InputError(
+                f"Every rating is {as_text(scores[0])}, so {option('bins')} has nothing to cut."
+            )
+        places = {np.abs(below - k / int(bins)).argmin() for k in range(1, int(bins))}
+        cuts = scores[order][1:][sorted(places)].tolist()
+    else:
+        cuts = [key_of(as_text(cut)) for cut in several(bins)] if np.iterable(bins) else []
+        numbers = all(isinstance(cut, float) for cut in cuts)
+        if not (numbers and 0 < len(cuts) < MOST_LEVELS and all(a < b for a, b in pairwise(cuts))):
+            raise InputError(
+                f"{option('bins')} is {bins!r}; give a number of bins from 2 to {MOST_LEVELS}, or "
+                "the rising scores at which new bins begin."
+            )
+    texts = [as_text(cut) for cut in cuts]
+    inner = [f"{low} to under {high}" for low, high in pairwise(texts)]
+    # In the shell a lone cut needs a comma, to tell it from a number of bins.
+    comma = "," if len(cuts) == 1 and current_flags() else ""
+    again = option("bins", [Decimal(text) for text in texts]) + comma
+    return Grouping(
+        (f"under {texts[0]}", *inner, f"{texts[-1]} and over"),
+        np.searchsorted(cuts, scores, side="right"),
+        f"Scores were grouped into {len(cuts) + 1} bins, as {again} would group them.",
+    )
+
+
+def cuts_of(levels: Sequence[str]) -> list[float]:
+    """The scores at which these levels begin, if `into_bins` named them; and else none."""
+    found = [re.fullmatch(r"(\S+) (to under \S+|and over)", level) for level in levels[1:]]
+    cuts = [key_of(match[1]) for match in found if match]
+    return [cut for cut in cuts if isinstance(cut, float)] if all(found) else []

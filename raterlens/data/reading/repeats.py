@@ -11,8 +11,8 @@ from raterlens.common.notices import Notice, listing
 from raterlens.common.options import option
 from raterlens.data.column_names import USUAL_NAMES, words
 from raterlens.data.limits import MOST_CONDITIONS
-from raterlens.data.ratings import Ratings
 from raterlens.data.reading.layouts import Layout
+from raterlens.data.record import RatingsRecord
 from raterlens.data.table import Table
 
 # Saved fits hold this phrase in their warnings, and `not_pooling` finds the column by it.
@@ -112,7 +112,7 @@ def _pooling_of(columns: list[str]) -> str:
     return _POOLED.format(listing([f'"{name}"' for name in columns]))
 
 
-def not_pooling(ratings: Ratings, column: str) -> Ratings:
+def not_pooling[R: RatingsRecord](ratings: R, column: str) -> R:
     """Without the warning that this column is pooled, for a model that keeps its values apart."""
     phrase = _pooling_of([column])
     kept = tuple(

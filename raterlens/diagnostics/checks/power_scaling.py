@@ -6,8 +6,8 @@ import pandas as pd
 from raterlens.common.arrays import FloatArray
 from raterlens.common.notices import InputError
 from raterlens.results.estimates import REORDERING, thinned
-from raterlens.results.extension import refuse_if_extended
 from raterlens.results.fit import Fit, require_fit
+from raterlens.results.internals import refuse_if_extended
 
 THRESHOLD = 0.05
 _POWERS = (0.99, 1.01)

@@ -11,14 +11,14 @@ from raterlens.common.arrays import FloatArray, Values
 from raterlens.common.display import notebook_html
 from raterlens.common.notices import listing, require_count, require_probability
 from raterlens.common.progress import progress_bar
-from raterlens.data.ratings import Ratings, ratings_per_subject, require_ratings
+from raterlens.data.ratings import Ratings, require_ratings
 from raterlens.data.rearranging import with_codes
-from raterlens.diagnostics.checks import check_plots, check_sentences
+from raterlens.data.record import ratings_per_subject
 from raterlens.diagnostics.checks.power_scaling import prior_sensitivity
-from raterlens.diagnostics.checks.statistics import Arrangement
-from raterlens.diagnostics.checks.surprise import against_replicates
-from raterlens.models.binding.bound import BoundModel
-from raterlens.models.binding.model import Model, bind, require_model, with_priors
+from raterlens.diagnostics.checks.showing import plot_check, sentence_on, sentence_on_priors
+from raterlens.diagnostics.checks.statistics import Arrangement, against_replicates
+from raterlens.models.core.bound import BoundModel
+from raterlens.models.core.model import Model, bind, require_model, with_priors
 from raterlens.results.estimates import sample_shape
 from raterlens.results.fit import Fit, require_fit
 
@@ -44,7 +44,7 @@ class Check:
         return self.table[self.table["flagged"]]
 
     def plot(self) -> "Figure":
-        return check_plots.plot(self.name, self.table, self._caption)
+        return plot_check(self.name, self.table, self._caption)
 
     def __repr__(self) -> str:
         table = self.table.to_string(float_format="{:.3f}".format, max_rows=40)
@@ -118,7 +118,7 @@ def check(
     if fit.method == "nuts" and fit.internals.extension is None:
         table = prior_sensitivity(fit)
         table["flagged"] = table["driven_by"] != "ratings"
-        checks.append(Check("priors", table, check_sentences.of_priors(table), f"{fit.model!r}."))
+        checks.append(Check("priors", table, sentence_on_priors(table), f"{fit.model!r}."))
     return Checks(title, checks)
 
 
@@ -215,7 +215,7 @@ def _run(
     checks, has_accuracy = [], len(bound.coords.get("class", ())) > 1
     for name, table in tables.items():
         note = statistics[name].note if name in statistics else ""
-        sentence = f"{check_sentences.of_table(name, table, source, has_accuracy)} {note}".strip()
+        sentence = f"{sentence_on(name, table, source, has_accuracy)} {note}".strip()
         checks.append(Check(name, table, sentence, caption))
     return checks
 

@@ -10,8 +10,15 @@ from raterlens.data.rearranging import with_off_scale_as_levels
 from raterlens.data.table import key_of
 from raterlens.diagnostics.classical import icc
 from raterlens.diagnostics.classical.pairs import COHEN, Pairs
-from raterlens.diagnostics.classical.pooled import Pooled, interval_alpha
-from raterlens.diagnostics.classical.votes import ONE_LEVEL, UNLIKE, Figures, Votes, step_distances
+from raterlens.diagnostics.classical.votes import (
+    ONE_LEVEL,
+    UNLIKE,
+    Figures,
+    Pooled,
+    Votes,
+    interval_alpha,
+    step_distances,
+)
 
 CATEGORY = "category_kappa"
 _USUAL = (

@@ -9,8 +9,9 @@ from scipy.special import stdtrit
 
 from raterlens.common.arrays import FloatArray, IntArray
 from raterlens.common.notices import require_probability
-from raterlens.data.ratings import Ratings, choose_raters, require_raters_and_scale, require_ratings
+from raterlens.data.ratings import Ratings, require_ratings
 from raterlens.data.rearranging import with_off_scale_as_levels
+from raterlens.data.record import choose_raters, require_raters_and_scale
 from raterlens.diagnostics.classical.votes import ONE_LEVEL, Figures, Votes, ratio, step_distances
 
 COHEN = {"cohen_kappa": 0, "cohen_kappa_linear": 1, "cohen_kappa_quadratic": 2}  # powers of steps

@@ -5,23 +5,20 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from raterlens.common.notices import InputError
 from raterlens.data.concordance import relative_severity, share_agreeing
-from raterlens.data.ratings import Ratings, ratings_per_subject, require_ratings
+from raterlens.data.ratings import Ratings, require_ratings
+from raterlens.data.record import ratings_per_subject
 from raterlens.diagnostics.plots.style import (
     COLOURS,
     brief,
     captioned,
-    finish,
-    interval_note,
     new_figure,
 )
-from raterlens.models.layout.diagnostic_tests import EVERYONE
-from raterlens.results.fit import Fit, require_fit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
 
 # By quantity: a panel's title, and the label of its axis.
 PANELS = {
@@ -35,43 +32,6 @@ PANELS = {
 _MOST_ROWS = 20
 _MOST_NAMED = 40  # raters
 _MOST_COLUMNS = 600
-
-
-def plot_accuracy(fit: Fit, *, ci_prob: float = 0.95) -> "Figure":
-    """Each rater's AUC with its interval, best first. Of over 20 raters, the best and worst ten.
-
-    An `AccuracyModel` adds the differences from the mean, and any AUCs against the verdict. A
-    `LabelModel` has the share of right labels in place of the AUC, and a `DiagnosticTestModel`
-    each test's sensitivity and specificity.
-    """
-    tables = {
-        name: by_name(fit.summary(name, ci_prob=ci_prob)) for name in panels_of(require_fit(fit))
-    }
-    if not tables:
-        raise InputError(f"{fit.model!r} gives no single figure of each rater's accuracy.")
-    order = ranked_raters(first := next(iter(tables.values())))
-    figure = new_figure(3.3 * max(len(tables), 1.5) + 1.2, 0.27 * len(order) + 1.7)
-    panels = figure.subplots(1, len(tables), sharey=True, squeeze=False)[0]
-    for axes, (name, table) in zip(panels, tables.items(), strict=True):
-        draw_raters(axes, name, table, order)
-    return finish(figure, fit, interval_note("Lines are", ci_prob, first["sd"].notna().any()))
-
-
-def panels_of(fit: Fit) -> list[str]:
-    quantities, calls = fit.internals.quantities, ["sensitivity", "specificity"]
-    if "positive_rate" in quantities:
-        return calls
-    unwanted = [*calls, "auc_deviation"] if len(fit.ratings.raters) == 1 else calls
-    return [name for name in PANELS if name in quantities and name not in unwanted]
-
-
-def by_name(table: pd.DataFrame) -> pd.DataFrame:
-    """With one label for each row, such as "LFIA, week=1"."""
-    if table.index.nlevels == 1:
-        return table
-    return table.set_axis(
-        [", ".join([first, *(k for k in rest if k != EVERYONE)]) for first, *rest in table.index]
-    )
 
 
 def ranked_raters(auc: pd.DataFrame, most: int = _MOST_ROWS) -> list[str | None]:

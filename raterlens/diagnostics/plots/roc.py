@@ -9,20 +9,29 @@ import pandas as pd
 
 from raterlens.common.arrays import FloatArray, Values
 from raterlens.common.notices import InputError
-from raterlens.data.ratings import choose_raters
-from raterlens.diagnostics.plots import roc_panel
-from raterlens.diagnostics.plots.style import brief, finish, interval_note, new_figure
-from raterlens.models.quantities.quantity import Quantity
+from raterlens.data.record import choose_raters
+from raterlens.diagnostics.plots.style import (
+    COLOURS,
+    DASHES,
+    brief,
+    finish,
+    interval_note,
+    new_figure,
+)
+from raterlens.models.core.quantity import Quantity
 from raterlens.results.fit import Fit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+    from matplotlib.lines import Line2D
+
 
 _MOST_PANELS = 24
 _COLUMNS = 4
 # False-positive rates at which the band is taken, closest where the curve is steep.
 _RATES = np.linspace(0, 1, 61) ** 2
+X_LABEL, Y_LABEL = "1 \N{MINUS SIGN} specificity", "Sensitivity"
 
 
 def roc_points(fit: Fit, *, ci_prob: float = 0.95) -> pd.DataFrame:
@@ -74,9 +83,9 @@ def plot_roc(
         title = "All raters" if shared else brief(rater, 50)
         axes.set_title(fill(title, 26), parse_math=False, fontsize=11)
         if number % columns == 0:
-            axes.set_ylabel(roc_panel.Y_LABEL)
+            axes.set_ylabel(Y_LABEL)
         if number + columns >= len(chosen):
-            axes.set_xlabel(roc_panel.X_LABEL)
+            axes.set_xlabel(X_LABEL)
     return finish(
         figure, fit, interval_note("Bands are pointwise", ci_prob, auc["sd"].notna().any())
     )
@@ -111,9 +120,9 @@ def _at_rates(x: FloatArray, y: FloatArray) -> FloatArray:
 
 def _draw_panel(axes: "Axes", points: pd.DataFrame, band: pd.DataFrame, auc: pd.Series) -> None:
     x, y = points["false_positive_rate"], points["sensitivity"]
-    roc_panel.draw_frame(axes)
-    roc_panel.draw_band(axes, band)
-    roc_panel.draw_curve(axes, points, 0, dot_size=4)
+    draw_frame(axes)
+    draw_band(axes, band)
+    draw_curve(axes, points, 0, dot_size=4)
     labelled = np.full(2, np.inf)
     for threshold, *place in zip(points.index, x, y, strict=True):
         if np.abs(place - labelled).max() > 0.07:
@@ -131,3 +140,34 @@ def _draw_panel(axes: "Axes", points: pd.DataFrame, band: pd.DataFrame, auc: pd.
     interval = "" if np.isnan(auc["sd"]) else f"\n({auc['lower']:.2f} to {auc['upper']:.2f})"
     axes.text(0.97, 0.03, f"AUC {auc['estimate']:.2f}{interval}", ha="right", va="bottom")
     axes.set(ylim=(-0.04, 1.02), aspect="equal")  # room for a label under the lowest dot
+
+
+def draw_frame(axes: "Axes") -> None:
+    """The unit square, and the diagonal of a rater who guesses."""
+    axes.plot([0, 1], [0, 1], color="0.8", linewidth=0.8)
+    axes.set(xlim=(-0.02, 1.02), ylim=(-0.02, 1.02), xticks=[0, 0.5, 1], yticks=[0, 0.5, 1])
+
+
+def draw_band(axes: "Axes", band: pd.DataFrame) -> None:
+    """The first curve's band: `lower` and `upper` sensitivity, by false-positive rate."""
+    axes.fill_between(band.index, band["lower"], band["upper"], color=COLOURS[0], alpha=0.2, lw=0)
+
+
+def curve_style(number: int) -> tuple[str, str]:
+    """The colour and the dashes of a panel's curve, counting from 0."""
+    return COLOURS[number % len(COLOURS)], DASHES[number % len(DASHES)]
+
+
+def draw_curve(axes: "Axes", points: pd.DataFrame, number: int, dot_size: float) -> "Line2D":
+    """One rater's rows of `roc_points`, as dots joined to each other and to the corners."""
+    x, y = points["false_positive_rate"], points["sensitivity"]
+    colour, dashes = curve_style(number)
+    (line,) = axes.plot([1, *x, 0], [1, *y, 0], dashes, color=colour)
+    axes.plot(x, y, "o", color=colour, markersize=dot_size)
+    return line
+
+
+def draw_legend(axes: "Axes", lines: Sequence["Line2D"], names: Sequence[str], size: int) -> None:
+    legend = axes.legend(lines, names, loc="lower right", fontsize=size, frameon=False)
+    for text in legend.get_texts():
+        text.set_parse_math(False)

@@ -5,7 +5,7 @@ from textwrap import fill
 from typing import TYPE_CHECKING
 
 from raterlens.common.notices import affecting_estimates, listing
-from raterlens.models.binding.model import in_plain_words
+from raterlens.models.core.model import in_plain_words
 from raterlens.results.fit import Fit
 
 if TYPE_CHECKING:

@@ -4,32 +4,20 @@ A subject has one class under all of them. Each condition gives its own *view* o
 all its readers share, and changes the readers' loadings and habits: all alike, and each a little.
 """
 
+from collections.abc import Sequence
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 
-from raterlens.common.arrays import Tensor
-from raterlens.models.layout.classes import ClassLayout
-from raterlens.models.layout.study import StudyLayout
-from raterlens.models.parts.hyperparameters import logit_range, prior, prior_data
-
-# What is particular to one reader under one condition.
-READERS_OWN = ("reader_loading_change", "reader_use_change")
-CONDITION_MEANINGS = {
-    "view_share": "the two ends of a 95% range",
-    **dict.fromkeys(("share_change", "loading_change", "reader_loading_change"), "one scale"),
-}
-
-
-class Changes(NamedTuple):
-    """Each sums to zero over the conditions."""
-
-    share: Tensor = 0  # (condition,): in the logit of the class share
-    ratio: Tensor = 0  # (condition,): in the log of the sd ratio
-    loading: Tensor = 0  # (condition, rater): in its log
-    level_use: Tensor | None = None  # (condition, rater, level): in its logs
+from raterlens.common.arrays import FloatArray, Tensor, Values
+from raterlens.common.notices import InputError, Notice, counted, listing
+from raterlens.models.core.hyperparameters import logit_range
+from raterlens.models.core.layout import StudyLayout, condition_codes, has_read
+from raterlens.models.core.quantity import Quantity
 
 
 class View(NamedTuple):
@@ -37,26 +25,6 @@ class View(NamedTuple):
 
     common: Tensor = 1
     own: Tensor = 0
-
-
-def condition_changes(study: ClassLayout) -> Changes:
-    if not study.by_condition:
-        return Changes()
-
-    def change(name: str, scale: float, *dims: str) -> Tensor:
-        dims = ("condition", *dims)
-        sd = prior(study, name, scale, ())
-        return pm.ZeroSumNormal(
-            name, sd, dims=dims, shape=study.shape(*dims), n_zerosum_axes=len(dims)
-        )
-
-    # The ratings say little of how well a view follows the class, so this prior starts narrow. It
-    # gives way as verified subjects come to measure that.
-    share = change("share_change", 1 - 0.65 * (1 - study.verified_share) ** 4)
-    loading = change("loading_change", 0.7)[:, None] + change("reader_loading_change", 0.3, "rater")
-    use = change("use_change", 0.8, "level")[:, None]
-    use += change("reader_use_change", 0.6, "rater", "level")
-    return Changes(share, change("ratio_change", 0.25), loading, use)
 
 
 def view_effect(study: StudyLayout) -> View:
@@ -68,16 +36,63 @@ def view_effect(study: StudyLayout) -> View:
     return View(pt.sqrt(1 - share), pt.exp(logit / 2))
 
 
-def rater_effects_by_condition(study: StudyLayout, scale: Tensor) -> Tensor:
-    """By (condition, rater): normal effects with this `scale` by condition, equally correlated."""
-    shape = prior_data("rater_correlation", np.array([3.0, 1.5]))
-    correlation = pm.Beta("rater_correlation", shape[0], shape[1])
-    score = pm.Normal("rater_score", dims=("rater", "condition"))
-    return (scale * correlated(score, correlation)).T
+def condition_differences(conditions: Sequence[str], quantity: Quantity) -> Quantity:
+    """Each condition's figure less each later one's. `condition` is the quantity's first label."""
+    rest = {key: value for key, value in quantity.labels.items() if key != "condition"}
+    pairs = pd.DataFrame(list(combinations(conditions, 2)), columns=["condition", "other"])
+    entries = crossed_index(pairs, Quantity(rest, quantity.compute).index() if rest else None)
+
+    def compute(values: Values) -> FloatArray:
+        gaps = condition_gaps(quantity.compute(values), -1 - len(rest))
+        return gaps.reshape(*gaps.shape[: gaps.ndim - 1 - len(rest)], -1)
+
+    labels = {"_".join(["conditions", *rest]): [", ".join(entry) for entry in entries]}
+    return Quantity(labels, compute, "real", entries=entries)
 
 
-def correlated(scores: Tensor, correlation: Tensor) -> Tensor:
-    """Standard normals with one `correlation` along the last axis, from independent ones."""
-    apart = (1 - correlation) ** 0.5
-    together = (1 + (scores.shape[-1] - 1) * correlation) ** 0.5 - apart
-    return apart * scores + together * scores.mean(axis=-1, keepdims=True)
+def condition_gaps(figures: FloatArray, axis: int) -> FloatArray:
+    first, second = np.triu_indices(figures.shape[axis], 1)
+    return figures.take(first, axis) - figures.take(second, axis)
+
+
+def crossed_index(first: pd.DataFrame, second: pd.Index | None) -> pd.MultiIndex:
+    rows = first if second is None else first.merge(second.to_frame(index=False), how="cross")
+    return pd.MultiIndex.from_frame(rows)
+
+
+def condition_notices(study: StudyLayout) -> list[Notice]:
+    ratings, labels = study.ratings, np.array(study.coords["condition"], dtype=object)
+    condition, read = condition_codes(ratings, study.structure), has_read(ratings, study.structure)
+    views = np.unique(
+        np.column_stack([condition, ratings.codes.subject, ratings.codes.rater]), axis=0
+    )
+    seen, readers = np.unique(views[:, :2], axis=0, return_counts=True)
+    notices = []
+    if len(lone := np.setdiff1d(np.arange(len(labels)), seen[readers > 1, 0])):
+        fact = f"Under {_quoted(labels[lone])}, no subject had two readers"
+        if "class" not in study.coords:
+            raise InputError(f"{fact}, so there is no agreement to measure.")
+        message = (
+            f"{fact}. What the condition shows cannot be told from its readers' own noise, except "
+            "by the priors."
+        )
+        notices.append(Notice("thin-condition", message))
+    if np.bincount(seen[:, 1]).max() == 1:
+        message = (
+            "No subject was read under two conditions. The comparison holds only if subjects were "
+            "given to the conditions at random."
+        )
+        notices.append(Notice("unpaired-conditions", message))
+    if absent := int((~read).any(axis=0).sum()):
+        message = (
+            f"{counted(absent, 'reader')} did not read under every condition. Their figures there "
+            "are predicted from the other readers' changes"
+        )
+        if not (read.sum(axis=0) > 1).any():
+            message += "; and as nobody read under two, the groups of readers must be alike"
+        notices.append(Notice("readers-missing-conditions", f"{message}."))
+    return notices
+
+
+def _quoted(labels: np.ndarray) -> str:
+    return listing([f'"{label}"' for label in labels])

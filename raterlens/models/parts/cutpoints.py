@@ -7,19 +7,25 @@ it outweighs a handful of raters.) They leave out any certain share, and under a
 subject effect they are what a normal effect of that scale would give.
 """
 
+from collections.abc import Iterator, Sequence
+from typing import Any
+
 import numpy as np
 import pymc as pm
+import pytensor.tensor as pt
 
 from raterlens.common.arrays import FloatArray, IntArray, Tensor
-from raterlens.common.notices import InputError
-from raterlens.models.layout import own_scales
-from raterlens.models.layout.classes import ClassLayout
-from raterlens.models.parts.hyperparameters import prior, prior_data
-from raterlens.models.parts.pooling import pooled_dirichlet
-from raterlens.models.parts.transforms import probits, shares
-from raterlens.models.priors.accuracies import fixed_accuracies, named_accuracies
-from raterlens.models.priors.elicitation import beta_parameters
-from raterlens.models.priors.stated import ACCURACIES
+from raterlens.common.notices import InputError, listing
+from raterlens.common.options import option
+from raterlens.data.ratings import Ratings
+from raterlens.data.record import scales_by_rater
+from raterlens.data.table import position_of
+from raterlens.models.core.elicitation import beta_parameters, fixed_value
+from raterlens.models.core.hyperparameters import prior, prior_data
+from raterlens.models.core.priors import ACCURACIES, Priors
+from raterlens.models.core.transforms import StickBreaking, probits, shares
+from raterlens.models.parts import own_scales
+from raterlens.models.parts.layout import ClassLayout
 
 _LEAST = 0.1  # the concentration of a level that nobody gave
 # The most that a row's concentrations sum to, so that a long scale does not outweigh a small class.
@@ -137,3 +143,94 @@ def _for_each_rater(study: ClassLayout, shared: FloatArray) -> FloatArray:
         for part, total in ((correct, right), (~correct, wrong)):
             own[d, j, part] *= total / own[d, j, part].sum()
     return own
+
+
+def pooled_dirichlet(
+    name: str, concentrations: Tensor, spread: Tensor, dims: tuple[str, ...]
+) -> Tensor:
+    """Raters' level probabilities, partly pooled.
+
+    The typical rater's are the normalised geometric mean of all the raters', and are Dirichlet with
+    `concentrations` by (..., rater, level). Each rater's logs depart from those by normal
+    deviations that sum to zero over raters and over levels. So pooling adds no parameter, and
+    maximum likelihood is untouched by it.
+
+    The deviations' `spread` is set and not estimated: a joint mode would shrink an estimate to
+    zero. On two levels, 0.7 is a standard deviation of 1 in the log odds.
+    """
+    return pm.CustomDist(
+        name,
+        concentrations,
+        spread[..., None],
+        logp=_log_density,
+        random=_draw,
+        support_point=lambda value, *_: pt.ones_like(value) / value.shape[-1],
+        signature="(k),()->(k)",
+        class_name="PooledDirichlet",
+        dims=dims,
+        default_transform=StickBreaking(),
+    )
+
+
+def _log_density(value: Tensor, concentrations: Tensor, spread: Tensor) -> Tensor:
+    """Each class's log density, less a constant, shared out among the raters."""
+    logs = pt.log(value)
+    mean = logs.mean(axis=-2, keepdims=True)
+    typical = mean - pt.logsumexp(mean, axis=-1, keepdims=True)
+    deviations = logs - mean
+    deviations -= deviations.mean(axis=-1, keepdims=True)
+    of_typical = concentrations / value.shape[-2] * typical
+    squares = (deviations**2).sum(axis=-1) * (-0.5 / spread**2)
+    return of_typical.sum(axis=-1) + squares - logs.sum(axis=-1)
+
+
+def _draw(
+    concentrations: FloatArray, spread: FloatArray, rng: np.random.Generator, size: Any = None
+) -> FloatArray:
+    shape = (*(concentrations.shape[:-1] if size is None else size), concentrations.shape[-1])
+    typical = rng.standard_gamma(np.broadcast_to(concentrations, shape)[..., :1, :]).clip(1e-300)
+    deviations = spread[..., None] * rng.standard_normal(shape)
+    odds = typical * np.exp(deviations - deviations.mean(axis=-2, keepdims=True))
+    return odds / odds.sum(axis=-1, keepdims=True)
+
+
+def named_accuracies(
+    ratings: Ratings, raters: Sequence[str], priors: Priors
+) -> Iterator[tuple[str, int, int, Any]]:
+    """Each prior's quantity, rater, first positive level on the rater's scale, and prior."""
+    for name in ACCURACIES:
+        seen = set()
+        for key, value in priors.get(name, {}).items():
+            rater, _, level = (key, "", "") if key in raters else key.rpartition(">=")
+            if (rater := rater.strip()) not in raters:
+                raise InputError(
+                    f'The prior for {name} names "{key}", but the raters are {listing(raters, 30)}.'
+                )
+            j = raters.index(rater)
+            scale = scales_by_rater(ratings)[j]
+            cut = 1 if len(scale) == 2 and not level else position_of(level.strip(), scale)
+            if not cut:  # no level, or the lowest
+                raise InputError(
+                    f'The prior for the {name} of "{key}" must say from which of the levels '
+                    f"{listing(scale[1:], 30)} a rating is positive, as in "
+                    f'"{rater} >= {scale[-1]}".'
+                )
+            if j in seen:
+                raise InputError(f'"{rater}" has two priors for {name}. Give one threshold.')
+            seen.add(j)
+            yield name, j, cut, value
+
+
+def fixed_accuracies(ratings: Ratings, raters: Sequence[str], priors: Priors) -> FloatArray:
+    """By (class, rater), a fixed chance of the higher of two levels; NaN where it is not fixed."""
+    chances = np.full((2, len(raters)), np.nan)
+    for name, j, _, given in named_accuracies(ratings, raters, priors):
+        if (value := fixed_value(given, name)) is None:
+            continue
+        if len(ratings.levels) > 2:
+            raise InputError(
+                f"A {name} can be fixed only on two levels. Give {option('positive_from')}, or "
+                "a tight Beta in its place."
+            )
+        chances[int(name == "sensitivity"), j] = value if name == "sensitivity" else 1 - value
+    return chances

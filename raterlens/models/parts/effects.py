@@ -1,16 +1,17 @@
 """What subjects, raters and covariates add to the latent score of a rating."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pymc as pm
+import pytensor.tensor as pt
 
-from raterlens.common.arrays import Tensor
+from raterlens.common.arrays import FloatArray, Tensor
 from raterlens.likelihood import mixture
-from raterlens.models.layout.classes import ClassLayout
-from raterlens.models.layout.study import StudyLayout
-from raterlens.models.parts.hyperparameters import beta_prior, prior, prior_data
-from raterlens.models.parts.pooling import pooled_scales
+from raterlens.models.core.hyperparameters import beta_prior, prior, prior_data
+from raterlens.models.core.layout import StudyLayout
+from raterlens.models.core.priors import CLASS_MEANINGS, RATER_MEANINGS, SPREAD_MEANING
+from raterlens.models.parts.layout import ClassLayout
 
 # A mixture of two normals with mean 0 and variance 1 has a weight, on the lower one, and a spread,
 # the standard deviation of each. These are their Beta priors; but see the next line for raters.
@@ -91,10 +92,57 @@ def _scale(study: ClassLayout, name: str, default: float) -> Tensor:
     dims = ("class", "group") if study.form.groups else ("class",)
     scale = prior(study, name, default, dims)
     if study.form.classes > 2 and name not in study.priors:
-        return pooled_scales(name, scale, prior_data(name + POOLED, _SCALE_SPREAD), dims)
+        return _pooled_scales(name, scale, prior_data(name + POOLED, _SCALE_SPREAD), dims)
     return pm.HalfNormal(name, scale, dims=dims)
 
 
 def _by_cell(study: ClassLayout, scale: Tensor) -> Tensor:
     """By (class, cell), or with one column for all cells."""
     return scale[:, study.group_of[study.rater_of_cell]] if study.form.groups else scale[:, None]
+
+
+def _pooled_scales(name: str, scale: Tensor, spread: Tensor, dims: tuple[str, ...]) -> Tensor:
+    """Scales by class, whose geometric mean is half-normal and whose logs differ by `spread`."""
+    return pm.CustomDist(
+        name,
+        scale,
+        spread,
+        logp=_scales_log_density,
+        random=_draw_scales,
+        support_point=lambda value, *_: pt.ones_like(value),
+        signature="(),()->()",
+        class_name="PooledScales",
+        dims=dims,
+        default_transform=pm.distributions.transforms.log,
+    )
+
+
+def _scales_log_density(value: Tensor, scale: Tensor, spread: Tensor) -> Tensor:
+    """The log density less a constant, shared out among the classes."""
+    logs = pt.log(value)
+    mean = logs.mean(axis=-1, keepdims=True)
+    of_mean = (mean - pt.exp(2 * mean) / (2 * scale**2)) / value.shape[-1]
+    return of_mean - (logs - mean) ** 2 / (2 * spread**2) - logs
+
+
+def _draw_scales(
+    scale: FloatArray, spread: FloatArray, rng: np.random.Generator, size: Any = None
+) -> FloatArray:
+    shape = np.shape(scale) if size is None else tuple(size)
+    deviations = spread * rng.standard_normal(shape)
+    typical = scale * np.abs(rng.standard_normal((*shape[:-1], 1)))
+    return typical * np.exp(deviations - deviations.mean(axis=-1, keepdims=True))
+
+
+def effect_meanings(subjects: str, raters: str) -> dict[str, str]:
+    """The priors that a user may state for these forms of effect, and what their numbers are."""
+    meanings = CLASS_MEANINGS | (RATER_MEANINGS if raters in ("shift", "free") else {})
+    meanings |= SPREAD_MEANING if raters == "free" else {}
+    if raters == "shift":
+        meanings["rater_shift"] = "the scale of a normal, or one for each class"
+    for role, effect in (("subject", subjects), ("rater", raters)):
+        if effect in ("normal", "mixture"):
+            meanings[f"{role}_scale"] = "the scale of a half-normal, or one for each class"
+        if effect == "mixture":
+            meanings[f"{role}_mixture"] = "a Beta's two parameters for the weight, then the spread"
+    return meanings

@@ -1,29 +1,24 @@
-"""The share of the subjects in each class."""
+"""The prior on the prevalence, and what moves it: populations, covariates and clusters."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pymc as pm
-from scipy.special import betaincinv, logit
+import pytensor.tensor as pt
 
 from raterlens.common.arrays import FloatArray, Tensor
 from raterlens.common.notices import InputError, listing
 from raterlens.common.options import option
-from raterlens.models.layout.classes import ClassLayout
-from raterlens.models.layout.own_scales import level_scores
-from raterlens.models.parts.hyperparameters import log_range, normal_data, prior_data
-from raterlens.models.parts.strata import (
-    covariate_effects,
-    in_each_stratum,
-    with_clusters,
-    with_covariates,
-)
-from raterlens.models.parts.transforms import NEARLY_ZERO, shares
-from raterlens.models.priors.elicitation import beta_parameters
-from raterlens.models.priors.stated import Priors
+from raterlens.models.core.elicitation import beta_parameters
+from raterlens.models.core.hyperparameters import prior, prior_data
+from raterlens.models.core.priors import Priors
+from raterlens.models.core.transforms import probits, shares
+from raterlens.models.parts.layout import ClassLayout
 
-_POPULATION_SPREAD = 2.0  # in the logit: they are often chosen to be far apart
+# Values to start from, where a start does not give them.
+NEUTRAL = {"prevalence_coefficient": 0.0, "cluster_score": 0.0, "cluster_scale": 0.5}
+_SIDES = np.array([-1.0, 1.0])
 
 
 def class_prevalence(study: ClassLayout, default: float) -> Tensor:
@@ -58,49 +53,6 @@ def fixed_prevalence(study: ClassLayout) -> FloatArray:
     return np.array([fixed.get(name, everywhere) for name in study.coords["population"]])
 
 
-def unless_fixed(study: ClassLayout, logits: Tensor) -> Tensor:
-    """These logits of the prevalence, but for any that the user fixed."""
-    if np.isnan(fixed := fixed_prevalence(study)).all():
-        return logits
-    known = logit(np.nan_to_num(fixed).clip(NEARLY_ZERO, 1 - NEARLY_ZERO))
-    return pm.math.where(np.isnan(fixed), logits, known)
-
-
-def prevalence_near_ratings(
-    study: ClassLayout,
-    stated: Sequence[float] | None,
-    level_use: Tensor,
-    odds_ratio: tuple[float, float],
-) -> tuple[Tensor, Tensor]:
-    """The mean and sd of a normal prior on the logit of the prevalence, in each population.
-
-    It has the `stated` 95% range, or that of the user's Beta. Failing both, its odds are those of
-    the mean rating, on a scale from 0 to 1, times a ratio with the range `odds_ratio`.
-    """
-    if "prevalence" not in study.priors:
-        if stated:
-            return normal_data("stated_prevalence", logit(stated))
-        return _learned_prevalence(study, level_use, odds_ratio)
-    populations, labels = study.coords.get("population", ()), study.priors.by_label("prevalence")
-    beta = prevalence_concentrations(study.priors, 1, 2, populations)
-    ends = betaincinv(beta[..., 1:], beta[..., :1], [0.025, 0.975]).clip(1e-9, 1 - 1e-9)
-    mean, sd = normal_data("stated_prevalence", logit(ends))
-    named = np.array([name in labels for name in populations])
-    if "" in labels or named.all():
-        return mean, sd
-    learned_mean, learned_sd = _learned_prevalence(study, level_use, odds_ratio)
-    return pm.math.where(named, mean, learned_mean), pm.math.where(named, sd, learned_sd)
-
-
-def _learned_prevalence(
-    study: ClassLayout, level_use: Tensor, odds_ratio: tuple[float, float]
-) -> tuple[Tensor, Tensor]:
-    mean, sd = log_range(study, "prevalence_odds_ratio", odds_ratio)
-    rate = (level_use * level_scores(study.ratings)).sum(axis=-1).mean()
-    spread = pm.math.sqrt(sd**2 + _POPULATION_SPREAD**2) if "population" in study.coords else sd
-    return pm.math.log(rate / (1 - rate)) + mean, spread
-
-
 def prevalence_concentrations(
     priors: Priors, default: float, classes: int, populations: Sequence[str]
 ) -> FloatArray:
@@ -127,3 +79,57 @@ def prevalence_concentrations(
             f"The prior for 'prevalence' names no population: {listing(unknown)}. {known}."
         )
     return np.array([row(given.get(name, default)) for name in populations])
+
+
+def covariate_effects(study: ClassLayout) -> Tensor:
+    """By stratum, the log odds ratio against the mean covariates.
+
+    A coefficient is Normal(0, 2.5), for a category or for one standard deviation of a number.
+    """
+    if "prevalence_covariate" not in study.coords:
+        return 0
+    scale = prior(study, "prevalence_coefficient", default=2.5, dims=())
+    coefficients = pm.Normal("prevalence_coefficient", 0, scale, dims="prevalence_covariate")
+    return (study.strata.covariates * coefficients).sum(axis=-1)
+
+
+def with_covariates(
+    study: ClassLayout, logits: Tensor, log_odds_ratios: Tensor
+) -> tuple[Tensor, Tensor]:
+    """From each population's logit at the mean covariates: its prevalence, and each stratum's.
+
+    The first is the mean over its subjects, and is recorded as "prevalence".
+    """
+    dims = ("population", "class") if "population" in study.coords else ("class",)
+    if np.isscalar(log_odds_ratios):
+        prevalence = pm.Deterministic(
+            "prevalence", pt.sigmoid(logits[..., None] * _SIDES), dims=dims
+        )
+        return prevalence, in_each_stratum(study, prevalence)
+    logits = in_each_stratum(study, logits[..., None]) + log_odds_ratios[:, None]
+    by_stratum = pt.sigmoid(logits * _SIDES)
+    weights = study.strata.averaging(len(study.population_shares))
+    means = (weights[..., None] * by_stratum).sum(axis=1)
+    means = means if len(dims) > 1 else means[0]
+    return pm.Deterministic("prevalence", means, dims=dims), by_stratum
+
+
+def in_each_stratum(study: ClassLayout, by_population: Tensor) -> Tensor:
+    rows = by_population if "population" in study.coords else by_population[None]
+    return rows[study.strata.population]
+
+
+def with_clusters(study: ClassLayout, prevalence: Tensor) -> Tensor:
+    """By (stratum, class). A cluster's subjects share a normal effect on the probit of class 1.
+
+    The probit is widened so that `prevalence` stays the mean over clusters. That is also the chance
+    of a subject whose cluster is new.
+    """
+    if "cluster" not in study.coords:
+        return prevalence
+    scale = pm.HalfNormal("cluster_scale", prior(study, "cluster_scale", default=1, dims=()))
+    score = pm.Normal("cluster_score", 0, 1, dims="cluster")
+    cluster = study.strata.cluster[:, None]
+    probit = scale * score[cluster] - pt.sqrt(1 + scale**2) * probits(prevalence)
+    own = pt.erfc(-_SIDES * probit / np.sqrt(2)) / 2
+    return pt.where(cluster >= 0, own + 1e-300, prevalence)

@@ -6,10 +6,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from raterlens.diagnostics.plots.style import COLOURS, captioned, new_figure
-from raterlens.models.roc import RocModel
+from raterlens.models.roc.model import RocModel
 from raterlens.studies.asymptotic import asymptotic_bias
-from raterlens.studies.papers.effort import Effort, Parts
-from raterlens.studies.papers.exhibit import Entry, Exhibit, choice_entry, mean_entry, tabled
+from raterlens.studies.papers.exhibit import (
+    Effort,
+    Entry,
+    Exhibit,
+    Parts,
+    choice_entry,
+    mean_entry,
+    tabled,
+)
 from raterlens.studies.result import Study
 from raterlens.studies.running import make_recipe
 from raterlens.studies.scenario import Scenario

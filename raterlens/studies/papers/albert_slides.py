@@ -4,15 +4,14 @@ from functools import cache, partial
 
 import numpy as np
 
-from raterlens.data.examples import catalogue
+from raterlens.datasets import load
 from raterlens.diagnostics.checks.predictive import check
 from raterlens.diagnostics.plots.roc import plot_roc
 from raterlens.inference.fitting import fit_quietly
-from raterlens.models.roc import RocModel
+from raterlens.models.roc.model import RocModel
+from raterlens.results.estimates import Request
 from raterlens.results.fit import Fit
-from raterlens.results.request import Request
-from raterlens.studies.papers.effort import Effort, Parts
-from raterlens.studies.papers.exhibit import Entry, Exhibit, tabled
+from raterlens.studies.papers.exhibit import Effort, Entry, Exhibit, Parts, tabled
 
 _BOOTSTRAP = 200, 800
 
@@ -68,10 +67,10 @@ def _correlations(number: int, dependence: str, effort: Effort) -> Exhibit:
 @cache
 def _fit(raters: str, dependence: str, request: Request) -> Fit:
     model = RocModel(raters=raters, dependence=dependence)
-    return fit_quietly(model, catalogue.load("holmquist"), request)
+    return fit_quietly(model, load("holmquist"), request)
 
 
-PARTS: Parts = {
+SLIDE_PARTS: Parts = {
     "table-4": table_4,
     "figure-2": figure_2,
     "figure-3": partial(_correlations, 3, "independent"),

@@ -4,11 +4,10 @@ from collections.abc import Iterator, Sequence
 
 from raterlens.common.notices import require_choice
 from raterlens.studies.papers import albert, albert_slides, nelson, xie, zhang
-from raterlens.studies.papers.effort import Effort
-from raterlens.studies.papers.exhibit import Exhibit
+from raterlens.studies.papers.exhibit import Effort, Exhibit
 
 PAPERS = {
-    "albert": albert.PARTS | albert_slides.PARTS,
+    "albert": albert.PARTS | albert_slides.SLIDE_PARTS,
     "xie": xie.PARTS,
     "zhang": zhang.PARTS,
     "nelson": nelson.PARTS,

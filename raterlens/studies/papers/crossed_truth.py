@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq
 
-from raterlens.models.quantities.accuracy import averaged_over
+from raterlens.models.parts.matrices import averaged_over
 
 EFFECTS = ("normal", "mixture")
 

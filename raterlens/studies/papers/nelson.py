@@ -10,9 +10,8 @@ import pandas as pd
 
 from raterlens.data.ratings import Ratings
 from raterlens.diagnostics.classical.measures import classical_agreement
-from raterlens.models.agreement import AgreementModel
-from raterlens.studies.papers.effort import Effort, Parts
-from raterlens.studies.papers.exhibit import Entry, Exhibit, tabled
+from raterlens.models.agreement.model import AgreementModel
+from raterlens.studies.papers.exhibit import Effort, Entry, Exhibit, Parts, tabled
 from raterlens.studies.result import Study
 from raterlens.studies.running import make_recipe
 from raterlens.studies.scenario import Scenario

@@ -5,18 +5,26 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.stats import poisson_binom
+from scipy.special import log_ndtr, logsumexp, softmax, xlogy
+from scipy.stats import norm, poisson_binom
 
 from raterlens.common.arrays import BoolArray
 from raterlens.data.rearranging import select_ratings
 from raterlens.likelihood import mixture
-from raterlens.models.experts import ExpertPanelModel
-from raterlens.models.parts.reference import fit_reference
+from raterlens.models.experts.model import ExpertPanelModel
+from raterlens.models.experts.reference import count_chances, fit_reference
+from raterlens.results.fit import Fit
 from raterlens.studies.papers import zhang_printed as printed
 from raterlens.studies.papers.crossed_truth import EFFECTS, with_matrix
-from raterlens.studies.papers.effort import Effort, Parts
-from raterlens.studies.papers.exhibit import Entry, Exhibit, choice_entry, mean_entry, tabled
-from raterlens.studies.papers.zhang_criterion import NAME, papers_criterion
+from raterlens.studies.papers.exhibit import (
+    Effort,
+    Entry,
+    Exhibit,
+    Parts,
+    choice_entry,
+    mean_entry,
+    tabled,
+)
 from raterlens.studies.replicate import Recipe
 from raterlens.studies.result import Study
 from raterlens.studies.running import make_recipe
@@ -30,6 +38,8 @@ _TRUE = ExpertPanelModel(
     experts=["E1", "E2", "E3", "E4"], subject_effect="mixture", rater_effect="mixture"
 )
 _COLUMNS = {"sensitivity": "2", "specificity": "2", "prevalence": "1"}
+NAME = "ic_hq_paper"
+_EFFECTS = np.linspace(-7, 7, 561)
 
 
 def table_s1(effort: Effort) -> Exhibit:
@@ -88,7 +98,7 @@ def table_s4(effort: Effort) -> Exhibit:
 
 def table_s5(effort: Effort) -> Exhibit:
     pull, effects = 0.5, np.linspace(-6, 6, 241)
-    odds = np.tile(_TRUE._table()[1], (len(effects), 1))
+    odds = np.tile(count_chances(_TRUE)[1], (len(effects), 1))
     odds[:, -1] *= np.exp(pull * effects)
     counts = mixture.density(np.array(_MIXTURE), effects) @ (odds / odds.sum(axis=1)[:, None])
     return tabled(
@@ -170,3 +180,35 @@ PARTS: Parts = {
     "table-s5": table_s5,
     "false-choices": false_choices,
 }
+
+
+def papers_criterion(fit: Fit) -> dict[str, float]:
+    assert fit.ic_hq is not None
+    constant = -2 * fit.internals.bound.log_constants().sum()
+    return {NAME: fit.ic_hq + constant - 2 * distances_from_normal(fit).sum()}
+
+
+def distances_from_normal(fit: Fit) -> np.ndarray:
+    """By subject, the Kullback-Leibler divergence of its effect's posterior from that normal."""
+    bound, values = fit.internals.bound, fit.parameters
+    design, terms = bound.design, bound.terms(values)
+    _, means, spread = mixture.components(values.get("subject_mixture"))
+    scores = (_EFFECTS - np.tile(means, 2)[:, None]) / spread  # (class and component, node)
+
+    rated = np.flatnonzero(design.cells >= 0)
+    cells = design.cells[rated]
+    margin = terms.location[:, cells] - terms.cutpoints[:, design.cutpoint_sets[cells], 0]
+    scale = np.broadcast_to(terms.subject_scale, terms.location.shape)[:, cells]
+    latent = margin.T[..., None] + scale.T[..., None] * scores
+    joint = np.log(terms.prevalence.clip(1e-300)) + design.class_evidence(bound.observed)
+    joint = joint[..., None] - scores**2 / 2
+    np.add.at(
+        joint,
+        design.subjects[rated],
+        log_ndtr((2 * bound.observed[rated, None, None] - 1) * latent),
+    )
+
+    weights, step = softmax(logsumexp(joint, axis=1), axis=1), _EFFECTS[1] - _EFFECTS[0]
+    variance = (weights @ _EFFECTS**2 - (weights @ _EFFECTS) ** 2).clip(step**2 / 12)
+    entropy = -xlogy(weights, weights / step).sum(axis=1)
+    return (norm.entropy(scale=np.sqrt(variance)) - entropy).clip(0)

@@ -1,0 +1,70 @@
+# The public names. lazy-loader and type checkers both read this list.
+from . import datasets as datasets
+from .common.notices import InputError as InputError
+from .common.notices import RaterlensWarning as RaterlensWarning
+from .data.ratings import Ratings as Ratings
+from .data.ratings import read_ratings as read_ratings
+from .diagnostics.calls import differences as differences
+from .diagnostics.calls import predictive_values as predictive_values
+from .diagnostics.checks.power_scaling import prior_sensitivity as prior_sensitivity
+from .diagnostics.checks.predictive import Check as Check
+from .diagnostics.checks.predictive import Checks as Checks
+from .diagnostics.checks.predictive import check as check
+from .diagnostics.checks.predictive import check_prior as check_prior
+from .diagnostics.classical.measures import classical_agreement as classical_agreement
+from .diagnostics.classical.pairs import agreement_table as agreement_table
+from .diagnostics.classical.pairs import pairwise_agreement as pairwise_agreement
+from .diagnostics.comparison import Comparison as Comparison
+from .diagnostics.comparison import compare as compare
+from .diagnostics.plots.fitting import plot_mcem as plot_mcem
+from .diagnostics.plots.fitting import plot_priors as plot_priors
+from .diagnostics.plots.overview import plot_ratings as plot_ratings
+from .diagnostics.plots.roc import plot_roc as plot_roc
+from .diagnostics.plots.roc import roc_points as roc_points
+from .inference.fitting import fit as fit
+from .inference.from_trace import from_trace as from_trace
+from .models.accuracy.model import AccuracyModel as AccuracyModel
+from .models.agreement.model import AgreementModel as AgreementModel
+from .models.core.priors import read_priors as read_priors
+from .models.experts.model import ExpertPanelModel as ExpertPanelModel
+from .models.experts.reference import fit_reference as fit_reference
+from .models.experts.reference import reference_table as reference_table
+from .models.labels.model import LabelModel as LabelModel
+from .models.roc.model import RocModel as RocModel
+from .models.staging.model import StagingModel as StagingModel
+from .models.tests.model import DiagnosticTestModel as DiagnosticTestModel
+from .report.page import Report as Report
+from .report.page import write_report as write_report
+from .report.render.spreadsheet import write_tables as write_tables
+from .report.views.accuracy_conditions import compare_conditions as compare_conditions
+from .report.views.accuracy_conditions import plot_conditions as plot_conditions
+from .report.views.agreement_kappa import kappa as kappa
+from .report.views.agreement_kappa import kappa_by as kappa_by
+from .report.views.agreement_kappa import kappa_difference as kappa_difference
+from .report.views.agreement_kappa import plot_kappa as plot_kappa
+from .report.views.agreement_kappa import plot_raters as plot_raters
+from .report.views.experts import plot_reference_sensitivity as plot_reference_sensitivity
+from .report.views.experts import reference_sensitivity as reference_sensitivity
+from .report.views.staging_matrices import effect_densities as effect_densities
+from .report.views.staging_matrices import misclassification as misclassification
+from .report.views.staging_matrices import misclassification_by as misclassification_by
+from .report.views.staging_matrices import (
+    misclassification_difference as misclassification_difference,
+)
+from .report.views.staging_matrices import plot_effects as plot_effects
+from .report.views.staging_matrices import plot_misclassification as plot_misclassification
+from .report.views.tests_pairs import suggest_pairs as suggest_pairs
+from .report.views.view import plot_accuracy as plot_accuracy
+from .results.fit import Fit as Fit
+from .results.fit import load as load
+from .studies.asymptotic import AsymptoticBias as AsymptoticBias
+from .studies.asymptotic import asymptotic_bias as asymptotic_bias
+from .studies.planning import Plan as Plan
+from .studies.planning import plan as plan
+from .studies.result import Study as Study
+from .studies.running import run_study as run_study
+from .studies.scenario import Scenario as Scenario
+from .studies.verification import Verification as Verification
+from .studies.verification import choose_to_verify as choose_to_verify
+
+__version__: str

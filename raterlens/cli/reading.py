@@ -1,0 +1,93 @@
+"""The commands that fit nothing: `describe`, and `score`, which uses a saved fit."""
+
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import raterlens as rl
+from raterlens.cli import flags
+from raterlens.cli.flags import Reading
+from raterlens.cli.output import check_outputs, show
+from raterlens.common.notices import require_probability
+from raterlens.report.blocks import Block, Code, estimates, of_rows
+
+_MOST_SCORES = 30
+
+
+def describe(
+    reading: Reading,
+    all_measures: Annotated[
+        bool, flags.switch("Output", "Add the less common measures.", "--all-measures")
+    ] = False,
+    pairs: Annotated[
+        bool, flags.switch("Output", "Add each pair of raters' agreement.", "--pairs")
+    ] = False,
+    ci_prob: flags.CiProb = 0.95,
+) -> None:
+    """Show how a file is read, what it holds, and the classical kappas."""
+    from raterlens.cli import documents
+    from raterlens.report.views.ratings import description, pair_table
+
+    ratings = rl.read_ratings(reading.file, **reading.choices, continuous=True)
+    tables = {
+        "classical": rl.classical_agreement(ratings, all_measures=all_measures, ci_prob=ci_prob)
+    }
+    if pairs:
+        tables["pairs"] = rl.pairwise_agreement(ratings, ci_prob=ci_prob)
+    if reading.json:
+        records = {name: documents.records(table) for name, table in tables.items()}
+        show(documents.of_ratings(ratings) | {"ci_prob": ci_prob} | records, ratings.warnings)
+    else:
+        blocks = description(ratings, tables["classical"], ci_prob)
+        show([*blocks, pair_table(tables["pairs"])] if pairs else blocks, ratings.warnings)
+
+
+def score(
+    reading: Reading,
+    saved: Annotated[Path, typer.Argument(help="A fit kept with --save.", metavar="FIT.nc")],
+    scores: flags.Scores = None,
+    new_prevalence: Annotated[
+        bool,
+        flags.switch("Model", "Estimate the new subjects' own prevalence.", "--new-prevalence"),
+    ] = False,
+    ci_prob: flags.CiProb = 0.95,
+) -> None:
+    """Give new subjects' classes from a saved fit, without fitting again."""
+    from raterlens.cli import documents
+    from raterlens.common.display import title_of
+    from raterlens.common.spreadsheets import check_table_name
+    from raterlens.report.views.ratings import introduction
+    from raterlens.report.views.view import view_of
+    from raterlens.results.scoring import new_prevalence_notices, read_for
+
+    require_probability("--ci-prob", ci_prob)
+    check_table_name(scores)
+    check_outputs([*reading.sources, saved], scores)
+    fit = rl.load(saved)
+    new = read_for(fit.ratings, reading.file, reading.choices)
+    scorer = partial(fit.score, new, ci_prob=ci_prob, new_prevalence=new_prevalence)
+    table = view_of(fit).scores(scorer, verdict=not new_prevalence)
+    shares = fit.new_prevalence(new, ci_prob=ci_prob) if new_prevalence else None
+    if scores:
+        rl.write_tables(table, scores)
+    notices = documents.scoring_notices(fit, new)
+    notices += new_prevalence_notices(new) if new_prevalence else []
+    if reading.json:
+        extra = {} if shares is None else {"new_prevalence": documents.records(shares)}
+        show(documents.of_scores(fit, new, table, notices) | extra, notices)
+        return
+    blocks: list[Block] = [introduction(new)]
+    same = "to come from the same population"
+    if shares is not None:
+        caption = "Their prevalence, allowing for the uncertainty about the raters"
+        blocks.append(estimates(caption, shares))
+        same = "to differ from the old only in their prevalence"
+    blocks += [
+        of_rows("", ["Subject", *table.columns], table.itertuples(), most=_MOST_SCORES),
+        f"Scored by {title_of(fit)}. The new subjects are taken {same}, and the raters to "
+        "rate as they did.",
+        Code(f"All are in {scores}" if scores else "--scores PATH.csv writes them to a file."),
+    ]
+    show(blocks, notices)

@@ -1,1 +1,0 @@
-"""The example studies, and the download of the public ones."""

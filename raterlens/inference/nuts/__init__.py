@@ -1,1 +1,0 @@
-"""Sampling by NUTS, and the checks of convergence."""

@@ -1,1 +1,0 @@
-"""Maximisation from many starts, and standard errors at the optimum."""

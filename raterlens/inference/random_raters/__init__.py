@@ -1,1 +1,0 @@
-"""Integrate the raters' random effects out of a likelihood."""

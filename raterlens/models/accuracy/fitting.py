@@ -1,0 +1,278 @@
+"""How the accuracy model is fitted: its settings, its starts, and what it warns of."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.special import logit, softmax
+
+from raterlens.common.arrays import BoolArray, IntArray, Values
+from raterlens.common.notices import InputError, Notice, listing
+from raterlens.common.options import option
+from raterlens.data.concordance import concordance, relative_severity
+from raterlens.data.ratings import Ratings
+from raterlens.data.rearranging import select_ratings
+from raterlens.data.record import level_uses, scales_by_rater
+from raterlens.models.accuracy.quantities import verdict_cutpoints
+from raterlens.models.accuracy.severity import READERS_OWN
+from raterlens.models.core.bound import BoundModel
+from raterlens.models.core.functions import Result, Settings
+from raterlens.models.core.layout import has_read
+from raterlens.models.core.simulating import (
+    given_strata,
+    require_known,
+    require_rules,
+    shaped_parameter,
+    with_both_shares,
+)
+from raterlens.models.core.structure import Structure
+from raterlens.models.parts.checks import (
+    class_design_notices,
+    prevalence_notices,
+    separation_notices,
+)
+from raterlens.models.parts.classes import (
+    at_means_note,
+    class_notes,
+    class_settings,
+    stated_prior_notes,
+)
+from raterlens.models.parts.conditions import condition_notices
+from raterlens.models.parts.curves import curves_in_words
+from raterlens.models.parts.layout import ClassLayout, Form, lay_out_classes
+from raterlens.models.parts.matrices import chances_between
+from raterlens.models.parts.own_scales import level_scores, past_last_cutpoint
+from raterlens.models.parts.prevalence import NEUTRAL, fixed_prevalence
+
+_NEGLIGIBLE = 0.1  # a correlation
+_ONE_IN_A_HUNDRED = 2.33  # standard errors
+
+_GIVEN = ("prevalence", "class_share", "sd_ratio", "loading", "cutpoints")
+_LEAST_FOR_ML = 10  # verified subjects in each class
+_FEW_VERIFIED = 0.3  # as a share of the subjects
+
+
+def lay_out(model: Any, ratings: Ratings, structure: Structure, refinement: int) -> ClassLayout:
+    verdict_cutpoints(ratings, model.verdict)  # a mistyped level should waste no fit
+    form = Form(classes=2, subjects="normal", raters="free")
+    return lay_out_classes(ratings, model.priors, form, structure, refinement)
+
+
+def settings(bound: BoundModel[ClassLayout]) -> Settings:
+    study, always = bound.study, np.array(True)
+    idle = {"log_typical_loading": always, "logit_prevalence": np.isfinite(fixed_prevalence(study))}
+    if bound.ratings.codes.scales:
+        idle["level_use"] = past_last_cutpoint(bound.ratings)
+    if study.by_condition and not _is_complete(bound):
+        idle |= dict.fromkeys((*READERS_OWN, "loading_change", "use_change"), always)
+    aucs = {"mean_auc": 0.03, "mean_auc_difference": 0.02} if study.by_condition else {"auc": 0.03}
+    return replace(
+        class_settings(bound, {"prevalence": 0.05} | aucs),
+        has_ridges=not study.by_condition,
+        rests_on_priors=True,
+        has_stated_priors=bool(bound.model.priors or bound.model.prevalence),
+        has_second_stage=True,
+        idle=idle,
+    )
+
+
+def _is_complete(bound: BoundModel) -> bool:
+    """Whether the ratings bear on every reader's every level under every condition."""
+    read = has_read(bound.ratings, bound.study.structure)
+    return bool(read.all()) and not bound.ratings.codes.scales
+
+
+def in_words(answers: Values) -> str:
+    return curves_in_words(answers if "auc" in answers else answers | {"auc": answers["mean_auc"]})
+
+
+def random_start(bound: BoundModel, rng: np.random.Generator, for_chain: bool) -> Values:
+    shape = bound.study.shape("rater", "level")
+    use = level_uses(bound.ratings) + rng.uniform(0.3, 1, shape)
+    use /= use.sum(axis=1, keepdims=True)
+    rate = (use * level_scores(bound.ratings)).sum(axis=1).mean()
+    return _point(
+        bound,
+        logit(rate) + rng.normal(0, 0.5, bound.study.shape(*bound.dims["prevalence"][:-1])),
+        rng.normal(0, 0.5),
+        rng.normal(0.2, 0.2),
+        rng.uniform(1, 2) * rng.uniform(0.8, 1.25, shape[0]),
+        use,
+    )
+
+
+def generic_point(bound: BoundModel, rng: np.random.Generator) -> Values:
+    raters, levels = bound.study.shape("rater", "level")
+    prevalence = rng.uniform(-1, 1, bound.study.shape(*bound.dims["prevalence"][:-1]))
+    use = rng.dirichlet(np.full(levels, 8), raters)
+    return _point(bound, prevalence, 1.2, 0.4, rng.uniform(1.2, 2.5, raters), use)
+
+
+def check_parameters(
+    bound: BoundModel, parameters: Mapping[str, Any], rng: np.random.Generator
+) -> Values:
+    require_known(bound, parameters)
+    names = (*_GIVEN, "view_share") if bound.study.by_condition else _GIVEN
+    parameters = {"sd_ratio": 1, **with_both_shares(bound, parameters)}
+    given = {name: shaped_parameter(bound, parameters, name) for name in names}
+    require_rules(given)
+    scores = given["cutpoints"] / np.hypot(1, given["loading"])[..., None]
+    values = _point(
+        bound,
+        logit(given["prevalence"][..., 1].clip(1e-9, 1 - 1e-9)),
+        logit(given["class_share"]),
+        np.log(given["sd_ratio"]),
+        given["loading"],
+        chances_between(scores),
+    )
+    if bound.study.by_condition:
+        values["logit_view_share"] = logit(given["view_share"])
+    return bound.graph.with_derived(values | given_strata(bound, parameters, rng))
+
+
+def _point(
+    bound: BoundModel, prevalence: Any, share: Any, ratio: Any, loading: Any, use: Any
+) -> Values:
+    """All the parameters, from the prevalence and class share in logits and the log sd ratio."""
+    known = NEUTRAL | _free_values(share, ratio, loading, use)
+    known["logit_prevalence"] = prevalence
+    free = {p.name: np.zeros(p.shape) + known.get(p.name, 0) for p in bound.space.parameters}
+    return bound.graph.with_derived(free)
+
+
+def _free_values(share: Any, ratio: Any, loading: Any, use: Any) -> Values:
+    """The block's free parameters. Figures by condition become means, and changes from those."""
+    changes = {}
+    if np.ndim(share):
+        loadings, uses = np.log(loading), np.log(use.clip(1e-12))
+        uses -= uses.mean(axis=-1, keepdims=True)
+        changes = {"share_change": share - share.mean(), "ratio_change": ratio - ratio.mean()}
+        for name, logs in (("loading_change", loadings), ("use_change", uses)):
+            change = logs - logs.mean(axis=0)
+            changes[name] = change.mean(axis=1)
+            changes[f"reader_{name}"] = change - change.mean(axis=1, keepdims=True)
+        share, ratio = share.mean(), ratio.mean()
+        loading, use = np.exp(loadings.mean(axis=0)), softmax(uses.mean(axis=0), axis=-1)
+    return changes | {
+        "logit_share": share,
+        "log_ratio": ratio,
+        "log_loading": np.log(loading),
+        "log_typical_loading": np.log(loading).mean(),
+        "level_use": use,
+    }
+
+
+def design_notices(bound: BoundModel, method: str) -> list[Notice]:
+    if method in ("ml", "mcem") and bound.study.by_condition and not _is_complete(bound):
+        raise InputError(
+            f"{option('method', method)} uses no prior, and some readers lack a condition or a "
+            f"level, so their changes must be pooled. Use {option('method', 'nuts')}, or map."
+        )
+    counts = np.bincount(bound.study.verified + 1, minlength=3)[1:]
+    if method in ("ml", "mcem") and counts.min() < _LEAST_FOR_ML:
+        raise InputError(
+            f"{option('method', method)} uses no prior, and here only the priors say how well "
+            "the severity that raters see follows the true state. Without them that takes "
+            f"{_LEAST_FOR_ML} verified subjects of each class ({option('truth')}), and there "
+            f"are {counts[0]} and {counts[1]}. Use {option('method', 'nuts')}, or map."
+        )
+    notices = class_design_notices(bound, method) + _rater_notices(bound.ratings)
+    notices += _truth_notices(bound.ratings, bound.study.verified)
+    notices += condition_notices(bound.study) if bound.study.by_condition else []
+    if bound.study.by_condition and bound.study.verified_share < _FEW_VERIFIED:
+        message = (
+            "Without the truth, a condition under which readers agree more looks more accurate, "
+            "even if they agree on its artefacts: by 0.06 of AUC in simulation. And real "
+            "differences came out at about half their size, which flatters the chance of being no "
+            "worse. Before you choose a condition, verify subjects, and give them with "
+            f"{option('truth')}."
+        )
+        notices.append(Notice("agreement-not-accuracy", message))
+    return notices
+
+
+def result_notices(bound: BoundModel, result: Result) -> list[Notice]:
+    return prevalence_notices(bound, result) + separation_notices(bound, result)
+
+
+def notes(bound: BoundModel) -> list[str]:
+    same_state = (
+        f'Whatever the "{bound.study.structure.condition}", a subject has the same true state. '
+        "One way of reading is taken not to sway another."
+    )
+    return class_notes(bound) + ([same_state] if bound.study.by_condition else [])
+
+
+def prior_notes(bound: BoundModel) -> list[str]:
+    notes = stated_prior_notes(bound.study.priors, 2)
+    if ends := bound.model.prevalence:
+        where = " in each population" if "population" in bound.coords else ""
+        notes.append(f"You were 95% sure of a prevalence of {ends[0]:g} to {ends[1]:g}{where}.")
+    if bound.study.structure.prevalence.names and (
+        ends or bound.study.priors.unfixed("prevalence")
+    ):
+        notes.append(at_means_note("The prevalence in your prior"))
+    return notes
+
+
+def _rater_notices(ratings: Ratings) -> list[Notice]:
+    """Name the raters who run backwards, and those who tell us nothing."""
+    if len(ratings.raters) == 1:  # who is judged by the truth alone
+        return []
+    notices, followed = [], concordance(ratings)
+    backwards = followed.is_significant(-followed.correlation) & (
+        followed.correlation < -_NEGLIGIBLE
+    )
+    if backwards.any():
+        worst = int(np.where(backwards, followed.correlation, 0).argmin())
+        scale = scales_by_rater(ratings)[worst][::-1]
+        message = (
+            f"Rater {_names(ratings, backwards)} runs backwards, rating low where the others rate "
+            "high. This model can only count that as guessing, with an AUC near 0.5. If the scale "
+            f"is reversed, give {option('rater_levels', {ratings.raters[worst]: scale})}."
+        )
+        notices.append(Notice("reversed-rater", message))
+        if not len(kept := np.flatnonzero(~backwards[ratings.codes.rater])):
+            return notices
+        followed = concordance(select_ratings(ratings, kept))
+
+    correlation, sizes = followed
+    unrelated = correlation < np.maximum(_NEGLIGIBLE, _ONE_IN_A_HUNDRED / np.sqrt(sizes.clip(1)))
+    typical = np.average(correlation, weights=sizes) if sizes.any() else 0.0
+    if typical < _NEGLIGIBLE / 2 or typical * np.sqrt(sizes.sum() / 2) < _ONE_IN_A_HUNDRED:
+        message = (
+            "The raters agree little more than by chance, so the ratings show no common severity. "
+            "Do not rely on these accuracies."
+        )
+        return [*notices, Notice("no-agreement", message)]
+    rest = (
+        np.average(correlation[~unrelated], weights=sizes[~unrelated]) if not unrelated.all() else 0
+    )
+    if (guessing := unrelated & followed.is_significant(rest - correlation)).any():
+        message = (
+            f"Rater {_names(ratings, guessing)} tells us almost nothing: the ratings are unrelated "
+            "to the other raters'. Check for guessing, a different task, or rows out of step."
+        )
+        notices.append(Notice("uninformative-rater", message))
+    return notices
+
+
+def _truth_notices(ratings: Ratings, verified: IntArray) -> list[Notice]:
+    """Warn if the subjects verified as diseased have the lower ratings."""
+    known = verified >= 0
+    severity, truth = relative_severity(ratings)[known], verified[known]
+    if not known.any() or not np.ptp(truth) or not np.ptp(severity):
+        return []
+    if np.corrcoef(severity, truth)[0, 1] * np.sqrt(len(truth)) > -1.5:
+        return []
+    message = (
+        "The subjects verified as class 1 have the lower ratings. This model takes higher ratings "
+        f"to mean class 1, so its figures are wrong. Reverse {option('truth_levels')} or "
+        f"{option('levels')}."
+    )
+    return [Notice("classes-reversed", message)]
+
+
+def _names(ratings: Ratings, chosen: BoolArray) -> str:
+    return listing([ratings.raters[j] for j in np.flatnonzero(chosen)], 5)

@@ -1,1 +1,0 @@
-"""A model joined to ratings: its starting points, class order and warnings."""

@@ -1,0 +1,1 @@
+"""What runs any model: its options, its layout, its graph, and the model bound to ratings."""

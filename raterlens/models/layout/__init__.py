@@ -1,1 +1,0 @@
-"""Ratings as a model sees them: labelled dimensions, covariates and known classes."""

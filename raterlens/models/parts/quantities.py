@@ -1,0 +1,118 @@
+"""The prevalence and the effects, as the models with classes report them and have them counted."""
+
+from functools import partial
+from operator import itemgetter
+
+import numpy as np
+from scipy import sparse
+from scipy.special import expit, logit, ndtr, ndtri
+
+from raterlens.common.arrays import FloatArray, IntArray, Values
+from raterlens.models.core.quantity import Dims, Quantity
+from raterlens.models.parts.layout import ClassLayout
+from raterlens.models.parts.matrices import overall_prevalence
+from raterlens.models.parts.prevalence import fixed_prevalence
+
+_AT_ONCE = 500  # strata: with a numeric covariate there is one for each subject, in every draw
+
+
+def of_prevalence(study: ClassLayout, dims: Dims) -> dict[str, Quantity]:
+    if "prevalence" not in dims:
+        return {}
+    own = Quantity(study.labels(*dims["prevalence"]), itemgetter("prevalence"))
+    overall = Quantity(study.labels("class"), partial(overall_prevalence, study))
+    quantities = {"prevalence": own} | (
+        {"overall_prevalence": overall} if len(own.labels) > 1 else {}
+    )
+    if "prevalence_coefficient" in dims:
+        coding = study.structure.prevalence
+        quantities["odds_ratio"] = Quantity(
+            {"covariate": coding.names},
+            lambda values: np.exp(
+                (values["prevalence_coefficient"] / coding.units).clip(-700, 700)
+            ),
+            "positive",
+            median=True,
+        )
+    if "cluster_scale" in dims:
+        quantities["cluster_correlation"] = Quantity(
+            {}, lambda v: 1 - 1 / (1 + v["cluster_scale"] ** 2)
+        )
+        quantities["cluster_prevalence"] = _of_clusters(study)
+    return quantities
+
+
+def _of_clusters(study: ClassLayout) -> Quantity:
+    """The mean chance of class 1 over each cluster's subjects."""
+    clusters, count = study.strata.cluster, len(study.coords["cluster"])
+    compute = partial(mean_prevalence, study, groups=clusters, count=count, given_cluster=True)
+    return Quantity(study.labels("cluster"), compute, tracked=False)
+
+
+def prevalence_in_words(prevalence: FloatArray) -> str:
+    """The share in class 1, in each population."""
+    return " and ".join(f"{share:.2f}" for share in np.ravel(prevalence[..., 1]))
+
+
+def of_effects(study: ClassLayout, dims: Dims) -> dict[str, Quantity]:
+    quantities = {}
+    for role in ("subject", "rater"):
+        if (name := f"{role}_scale") in dims:
+            quantities[f"{role}_variance"] = _square(study, dims, name)
+        if (name := f"{role}_mixture") in dims:
+            quantities[name] = Quantity(study.labels("mixture_term"), itemgetter(name))
+    if "coefficient" in dims:
+        quantities["coefficient"] = Quantity(
+            study.labels("covariate", "class"), lambda v: v["coefficient"].swapaxes(-1, -2), "real"
+        )
+    return quantities
+
+
+def _square(study: ClassLayout, dims: Dims, name: str) -> Quantity:
+    return Quantity(study.labels(*dims[name]), lambda values: values[name] ** 2, "positive")
+
+
+def mean_prevalence(
+    study: ClassLayout, values: Values, groups: IntArray, count: int, given_cluster: bool = False
+) -> FloatArray:
+    """By (..., group), the mean chance of class 1 over the group's subjects; 0 if it has none.
+
+    `groups` gives each stratum's, of `count`, or -1 for none. The clusters' effects are averaged
+    out, as they are in `prevalence`, unless `given_cluster`.
+    """
+    strata, members = study.strata, np.flatnonzero(groups >= 0)
+    totals = np.bincount(groups[members], strata.sizes[members], count)
+    leading = values["prevalence"].shape[: -2 if "population" in study.coords else -1]
+    means = np.zeros((count, int(np.prod(leading))))
+    for part in np.split(members, range(_AT_ONCE, len(members), _AT_ONCE)):
+        shares = _by_stratum(study, values, part)
+        if given_cluster:
+            scale = values["cluster_scale"][..., None]
+            effects = scale * values["cluster_score"][..., strata.cluster[part]]
+            shares = ndtr(np.hypot(1, scale) * ndtri(shares) + effects)
+        places = groups[part], np.arange(len(part))
+        weights = strata.sizes[part] / totals[groups[part]]
+        averaging = sparse.csr_array((weights, places), shape=(count, len(part)))
+        means += averaging @ shares.reshape(-1, len(part)).T
+    return means.T.reshape(*leading, count)
+
+
+def _by_stratum(study: ClassLayout, values: Values, chosen: IntArray) -> FloatArray:
+    """The chance of class 1, by (..., chosen stratum)."""
+
+    def of_own_population(figures: FloatArray) -> FloatArray:
+        figures = figures if "population" in study.coords else np.asarray(figures)[..., None]
+        return figures[..., study.strata.population[chosen]]
+
+    if "prevalence_covariate" not in study.coords:
+        return of_own_population(values["prevalence"][..., 1])
+    effects = values["prevalence_coefficient"] @ study.strata.covariates[chosen].T
+    return expit(of_own_population(_baseline_logits(study, values)) + effects)
+
+
+def _baseline_logits(study: ClassLayout, values: Values) -> FloatArray:
+    """Of the prevalence at the covariates' means, by (..., [population])."""
+    if "baseline_prevalence" in values:
+        return logit(values["baseline_prevalence"][..., 1])
+    fixed = fixed_prevalence(study)
+    return np.where(np.isnan(fixed), values["logit_prevalence"], logit(fixed))

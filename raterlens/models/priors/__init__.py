@@ -1,1 +1,0 @@
-"""Priors as users state them, and as reports describe them."""

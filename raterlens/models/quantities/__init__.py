@@ -1,1 +1,0 @@
-"""What the models report, as functions of their parameters."""

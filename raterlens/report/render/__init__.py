@@ -1,0 +1,1 @@
+"""Lay out the blocks of a view for the terminal, the page or a spreadsheet."""
