@@ -10,7 +10,7 @@ import raterlens as rl
 from benchmarks.studies import long_file
 from benchmarks.timing import CONTENDERS, RATERLENS, Row, Skipped, repeated, run
 from raterlens.common.arrays import FloatArray
-from raterlens.inference.mixing import mixing
+from raterlens.inference.convergence import mixing
 
 _TESTS = ["Q1G", "Q2N", "VI"]
 _CHAINS, _PILOT = 4, 10_000

@@ -16,7 +16,7 @@ _BUNDLED = Path(__file__).parent / "data" / "bundled"
 
 
 def _two_tests(names: tuple[str, str], *counts: tuple[int, ...]) -> Ratings:
-    """From each population's counts of (+ +), (+ -), (- +) and (- -)."""
+    """Two tests' results, from each population's counts of (+ +), (+ -), (- +) and (- -)."""
     first, second = ["positive"] * 2 + ["negative"] * 2, ["positive", "negative"] * 2
     table = pd.concat(
         pd.DataFrame({names[0]: first, names[1]: second, "count": own, "herd": number})

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import raterlens as rl
 from raterlens.common.destinations import make_folder
-from raterlens.studies.papers.catalogue import PAPERS
+from raterlens.studies.papers import PAPERS
 from validation import (
     bootstrap,
     calibration,

@@ -8,7 +8,7 @@ from scipy.special import expit, logit
 
 import raterlens as rl
 from raterlens.models.core.quantity import Allowance
-from raterlens.models.parts.own_scales import level_scores
+from raterlens.models.parts.layout import level_scores
 from validation.known_truth import KnownStudy, Record
 
 _VAGUE = {"prevalence_odds_ratio": (0.02, 50), "class_share": (0.02, 0.98), "sd_ratio": (0.1, 10)}

@@ -4,7 +4,7 @@ from pathlib import Path
 from textwrap import fill
 
 from raterlens.cli.output import write_picture
-from raterlens.studies.papers.catalogue import reproduce
+from raterlens.studies.papers import reproduce
 from raterlens.studies.papers.exhibit import Effort
 from validation import manual
 

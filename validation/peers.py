@@ -9,7 +9,7 @@ from scipy.stats import binomtest
 
 import raterlens as rl
 from raterlens.common.arrays import BoolArray
-from raterlens.models.parts.own_scales import level_scores
+from raterlens.models.parts.layout import level_scores
 from validation import manual
 from validation.known_truth import KnownStudy, Record, Trial, by_study, interval_scores, run_trials
 

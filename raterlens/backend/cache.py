@@ -20,7 +20,7 @@ _announced = Lock()  # taken by whoever says so, and never released
 
 
 def compile_cached[R](files: str, compile_or_load: Callable[[], R]) -> R:
-    """`files` is how the names of this function's cached files begin."""
+    """Compile a function, or load it from the cached files whose names begin with `files`."""
     # Numba's lock comes first: it is already held when one compilation calls for another.
     with global_compiler_lock:
         if holds(files):

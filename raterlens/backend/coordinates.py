@@ -25,7 +25,7 @@ class AngularCoordinates:
 
     @classmethod
     def of(cls, transforms: np.ndarray) -> "AngularCoordinates":
-        """From what each free coordinate is: a "logit", a "log", or "real"."""
+        """The coordinates for parameters of these kinds: each a "logit", a "log", or "real"."""
         return cls(ANGLE * (transforms == "logit") + SCALE * (transforms == "log"))
 
     def from_free(self, free: FloatArray) -> FloatArray:

@@ -44,7 +44,7 @@ class Evaluator(ABC):
 
     @abstractmethod
     def weighted(self, weights: FloatArray) -> Self:
-        """The same with another weight for each pattern."""
+        """An evaluator of the same density, with another weight for each pattern."""
 
     @abstractmethod
     def maximise(

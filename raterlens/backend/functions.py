@@ -44,7 +44,7 @@ class ArrayFunction:
         return self.of_vectors(np.concatenate([a.reshape(*leading, -1) for a in arrays], axis=-1))
 
     def of_vectors(self, vectors: FloatArray) -> list[FloatArray]:
-        """The same, of vectors on the last axis that hold the inputs end to end."""
+        """Call the function on vectors, on the last axis, that hold its inputs end to end."""
         *leading, size = vectors.shape
         rows = self._of_rows(np.require(vectors.reshape(-1, size), np.float64, ["C", "W"]))
         return [

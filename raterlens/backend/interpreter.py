@@ -57,7 +57,7 @@ class DensityArrays(NamedTuple):
     kernel: IntArray  # its address
 
     def table(self) -> IntArray:
-        """It holds addresses, so the arrays must outlive it."""
+        """A table of the arrays' addresses. The arrays must outlive it."""
         rows = [[array.ctypes.data, *array.shape, *[0] * (3 - array.ndim)] for array in self]
         return np.array(rows, dtype=np.int64)
 
@@ -95,7 +95,7 @@ def _inverse_erfc(a: float) -> float:
 
 @helper
 def _digamma(a: float) -> float:
-    """For a positive number: by recurrence up to 12, and then the asymptotic series."""
+    """The digamma of a positive number: by recurrence up to 12, then by its asymptotic series."""
     total = 0.0
     while a < 12:
         total, a = total - 1 / a, a + 1

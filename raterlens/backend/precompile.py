@@ -13,7 +13,7 @@ _PATIENCE = 60  # seconds
 
 
 def precompile(kernel: str, progress: bool) -> None:
-    """Only a shortcut: whatever it leaves undone is compiled, or reported, when it is needed."""
+    """Compile ahead, as a shortcut. What is left undone is compiled, or reported, when needed."""
     helper = None
     try:
         from pytensor import config

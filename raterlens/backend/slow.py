@@ -68,7 +68,7 @@ def _of_one_vector(inputs: Inputs, outputs: Sequence[Tensor]) -> tuple[Tensor, l
 def row_function(
     inputs: Inputs, outputs: Sequence[Tensor]
 ) -> tuple[Callable[[FloatArray], FloatArray], list[tuple[int, ...]]]:
-    """As `fast.row_function`."""
+    """Compile graphs as a function of rows of inputs, through `pytensor.function`."""
     vector, outputs = _of_one_vector(inputs, outputs)
     function = _Function([vector], outputs)
     example = function(np.full(sum(int(np.prod(shape)) for shape in inputs.values()), 0.5))

@@ -50,7 +50,7 @@ type _Value = Any  # a `_Varying`, or else a constant
 
 class Tape:
     def __init__(self, inputs: Mapping[Variable, tuple[int, ...]]) -> None:
-        """`inputs` gives their shapes, in the order in which they begin the memory."""
+        """Trace a graph. `inputs` gives their shapes, in the order that they begin the memory."""
         self._size = self._operand_count = 0
         self._instructions: list[tuple[int, ...]] = []
         self._operands: list[IntArray] = [np.zeros(0, dtype=np.int64)]

@@ -31,7 +31,7 @@ _SECTIONS = ("Arguments", "Model", "Reading", "Scale", "Design", "Fitting", "Out
 
 
 class _Command(TyperCommand):
-    """Its messages name flags. Its help is plain text: Rich's panels would double the wait."""
+    """A command whose messages name flags. Its help is plain, as Rich would double the wait."""
 
     def invoke(self, ctx: Any) -> Any:
         with naming_flags({flag for parameter in self.params for flag in parameter.opts}):

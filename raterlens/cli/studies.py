@@ -263,7 +263,7 @@ def _limits(path: Path, seed: int, folder: Path, json: bool) -> None:
 def _of_paper(paper: str, only: list[str], effort: "Effort", folder: Path, json: bool) -> None:
     from raterlens.cli import documents
     from raterlens.report.views import studies
-    from raterlens.studies.papers.catalogue import reproduce
+    from raterlens.studies.papers import reproduce
 
     parts, exhibits = reproduce(paper, only, effort), {}
     make_folder(folder)

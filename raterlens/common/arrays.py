@@ -60,7 +60,7 @@ def distinct_rows(matrix: np.ndarray) -> tuple[IntArray, IntArray]:
 
 
 def padded(values: IntArray, owners: IntArray, rows: int) -> IntArray:
-    """As a matrix, filled out with -1."""
+    """Rows of unequal length as a matrix, filled out with -1."""
     column = positions_within(owners)
     matrix = np.full((rows, column.max(initial=-1) + 1), -1, dtype=np.int64)
     matrix[owners, column] = values

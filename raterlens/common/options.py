@@ -6,8 +6,6 @@ from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
-from raterlens.common.guards import quoted
-
 # Those of the command that is running, if one is. All threads of the process share them.
 _flags: Collection[str] = ()
 # In these options' flags, a name that holds a comma needs quotation marks of its own.
@@ -90,3 +88,8 @@ def _in_flag(value: Any, as_csv: bool) -> str:
 def uses_priors(method: str) -> bool:
     """The other two maximise the likelihood alone."""
     return method in ("nuts", "map")
+
+
+def quoted(text: str) -> str:
+    """One CSV field, whatever separators or quotation marks the text holds."""
+    return '"' + text.replace('"', '""') + '"'

@@ -11,12 +11,19 @@ import numpy as np
 import pandas as pd
 
 from raterlens.common.destinations import replacing
-from raterlens.common.guards import guarded, quoted
 from raterlens.common.notices import InputError
+from raterlens.common.options import quoted
 
 _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
 _UNWRITABLE = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 _MOST_ROWS, _MOST_COLUMNS, _LONGEST_TITLE = 1_048_575, 16_384, 31  # Excel's own
+
+
+# A cell begins at the start of the text, and, for a program that expects another separator, after
+# a semicolon, a tab or a line break. A lone sign or a plain number is safe.
+_START = r"(?:\A|(?<=[;\t\r\n]))"
+_FORMULA = r"""(?='*[ "]*(?:[=@]|[+-](?!\d*\.?\d*\Z)))"""
+_UNSAFE, _GUARD = re.compile(_START + _FORMULA), re.compile(f"{_START}'{_FORMULA}")
 
 
 def is_workbook(path: Path) -> bool:
@@ -100,3 +107,12 @@ def _cell(sheet: Any, value: Any) -> Any:
     cell = WriteOnlyCell(sheet, _UNWRITABLE.sub(lambda m: ascii(m[0])[1:-1], str(value)))
     cell.data_type, cell.quotePrefix = "s", True  # the second keeps it text when it is edited
     return cell
+
+
+def guarded(text: str) -> str:
+    """The text with an apostrophe before whatever a spreadsheet would take for a formula."""
+    return _UNSAFE.sub("'", text)
+
+
+def unguarded(text: str) -> str:
+    return _GUARD.sub("", text)

@@ -59,7 +59,7 @@ def _pool(threads: int) -> Iterator[ThreadPoolExecutor]:
 
 
 def raise_if_stopped() -> None:
-    """For long loops that may run on a worker's thread, which does not hear Ctrl-C."""
+    """End a long loop on a worker's thread after Ctrl-C, which such a thread does not hear."""
     if (stop := _WORKER_STOP.get()) is not None and stop[0]:
         raise CancelledError
 

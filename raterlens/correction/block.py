@@ -158,7 +158,7 @@ class _Posterior:
         return slopes - self.precision * coefficients
 
     def _maximise(self, start: FloatArray | float) -> tuple[FloatArray, float, FloatArray]:
-        """At the typical offsets: the mode, its density, and the curvature's Cholesky factor."""
+        """The mode at the typical offsets, its density, and its curvature's Cholesky factor."""
         kinds, classes, _ = self.counts.shape
         over_classes = sparse.kron(sparse.eye_array(kinds), np.ones((1, classes)), format="csr")
         mode = np.zeros_like(self.precision) + start

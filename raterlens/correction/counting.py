@@ -59,7 +59,7 @@ class Counter:
         self.never = {name: own.max(axis=0) < _NEVER for name, own in self.latent.items() if fixed}
 
     def ruled_out(self) -> BoolArray:
-        """By (kind, class)."""
+        """By (kind, class), whether the known truth rules that class out."""
         ruled_out = np.zeros((len(self.kinds.first), self.classes), dtype=bool)
         for name, never in self.never.items():
             by_cell = never.mT if self.tallies[name].shares == "levels" else never
@@ -67,7 +67,7 @@ class Counter:
         return ruled_out
 
     def estimate(self, chances: FloatArray, latent: FloatArray) -> Values:
-        """With each unverified subject shared among the classes by `chances`, by (kind, class, 1).
+        """The tallies, with unverified subjects shared out by `chances` of (kind, class, 1).
 
         `latent` has the first stage's chances likewise.
         """
@@ -87,7 +87,7 @@ class Counter:
     def draws(
         self, chances: FloatArray, latent: FloatArray, set_of: IntArray, rng: np.random.Generator
     ) -> Values:
-        """By (draw, ...), from the true and the first stage's chances by (kind, class, draw)."""
+        """Draws of the tallies, from the true and the model's chances by (kind, class, draw)."""
         subjects, mixture = self._weighted_subjects(chances, rng), self._mixture(chances, latent)
         counted = {} if mixture is None else {MIXTURE: mixture}
         for name in self.drawn:
@@ -158,7 +158,7 @@ class Counter:
         return subjects * rng.standard_gamma(max(shape, 0.2), (count, 1, draws))[clusters]
 
     def _counts(self, name: str, subjects: FloatArray) -> FloatArray:
-        """By (draw, row, ...), from `subjects` by (kind, class, draw)."""
+        """A tally's counts by (draw, row, ...), from `subjects` by (kind, class, draw)."""
         tally, (kinds, classes, draws) = self.tallies[name], subjects.shape
         counts = self.tables[name] @ subjects.reshape(kinds, -1)
         counts = counts.reshape(len(tally.rows), -1, classes, draws).transpose(3, 0, 2, 1)

@@ -11,8 +11,7 @@ from raterlens.common.arrays import FloatArray, IntArray, distinct_rows
 from raterlens.models.core.bound import BoundModel
 from raterlens.models.core.layout import condition_codes
 from raterlens.models.core.quantity import Allowance
-from raterlens.models.parts.layout import ClassLayout
-from raterlens.models.parts.own_scales import level_scores
+from raterlens.models.parts.layout import ClassLayout, level_scores
 
 _MOST_RATERS = 50  # the busiest have terms of their own; no other can move the classes far
 _MOST_SEEN = 0.65  # the share of a class who can be seen look-alikes, if all raters see everyone
@@ -53,7 +52,7 @@ class Kinds:
 
 
 class Features:
-    """From the first stage's chances by (set of parameters, kind, class).
+    """The second stage's predictors, from the first's chances by (set of parameters, kind, class).
 
     Attributes:
         expected: likewise, the log chance of each true class before any subject is verified.
@@ -209,7 +208,7 @@ class Features:
         return sparse.csr_array((votes - at_mean) * scale)
 
     def _busiest(self) -> list[int]:
-        """In the order of their names, which the order of a file's columns cannot change."""
+        """The busiest raters in the order of their names, which a file's order cannot change."""
         work = self.readings @ self.kinds.sizes
         least = np.sort(work)[-_MOST_RATERS - 1] if len(work) > _MOST_RATERS else -1
         return sorted(np.flatnonzero(work > least), key=self.bound.ratings.raters.__getitem__)

@@ -78,7 +78,7 @@ class Stage:
         return self._by_pattern[:, self.kinds.pattern]
 
     def given(self, verified: IntArray, chosen: IntArray) -> "Stage":
-        """With this truth by subject, and at the `chosen` ones among the sets."""
+        """This stage with another truth by subject, at the `chosen` sets of parameters."""
         sets = {name: value[chosen] for name, value in self.sets.items()}
         other = Stage(
             self.bound, sets, replace(self.bound.study, verified=verified), self.allowance
@@ -120,7 +120,7 @@ class Stage:
         return on_threads(block, range(0, len(set_of), size))
 
     def chances_at(self, coefficients: FloatArray, draw: int) -> FloatArray:
-        """Of the true classes by (subject, class), at one of the draws."""
+        """The chances of the true classes by (subject, class), at one of the draws."""
         expected = self.expected[self.set_of(coefficients.shape[1])[draw], ..., None]
         return self._chances(coefficients[:, [draw]], expected)[self.kinds.of_subject, :, 0]
 
@@ -165,7 +165,7 @@ class Stage:
         return self._as_picked(verified) if self.bound.design.picked_offset else verified
 
     def _as_picked(self, verified: Verified) -> Verified:
-        """For subjects who were picked by their class, which multiplies the odds of that class.
+        """Adjust for subjects who were picked by their class, which multiplies that class's odds.
 
         The factor is its number among them over its share among the others (Prentice and Pyke
         1979). That share moves with the coefficients, and is taken to do so linearly in its log.

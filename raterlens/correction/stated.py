@@ -18,7 +18,7 @@ _PASSES = 10  # over figures that share a row, and so move each other
 
 
 def figure(stated: Stated, tallies: Values) -> FloatArray:
-    """By any leading axes."""
+    """The figure that the user stated a prior for, from tallies with any leading axes."""
     return _row(stated, tallies) @ stated.counted
 
 
@@ -48,7 +48,7 @@ def target(stated: Stated, draws: Values, latent: Values) -> FloatArray:
 def moved_coefficients(
     coefficients: FloatArray, stated: Sequence[Stated], targets: Sequence[FloatArray], draws: Values
 ) -> FloatArray:
-    """By (coefficient, draw), moved along their regression on the figures as those reach targets.
+    """Coefficients by (coefficient, draw), moved by regression as the figures reach their targets.
 
     So the subjects' chances, and all the other figures, follow what was stated.
     """

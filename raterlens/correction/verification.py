@@ -19,7 +19,7 @@ _CONTRADICTED, _MATERIAL = 4.0, 0.05  # a z score; and a difference in correlati
 
 
 def require_usable_truth(bound: BoundModel) -> None:
-    """For the models that count their figures against it."""
+    """Refuse verified subjects against whom a second stage could not count its figures."""
     if bound.settings.has_second_stage:
         _require_both_classes(bound)
         _require_known_picking(bound)
@@ -91,7 +91,7 @@ def _scores(ratings: Ratings) -> FloatArray:
 
 
 def _chance_if_random(scores: FloatArray, known: BoolArray) -> float:
-    """That a random sample's mean score would lie as far from the study's, in any column."""
+    """The chance that a random sample's mean score lies as far from the study's, in any column."""
     count, centred = known.sum(), scores - scores.mean(axis=0)
     sd = centred.std(axis=0).clip(1e-9)
     z = centred[known].mean(axis=0) / sd * np.sqrt(count / (1 - known.mean()))

@@ -9,7 +9,7 @@ from raterlens.data.record import RatingsRecord, ratings_per_subject
 
 
 class Concordance(NamedTuple):
-    """By rater."""
+    """How well each rater's ratings follow the other raters'."""
 
     correlation: FloatArray  # of their ratings with the mean of the others' of the same subjects
     sizes: IntArray  # how many ratings that is of

@@ -41,7 +41,7 @@ def require_few_columns(source: str, columns: int, most: int = MOST_COLUMNS) -> 
 
 
 def require_few_parts(source: str, parts: int, most: int, what: str) -> None:
-    """For a format whose parts each take far more memory than they do in the file."""
+    """Refuse a file with too many parts, where each takes far more memory than it does on disk."""
     if parts > most:
         raise InputError(
             f"{source} has over {most:,} {what}, the limit for its format. "

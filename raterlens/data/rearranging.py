@@ -12,7 +12,7 @@ from raterlens.data.record import RatingsRecord
 
 
 def with_codes[R: RatingsRecord](ratings: R, **changes: Any) -> R:
-    """The same labels, with some fields of the `Codes` replaced."""
+    """The ratings with the same labels, and some fields of their `Codes` replaced."""
     return replace(ratings, codes=replace(ratings.codes, **changes))
 
 

@@ -90,7 +90,7 @@ class RatingsRecord:
         return len(self.codes.level)
 
     def __eq__(self, other: object) -> bool:
-        """The same labels, scale, truth and populations, in any order. Covariates do not count."""
+        """Equal ratings have the same labels, scale and design, in any order, covariates aside."""
         if not isinstance(other, RatingsRecord):
             return NotImplemented
         return same_ratings(self, other) and all(

@@ -169,7 +169,7 @@ def _texts(column: pd.Series) -> np.ndarray:
 
 
 def position_of(text: str, labels: Sequence[str]) -> int | None:
-    """That of the very text, or else of its one other spelling; None if there is no such label.
+    """The position of a label, or else of its one other spelling; None if there is no such label.
 
     The text comes first because codes such as 1.1 and 1.10 may both be labels.
     """

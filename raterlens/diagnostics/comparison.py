@@ -273,7 +273,7 @@ def _clusters_of(fits: dict[str, Fit]) -> pd.Series | None:
 
 
 def _standard_error(terms: pd.Series, clusters: pd.Series | None) -> float:
-    """Of the sum of the subjects' terms. With two or more clusters, it is cluster-robust.
+    """The standard error of the sum of the subjects' terms; cluster-robust if there are clusters.
 
     The terms are centred before they are summed, so that a cluster's size adds no variance.
     """

@@ -29,7 +29,7 @@ class Scores:
 
 
 def pointwise_log_likelihoods(fit: Fit) -> FloatArray:
-    """By (chain, draw, pattern), at all the draws, or at as many as a large study has room for."""
+    """Log-likelihoods by (chain, draw, pattern), at as many draws as there is room for."""
     patterns = len(fit.internals.bound.patterns.populations)
     return fit.internals.log_likelihoods(max(int(_MOST_NUMBERS / patterns), _LEAST_DRAWS))
 

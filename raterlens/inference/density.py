@@ -64,7 +64,7 @@ class Density(Objective):
         return float(values[0]), gradients[0]
 
     def many(self, points: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """The same at each row. The number of threads changes no result."""
+        """The log density and its gradient at each row. The number of threads changes no result."""
         threads = cores() if self._seconds_each * len(points) > _THREADED_SECONDS else 0
         start = perf_counter()
         results = self.evaluator.evaluate(points, threads)

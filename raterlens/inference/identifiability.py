@@ -118,7 +118,7 @@ def _count(bound: BoundModel) -> tuple[int, int, list[str]]:
 
 
 def _names(bound: BoundModel) -> np.ndarray:
-    """Of each coordinate, such as "sensitivity of PCR"."""
+    """A name for each free coordinate, such as "sensitivity of PCR"."""
     names = []
     for parameter in bound.space.parameters:
         word = parameter.name.removeprefix("subgroup_").removesuffix("_place").replace("_", " ")

@@ -56,7 +56,7 @@ def by_optimising(search: Search, request: Request) -> Outcome:
 def _at_peak(
     search: Search, best: Mode, modes: list[Mode], notices: list[Notice], request: Request
 ) -> Outcome:
-    """From an optimum, however it was reached, to its log-likelihood and its intervals."""
+    """The log-likelihood and the intervals at an optimum, however it was reached."""
     bound, peak = search.bound, search.measure(best)
     estimates, caveats = peak.estimates, peak.caveats
     if request.bootstrap:

@@ -166,7 +166,7 @@ def disagree(bound: BoundModel, first: Values, second: Values, strictness: float
 def mode_notices(
     bound: BoundModel, modes: list[Mode], measure: str, posterior: Values | None = None
 ) -> list[Notice]:
-    """`measure` is "log-likelihood" or "log posterior". Under nuts, `posterior` has the means."""
+    """Warn of rival peaks or a thin search. `measure` names heights; `posterior` is nuts's mean."""
     rivals: list[Mode] = []
     for mode in plausible(modes):
         if all(disagree(bound, mode.answers, rival.answers) for rival in rivals):

@@ -3,6 +3,7 @@
 There are two ways, behind one `Search`: by the density's gradient, and by closed-form EM.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple, Protocol
@@ -10,13 +11,12 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from raterlens.backend.coordinates import LARGEST_SCALE
-from raterlens.common.arrays import FloatArray, Values
-from raterlens.common.notices import InputError, Notice
+from raterlens.common.arrays import BoolArray, FloatArray, Values
+from raterlens.common.notices import InputError, Notice, listing
 from raterlens.common.options import option, uses_priors
 from raterlens.common.progress import progress_bar
 from raterlens.inference import marginal
 from raterlens.inference.bootstrap import Refit, resampled_subjects
-from raterlens.inference.delta import delta_method_steps
 from raterlens.inference.density import Density, LowerBound
 from raterlens.inference.marginal import maximise_marginal
 from raterlens.inference.modes import (
@@ -34,7 +34,8 @@ from raterlens.likelihood import mixture
 from raterlens.likelihood.simulation import simulate
 from raterlens.models.core.bound import BoundModel
 from raterlens.models.core.functions import ClosedFormEm
-from raterlens.results.estimates import Estimates, Percentiles, Request
+from raterlens.models.core.graph import Space
+from raterlens.results.estimates import DELTA_STEP, Estimates, Percentiles, Request
 
 _STARTS_FOR_ONE_PEAK = 2
 _STARTS_WITH_EFFECTS = 20
@@ -45,6 +46,11 @@ _MOST_MODES = 4
 _FRESH_STARTS = 2
 _REFIT_PRECISION = 0.15  # standard errors; it adds 1% to the spread of the replicates
 _PRECISION = 0.015  # standard errors of Monte-Carlo noise in an estimate
+_STEP = 1e-4
+# A standard error beyond this, in logits, logs or probits, means that the log density is flat.
+_FLAT = 30.0
+_NOISY_MARGIN = 0.03
+_MOST_PARAMETERS = 2000
 
 
 class Peak(NamedTuple):
@@ -75,7 +81,7 @@ class Search(Protocol):
 
 
 class GradientSearch:
-    """By L-BFGS on the block's density, with any random raters integrated out."""
+    """Find peaks by L-BFGS on the block's density, with any random raters integrated out."""
 
     percentiles: Percentiles = "weibull"
 
@@ -131,7 +137,7 @@ class GradientSearch:
         return replace(best, point=point, values=self.bound.from_free(point), converged=converged)
 
     def measure(self, best: Mode) -> Peak:
-        """Its log-likelihood, and the steps of the delta method."""
+        """The peak's log-likelihood, and the steps of the delta method."""
         density, bound, space, point = self.density, self.bound, self.bound.space, best.point
         notices = _limit_notices(density, point)
         if space.n_effects:
@@ -155,7 +161,7 @@ class GradientSearch:
         peak = peak._replace(on_boundary=bool(on_boundary(space, point).any()))
         if not self.request.standard_errors:
             return peak
-        moves, caveats = delta_method_steps(space, point, gradient, density.with_prior)
+        moves, caveats = _delta_method_steps(space, point, gradient, density.with_prior)
         if moves is None:
             return peak._replace(caveats=caveats)
         if space.n_effects:  # their mode moves with the parameters
@@ -217,7 +223,7 @@ class GradientSearch:
 
 
 class EmSearch:
-    """By the likelihood's own closed-form EM, which needs no graph and no gradient."""
+    """Find peaks by the likelihood's own closed-form EM, which needs no graph and no gradient."""
 
     percentiles: Percentiles = "spanning"  # a mode can lie outside its draws
 
@@ -244,7 +250,7 @@ class EmSearch:
         return best
 
     def measure(self, best: Mode) -> Peak:
-        """Its log-likelihood, and under map, posterior draws about it."""
+        """The peak's log-likelihood, and under map, posterior draws about it."""
         draws, caveats = None, []
         if self.request.standard_errors and not self.request.bootstrap:
             draws = self.em.draws_about(best.values, self.rng) if self.with_prior else None
@@ -283,3 +289,58 @@ def _limit_notices(density: Density, best: FloatArray) -> list[Notice]:
         f"{option('method', 'nuts')}, whose priors keep it finite."
     )
     return [Notice("unbounded-scale", message)]
+
+
+def _delta_method_steps(
+    space: Space,
+    optimum: FloatArray,
+    gradient: Callable[[FloatArray], FloatArray],
+    with_prior: bool,
+) -> tuple[FloatArray | None, list[Notice]]:
+    """The steps to `Estimates.delta_method_points`, if the method holds, and any caveat.
+
+    `gradient` and the moves are over the parameters alone, without the random effects. Where there
+    are such effects the bootstrap is slow, so parameters on the boundary are held there instead.
+    """
+    size = space.n_parameters
+    held = on_boundary(space, optimum)[:size]
+    if held.any() and not space.n_effects:
+        return None, [_boundary_notice(space, held, "it has no delta-method standard errors")]
+    if size > _MOST_PARAMETERS:
+        message = f"With {size:,} parameters, delta-method standard errors are not computed."
+        return None, [Notice("no-standard-errors", f"{message} {_advice()}")]
+
+    idle = space.idle[:size] & (not with_prior)  # a prior gives these a curvature too
+    centre, information = optimum[:size], np.zeros((size, size))
+    for i in np.flatnonzero(~held & ~idle):
+        move = _STEP * (np.arange(size) == i)
+        information[i] = (gradient(centre - move) - gradient(centre + move)) / (2 * _STEP)
+    if space.n_effects:  # Monte-Carlo noise leaves an optimum just short of the boundary
+        held |= on_boundary(space, optimum, _NOISY_MARGIN)[:size] & (np.diag(information) < 0.03)
+    free = np.flatnonzero(~held & ~idle)
+    curvatures, axes = np.linalg.eigh((information + information.T)[np.ix_(free, free)] / 2)
+    if not len(free) or curvatures[0] < _FLAT**-2:
+        name = space.owners[free[np.abs(axes[:, 0]).argmax()]] if len(free) else "everything"
+        message = (
+            f"The fit is flat around its optimum, so it has no delta-method standard errors. The "
+            f"ratings leave {name} undetermined, or push it without limit. {_advice()}"
+        )
+        return None, [Notice("flat-optimum", message)]
+    moves = np.zeros((len(free), size))
+    moves[:, free] = DELTA_STEP * (axes / np.sqrt(curvatures)).T
+    consequence = "its intervals take that as known and may be too narrow"
+    return moves, [_boundary_notice(space, held, consequence)] if held.any() else []
+
+
+def _boundary_notice(space: Space, held: BoolArray, consequence: str) -> Notice:
+    names = listing(list(dict.fromkeys(space.owners[: len(held)][held])))
+    message = (
+        f"The best fit lies on the boundary, so {consequence}. It takes {held.sum()} of its "
+        f"{space.n_free} parameters (in {names}) to the end of their range, as with a variance of "
+        f"zero or a level that is never given. {_advice()}"
+    )
+    return Notice("boundary", message)
+
+
+def _advice() -> str:
+    return f"For sound intervals, use {option('bootstrap', 800)} or {option('method', 'nuts')}."

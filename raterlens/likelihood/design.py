@@ -97,7 +97,7 @@ class Design:
         return "views" if self.views else "general"
 
     def split(self, components: int) -> "Design":
-        """With each class as so many classes, one for each component of the subject effect."""
+        """The design with each class split into the components of its subject effect."""
         return replace(
             self,
             extremes=np.repeat(self.extremes, components),
@@ -125,7 +125,7 @@ class Design:
         return self.log_factors + np.repeat(of_panel, self.components, axis=1)
 
     def padded(self, per_rating: IntArray) -> IntArray:
-        """By (subject, reading), filled out with -1. Its size follows the busiest subject."""
+        """Values by (subject, reading), filled out with -1. The busiest subject sets the width."""
         return padded(per_rating, self.subjects, len(self.populations))
 
     @property

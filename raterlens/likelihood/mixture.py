@@ -10,7 +10,7 @@ _FIRST = np.array([1.0, 0.0])
 
 
 class Components(NamedTuple):
-    """By (..., component), but for the `spread` that they share, whose last axis has length 1."""
+    """A mixture's normals by (..., component). Their `spread` has a last axis of length 1."""
 
     weights: Tensor
     means: Tensor
@@ -21,7 +21,7 @@ NORMAL = Components(np.ones(1), np.zeros(1), np.ones(1))
 
 
 def components(mixture: Tensor | None) -> Components:
-    """From (weight of the lower normal, sd of each) on the last axis. None is a single normal."""
+    """The normals of a mixture given as (weight of the lower, sd of each). None is one normal."""
     if mixture is None:
         return NORMAL
     weight, spread = mixture[..., 0][..., None], mixture[..., 1][..., None]
@@ -31,7 +31,7 @@ def components(mixture: Tensor | None) -> Components:
 
 
 def density(mixture: Tensor | None, points: FloatArray) -> FloatArray:
-    """By (..., point)."""
+    """The mixture's density, by (..., point)."""
     weights, means, spread = (x[..., None, :] for x in components(mixture))
     scores = (points[:, None] - means) / spread
     return (weights * np.exp(-(scores**2) / 2) / spread).sum(axis=-1) / np.sqrt(2 * np.pi)

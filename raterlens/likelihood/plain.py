@@ -17,7 +17,7 @@ LARGEST_SUBJECT_SCALE, LARGEST_PAIR_SCALE = 8.0, 4.0
 
 
 def log_likelihood(ratings: Tensor, terms: Terms, design: Design, absent: Set[str]) -> Tensor:
-    """By subject, from levels by (subject, reading). `absent` names the terms that are zero."""
+    """Each subject's log-likelihood, from levels by (subject, reading). `absent` terms are zero."""
     levels = ratings[design.subjects, positions_within(design.subjects)]
     subjects, classes = design.log_factors.shape
     counted = (design.cells >= 0) & (levels >= 0)

@@ -24,7 +24,7 @@ class Simulated(NamedTuple):
 def simulate(
     design: Design, terms: Terms, rng: np.random.Generator, calls: Calls | None = None
 ) -> Simulated:
-    """`calls` lets a panel's experts depart from its table.
+    """Draw ratings in this design. `calls` lets a panel's experts depart from its table.
 
     Each subject has a block of standard normal numbers: their own, then one for each reading, then
     one for each pair effect. So a seed gives the same first subjects whatever their number.

@@ -12,7 +12,7 @@ from raterlens.likelihood.quadrature import slope_rule
 
 
 class Terms(NamedTuple):
-    """Here a class is one of the model's, or one normal component of its subject effect."""
+    """The likelihood's arguments. A class is a model's, or one component of its subject effect."""
 
     prevalence: Tensor  # (population * class,)
     cutpoints: Tensor  # (class, set, threshold)

@@ -58,7 +58,7 @@ def of_rows(
 
 
 def matrix(caption: str, summary: "pd.DataFrame") -> Table:
-    """From a summary by class and level."""
+    """A matrix of chances, from a summary by class and level."""
     columns = {k: summary.xs(k, level="level") for k in summary.index.unique("level")}
     return figures(caption, "Class", columns, digits=2, matrix=True)
 

@@ -77,7 +77,7 @@ def interval_kind(fit: "Fit") -> str | None:
 
 
 def ranking(caption: str, table: pd.DataFrame) -> Table:
-    """From a comparison's table."""
+    """The models' criteria, best first, from a comparison's table."""
     table = table[list(_RANKING)].dropna(axis=1, how="all").rename(columns=_RANKING)
     return of_rows(caption, ["Model", *table], table.itertuples(), digits=1)
 

@@ -43,7 +43,7 @@ class Correction:
         )
 
     def reindexed(self, fitted: BoundModel, shown: BoundModel) -> "Correction":
-        """With the subjects and the tallies' rows in the order of `shown`."""
+        """The correction with its subjects and its tallies' rows in the order of `shown`."""
         assert fitted.counting and shown.counting
         orders = {
             name: tally.rows.get_indexer(shown.counting.tallies[name].rows)
@@ -81,7 +81,7 @@ def correct(bound: BoundModel, estimates: Estimates, seed: int) -> Correction:
 
 
 def latent_quantities(own: Mapping[str, Quantity], names: Iterable[str]) -> dict[str, Quantity]:
-    """These of the model's `own` quantities, which are against its own classes, as `latent_`."""
+    """The named quantities against the model's own classes, with `latent_` before their names."""
     return {
         f"latent_{name}": replace(
             own[name], tracked=name in _LISTED and own[name].tracked, listed=name in _LISTED

@@ -73,7 +73,7 @@ def _tallies(fit: Internals, shape: tuple[int, ...]) -> Values | None:
 
 
 def to_compact_datatree(fit: Internals) -> xr.DataTree:
-    """Of a fit by nuts: `sample_stats`, and a `posterior` of the sampled parameters alone."""
+    """A small tree for a fit by nuts: `sample_stats`, and only the sampled parameters."""
     bound, draws = fit.bound, fit.estimates.sample()
     free = {
         p.name: ((*_SAMPLE, *bound.dims[p.name]), draws[p.name]) for p in bound.space.parameters

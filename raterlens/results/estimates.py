@@ -44,7 +44,7 @@ class Request:
     standard_errors: bool = field(default=True, compare=False)
 
     def options(self) -> dict[str, Any]:
-        """Those that a saved fit keeps."""
+        """The options that a saved fit keeps."""
         return {f.name: getattr(self, f.name) for f in fields(self) if f.compare}
 
 
@@ -104,7 +104,7 @@ class Estimates:
         return each_draw(self.sample(most))
 
     def sample(self, most: int | None = None) -> Values:
-        """Those sets of parameters by (chain, draw), thinned evenly to about `most`."""
+        """The sets of parameters to average over, by (chain, draw), thinned to about `most`."""
         return {name: thinned(value, most) for name, value in self._sample.items()}
 
     def spread_out(self, bound: BoundModel, most: int, seed: int) -> Values | None:

@@ -68,7 +68,7 @@ class Internals:
 
     @cached_property
     def quantities(self) -> dict[str, Quantity]:
-        """Those that the fit reports, with the model's own beside any that are counted."""
+        """The quantities that the fit reports, with the model's own beside any that are counted."""
         own = self.bound.quantities
         counted = {name: quantity for name, quantity in self.counted.items() if name in own}
         return own | counted | latent_quantities(own, counted)
@@ -144,7 +144,7 @@ class Internals:
         return parameters
 
     def summary(self, name: str, ci_prob: float) -> pd.DataFrame:
-        """Of a reported quantity, a parameter, or a variable that the user added."""
+        """The estimate and interval of a quantity, a parameter, or a variable of the user's."""
         if (name, ci_prob) not in self._summaries:
             self._summaries[name, ci_prob] = self._summary(name, ci_prob)
         return self._summaries[name, ci_prob].copy()
@@ -195,7 +195,7 @@ class Internals:
         return Stage(joined or self.bound, sets, self.bound.study)
 
     def log_likelihoods(self, most: int | None = None) -> FloatArray:
-        """By (chain, draw, pattern), at about `most` posterior draws, or at the optimum."""
+        """Log-likelihoods by (chain, draw, pattern), at about `most` draws or at the optimum."""
         estimates = self.estimates
         if estimates.optimum is not None:
             return self.bound.by_pattern(estimates.optimum)[None, None]
@@ -213,7 +213,7 @@ class Internals:
 
     @cached_property
     def _kept_log_likelihoods(self) -> dict[int | None, FloatArray]:
-        """By the number of draws asked for; None stands for all."""
+        """Log-likelihoods already computed, keyed by their number of draws; None stands for all."""
         return {}
 
     @cached_property
@@ -225,7 +225,7 @@ class Internals:
         return self._averaged(self.bound.class_chances(verdict=True))
 
     def _averaged(self, chances: Callable[[Values], FloatArray]) -> FloatArray:
-        """By (pattern, class), over the draws."""
+        """The mean of the `chances` over the draws, by (pattern, class)."""
         total = reduce(
             np.add, map(chances, self.estimates.parameter_sets(self.bound.scoring_draws))
         )
@@ -233,7 +233,7 @@ class Internals:
 
 
 def log_likelihoods(bound: BoundModel, sample: Values) -> FloatArray:
-    """By (chain, draw, pattern)."""
+    """The log-likelihoods of a sample, by (chain, draw, pattern)."""
     chains = range(sample_shape(sample)[0])
     return np.stack([bound.by_pattern({k: v[i] for k, v in sample.items()}) for i in chains])
 
@@ -245,7 +245,7 @@ def package_versions() -> Mapping[str, str]:
 
 
 def added_draws(extension: "xr.Dataset") -> dict[str, FloatArray]:
-    """By (chain, draw, ...)."""
+    """The draws of the user's own variables, by (chain, draw, ...)."""
     return {str(name): np.asarray(variable, dtype=float) for name, variable in extension.items()}
 
 

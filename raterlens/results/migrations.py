@@ -60,7 +60,7 @@ def has_apparent_classes(saved: Values) -> bool:
 
 
 def both_stages(bound: BoundModel, saved: Values, priors: Values) -> tuple[Values, Values]:
-    """From an accuracy fit's free parameters: today's parameters, and its reported figures."""
+    """Today's parameters and the reported figures, from an old accuracy fit's free parameters."""
     error, fixed = saved.get("prevalence_error", np.zeros(())), fixed_prevalence(bound.study)
     in_each = error[..., None] if fixed.ndim else error
     apparent = saved | {name: saved[f"apparent_{name}"] for name in _APPARENT}
@@ -121,7 +121,7 @@ def chances_with_allowance(bound: BoundModel, first: Estimates, true: Estimates)
 
 
 def severity_with_allowance(true: Estimates, most: int, seed: int) -> Values:
-    """In the true classes, to go with the draws of the first stage's `spread_out`."""
+    """Draws of the severity in the true classes, to go with the first stage's `spread_out`."""
     if true.draws is not None:
         return {name: thinned(true.draws[name], most) for name in _SEVERITY}
     assert true.optimum and true.delta_method_points

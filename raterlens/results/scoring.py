@@ -70,7 +70,7 @@ def score(fit: Internals, new: Ratings, ci_prob: float, verdict: bool) -> pd.Dat
 
 
 def _true_chances(fit: Internals, correction: Correction, both: BoundModel) -> FloatArray:
-    """By (subject, class)."""
+    """The chance of each true class, by (subject, class)."""
     if correction.coefficients is None:
         return migrations.chances_with_allowance(both, fit.estimates, correction.estimates)
     stage = fit.stage(both)
@@ -247,7 +247,7 @@ def _in_each_true_class(fit: Internals, both: BoundModel, most: int) -> Iterator
 
 
 def _given_each_class(bound: BoundModel, values: Values) -> FloatArray:
-    """By (pattern, class), its chance, up to a factor: the posterior at even odds."""
+    """Each pattern's chance in each class, up to a factor: the posterior at even odds."""
     terms = bound.terms(values)
     parts = terms.prevalence.reshape(-1, 2, bound.design.components).clip(1e-300)
     even = terms._replace(prevalence=(parts / parts.sum(axis=-1, keepdims=True) / 2).ravel())

@@ -53,7 +53,7 @@ _DIGEST = 32  # bytes
 
 
 def save(fit: FitRecord, path: str | os.PathLike[str], compact: bool = False) -> None:
-    """For a fit by nuts, `compact` writes only the sampled parameters. `read` derives the rest."""
+    """Write a fit. Under nuts, `compact` keeps only the sampled parameters, to derive the rest."""
     check_destination(Path(path))
     draws = fit.internals.estimates.sample_size if fit.internals.request.method == "nuts" else 1
     groups = _groups(fit)
@@ -258,7 +258,7 @@ def _arrays(group: Any) -> dict[str, np.ndarray]:
 
 
 def _require_shapes(arrays: Values, bound: BoundModel, leading: int) -> None:
-    """Of a group of parameters. The compiled likelihood trusts them, so check them here."""
+    """Refuse parameters of the wrong shape, since the compiled likelihood would trust them."""
     for name, dims in bound.dims.items():
         if arrays[name].shape[leading:] != tuple(len(bound.coords[dim]) for dim in dims):
             raise ValueError(f"{name} has the wrong shape")

@@ -293,7 +293,7 @@ def _notices(
 
 
 def _plot_widths(table: pd.DataFrame, quantity: str, width: float | None, title: str) -> "Figure":
-    """From `Plan.table`."""
+    """Draw the widths in `Plan.table` against the number of subjects."""
     table = table.reset_index()
     shares, sizes = table["verified"].unique(), table["subjects"].unique()
     figure = new_figure(max(6.5, 3.6 * len(shares)), 4.4)

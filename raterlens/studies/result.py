@@ -204,7 +204,7 @@ def settings_of(study: Study) -> dict[str, object]:
 
 
 def _plot_estimates(table: pd.DataFrame, quantity: str | None, caption: str) -> "Figure":
-    """From `Study.estimates`."""
+    """Draw one quantity's `Study.estimates` beside its truth."""
     if table.empty:
         raise InputError("Every fit failed, so there is nothing to draw.")
     names = list(table["quantity"].unique())

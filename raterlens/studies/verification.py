@@ -59,7 +59,7 @@ class Verification(Shown):
 
     @property
     def sheet(self) -> pd.DataFrame:
-        """To fill in. It shows no rating, so that whoever verifies is blind to them."""
+        """The sheet to fill in. It shows no rating, so that whoever verifies is blind to them."""
         return pd.DataFrame({"truth": ""}, pd.Index(self.subjects, name="subject"))
 
     @property
@@ -174,7 +174,7 @@ def _corrected_again(
     chosen: IntArray,
     rng: np.random.Generator,
 ) -> Internals:
-    """With a truth for the `chosen`, drawn from the posterior predictive distribution.
+    """The second stage again, with a truth for the `chosen` drawn from the posterior predictive.
 
     The first stage would learn from it too, so its sets are resampled by their likelihood of it.
     """
@@ -189,7 +189,7 @@ def _corrected_again(
 
 
 def _refitted(fit: Fit, chosen: IntArray, rng: np.random.Generator) -> Internals:
-    """The same, for a model that has no second stage."""
+    """A new fit, with a simulated truth for the `chosen`, of a model that has no second stage."""
     bound, sets = fit.internals.bound, list(fit.internals.estimates.parameter_sets(200))
     chances = bound.class_chances(verdict=False)(sets[rng.integers(len(sets))])
     classes = _with_truths(bound, chosen, chances[bound.patterns.pattern_of], rng)

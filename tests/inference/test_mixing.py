@@ -4,7 +4,7 @@ from arviz_stats.base import array_stats
 from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 
-from raterlens.inference.mixing import mixing
+from raterlens.inference.convergence import mixing
 from raterlens.models.labels.em import _iterate
 
 

@@ -7,9 +7,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import raterlens as rl
-from raterlens.studies.papers import albert, xie
+from raterlens.studies.papers import PAPERS, albert, reproduce, xie
 from raterlens.studies.papers import xie as xie_printed
-from raterlens.studies.papers.catalogue import PAPERS, reproduce
 from raterlens.studies.papers.exhibit import Effort
 from validation import bands, manual
 

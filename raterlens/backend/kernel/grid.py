@@ -53,7 +53,7 @@ def lay_grid(largest_scale: FloatArray, rule: FloatArray, reach: float, stride: 
 
 @helper
 def whole_windows(rows: int, starts: IntArray) -> IntArray:
-    """By (row, class): the first node, one past the last, and room for an offset into a table."""
+    """Windows over all nodes, by (row, class): the first, one past the last, and an offset."""
     windows = np.empty((rows, len(starts) - 1, 3), np.int64)
     for row in range(rows):
         for d in range(len(starts) - 1):

@@ -36,7 +36,7 @@ def _aligned_zeros(size: int) -> FloatArray:
 
 @helper
 def lay_nodes(largest_scale: FloatArray, rule: FloatArray) -> Grid:
-    """With weights in place of their logs, and one node or whole vectors of them in each class."""
+    """Lay out the nodes with plain weights, one node or whole vectors of them in each class."""
     classes = len(largest_scale)
     starts, steps = np.empty(classes + 1, np.int64), np.empty(classes)
     starts[0] = 0
@@ -68,7 +68,7 @@ def suits(link: Link, entries: IntArray, starts: IntArray, rule: FloatArray) -> 
 
 @helper
 def tabulate(link: Link, entries: IntArray, grid: Grid, spans: IntArray) -> Tables:
-    """As `tables.tabulate`, but of probabilities. Neighbouring levels share a cutpoint's tail."""
+    """Tabulate each entry's probability at the nodes. Neighbouring levels share a tail."""
     cutpoints, location, subject_scale, _ = link
     starts, nodes, _ = grid
     size, top = np.uint64(len(nodes)), cutpoints.shape[2]
@@ -127,7 +127,7 @@ def _may_spill(end: float, inner: float, step: float, total: float) -> bool:
 def integrate(
     table: FloatArray, grid: Grid, share: FloatArray, data: _Data, weights: FloatArray
 ) -> tuple[Integrals, bool]:
-    """As `sums.integrate`, and whether the result can be trusted."""
+    """Integrate each pattern by products, and say whether the result can be trusted."""
     starts, nodes, node_weights = grid
     bounds, readings, populations, log_factors, prevalence = data
     patterns, classes, size = len(populations), len(share), len(nodes)

@@ -10,8 +10,8 @@ from itertools import islice
 
 import numpy as np
 
-from raterlens.common.guards import unguarded
 from raterlens.common.notices import InputError
+from raterlens.common.spreadsheets import unguarded
 from raterlens.data import limits
 from raterlens.data.choices import Choices
 from raterlens.data.formats.decoding import decode
@@ -87,7 +87,7 @@ def is_imrmc(start: str) -> bool:
 
 
 def read_imrmc(raw: bytes, source: str, choices: Choices) -> Table:
-    """After a free preamble and "BEGIN DATA:", it has reader, case, modality and score."""
+    """An iMRMC file: a free preamble, "BEGIN DATA:", then reader, case, modality and score."""
     text, notices = decode(raw, source, choices.encoding)
     preamble, data = re.split(_BEGIN, text, maxsplit=1)
     # The preamble's lines stay, empty, so that rows keep their numbers.

@@ -118,7 +118,7 @@ class Header(NamedTuple):
 def find_header(
     cells: np.ndarray, widths: np.ndarray, numbers: np.ndarray, asked: int | None, source: str
 ) -> Header:
-    """`cells` has no empty row. `asked` is the number that the user gave for the header's row."""
+    """Find the header among `cells` with no empty row. `asked` is the user's number for its row."""
     if asked == 0:
         used = (cells != "").any(axis=0)
         return Header(np.where(used, np.cumsum(used).astype(str), "").astype(object), widths[0], 0)

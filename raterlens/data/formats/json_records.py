@@ -91,7 +91,7 @@ def _documents(text: str, source: str) -> Iterator[Any]:
 
 
 def _records(documents: list[Any], source: str) -> list[Record]:
-    """From lines of records, a list of them, an object that holds one such list, or columns."""
+    """The records in JSON lines, in a list, in an object that holds one list, or in columns."""
     content: Any = documents[0] if len(documents) == 1 else documents
     if isinstance(content, dict):
         lists = [name for name, value in content.items() if _objects(value)]

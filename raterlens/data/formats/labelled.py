@@ -11,7 +11,7 @@ import pandas as pd
 from raterlens.common.notices import counted
 from raterlens.data import limits
 from raterlens.data.choices import Choices
-from raterlens.data.formats.parts import extra
+from raterlens.data.formats.opening import extra
 from raterlens.data.table import Table, as_text, frame_table
 
 type Labels = Mapping[Any, str]  # by code

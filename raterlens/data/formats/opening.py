@@ -8,11 +8,12 @@ import os
 import sys
 import zlib
 from collections.abc import Callable
+from importlib import import_module
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import IO, Any, NamedTuple
 
-from raterlens.common.notices import InputError
+from raterlens.common.notices import InputError, listing
 from raterlens.common.options import option
 from raterlens.data import limits
 from raterlens.data.choices import Choices, Source
@@ -20,6 +21,10 @@ from raterlens.data.formats.decoding import first_text
 from raterlens.data.formats.delimited import is_imrmc
 from raterlens.data.formats.json_records import is_json
 from raterlens.data.table import Table, frame_table
+
+_PACKED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh91AY": bz2, b"\xfd7zXZ\x00": lzma}
+_R = (b"RDX2\n", b"RDX3\n", b"RDA2\n", b"RDA3\n", b"X\n\x00", b"A\n2\n2", b"A\n3\n2")
+_STATA = (b"<stata_dta>", *(bytes([v, order, 1]) for v in range(110, 116) for order in (1, 2)))
 
 
 class Format(NamedTuple):
@@ -33,9 +38,6 @@ def _begins(*marks: bytes) -> Callable[[bytes], bool]:
     return lambda raw: raw.startswith(marks)
 
 
-_PACKED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh91AY": bz2, b"\xfd7zXZ\x00": lzma}
-_R = (b"RDX2\n", b"RDX3\n", b"RDA2\n", b"RDA3\n", b"X\n\x00", b"A\n2\n2", b"A\n3\n2")
-_STATA = (b"<stata_dta>", *(bytes([v, order, 1]) for v in range(110, 116) for order in (1, 2)))
 _FORMATS = (
     Format("an Excel", _begins(b"PK\x03\x04"), "xlsx.read_xlsx", ("sheet", "header_row")),
     Format("an Excel", _begins(b"\xd0\xcf\x11\xe0"), "xls.read_xls", ("sheet", "header_row")),
@@ -110,3 +112,39 @@ def _fetch(source: Any) -> tuple[str, bytes]:
 def _bounded(stream: IO[Any]) -> bytes:
     content = stream.read(limits.MOST_BYTES + 1)
     return content.encode() if isinstance(content, str) else content
+
+
+def extra(package: str, source: str, kind: str) -> Any:
+    """Import a library of the `formats` extra, or say how to install it."""
+    try:
+        return import_module(package)
+    except ImportError:
+        raise InputError(
+            f"{source} is {kind} file, which needs the package {package}. Run "
+            f'`pip install {package}`, or save the file as "CSV UTF-8".'
+        ) from None
+
+
+def choose_part(
+    names: list[str],
+    likely: list[str],
+    asked: str | int | None,
+    source: str,
+    kind: str,
+    advice: str = "",
+) -> str:
+    """Pick a sheet, or an object of an R file: the one `asked` for, or the only `likely` one."""
+    shown = listing([f'"{name}"' for name in likely or names], 30)
+    if asked is None:
+        if len(likely) > 1:
+            raise InputError(
+                f"{source} has the {kind}s {shown}. Choose one with {option('sheet')}.{advice}"
+            )
+        return (likely or names)[0]
+    text = str(asked).strip().casefold()
+    found = [name for name in names if name == asked]
+    found += [name for name in names if name.strip().casefold() == text]
+    found += [name for number, name in enumerate(names, 1) if str(number) == text]
+    if not found:
+        raise InputError(f'{source} has no {kind} "{asked}". It has {shown}.')
+    return found[0]

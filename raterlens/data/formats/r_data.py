@@ -15,7 +15,7 @@ from raterlens.common.notices import InputError, listing
 from raterlens.data import limits
 from raterlens.data.choices import Choices
 from raterlens.data.formats.labelled import Labels, labelled_table
-from raterlens.data.formats.parts import choose_part
+from raterlens.data.formats.opening import choose_part
 from raterlens.data.scale import is_alphabetical
 from raterlens.data.table import Table
 

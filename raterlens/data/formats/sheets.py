@@ -13,7 +13,7 @@ from raterlens.data import limits
 from raterlens.data.choices import Choices, several
 from raterlens.data.column_names import usual_columns
 from raterlens.data.formats.grid import Row, grid_table
-from raterlens.data.formats.parts import choose_part
+from raterlens.data.formats.opening import choose_part
 from raterlens.data.scale import MISSING
 from raterlens.data.table import Table, as_text, key_of
 
@@ -40,7 +40,7 @@ type Load = Callable[[str, bool], Sheet]  # by name; the whole, or only a glance
 
 
 def read_workbook(shown: Mapping[str, bool], load: Load, source: str, choices: Choices) -> Table:
-    """`shown` has every tab in Excel's order, and whether it is visible."""
+    """A workbook's ratings as a table. `shown` has every tab in order, and if it is visible."""
     names = list(shown)
     tops = {n: _top_rows(load(n, False)) for n in names if shown[n] and choices.sheet is None}
     tables = [name for name, top in tops.items() if len(top) > 1]

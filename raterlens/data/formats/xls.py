@@ -7,7 +7,7 @@ from typing import Any
 
 from raterlens.data import limits
 from raterlens.data.choices import Choices
-from raterlens.data.formats.parts import extra
+from raterlens.data.formats.opening import extra
 from raterlens.data.formats.sheets import GLANCE, Merged, Sheet, read_workbook
 from raterlens.data.table import Table, as_text
 

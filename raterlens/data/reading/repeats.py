@@ -33,7 +33,7 @@ def repeat_notices(
     spare: list[int],
     modelled: list[int],
 ) -> list[Notice]:
-    """`rows`, `subject` and `rater` are by rating. `spare` lists the columns with no use yet.
+    """Warn of repeated readings. The arrays are by rating, and `spare` lists the unused columns.
 
     Readings that differ in a column which the user named for a model are not repeats.
     """
@@ -113,7 +113,7 @@ def _pooling_of(columns: list[str]) -> str:
 
 
 def not_pooling[R: RatingsRecord](ratings: R, column: str) -> R:
-    """Without the warning that this column is pooled, for a model that keeps its values apart."""
+    """The ratings without the warning that this column is pooled, for a model that heeds it."""
     phrase = _pooling_of([column])
     kept = tuple(
         n for n in ratings.warnings if n.code != "mixed-conditions" or phrase not in n.message

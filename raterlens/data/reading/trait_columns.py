@@ -40,7 +40,7 @@ class Column:
         return f"{self.table.source}, {self.table.column(self.index)}"
 
     def filled_from(self, other: "Column") -> "Column":
-        """With its gaps filled from a second table, which has a row for each subject."""
+        """The column with its gaps filled from a second table, which has a row for each subject."""
         cells, theirs = self.table.cells.copy(), other.table.cells[self.subject_of_row, other.index]
         for row in np.flatnonzero(theirs != "").tolist():
             own, given = key_of(cells[row, self.index]), key_of(theirs[row])

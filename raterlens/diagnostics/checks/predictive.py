@@ -221,7 +221,7 @@ def _run(
 
 
 def _log_likelihoods(bound: BoundModel, sets: list[Values]) -> FloatArray:
-    """By (set of parameters, subject). Replicates have no truth, so any truth is left out."""
+    """Log-likelihoods by (set of parameters, subject), without the truth, which replicates lack."""
     if bound.uses_truth:
         bound = bound.rebind(with_codes(bound.ratings, truth=None), bound.refinement)
     stacked = {name: np.stack([values[name] for values in sets]) for name in sets[0]}

@@ -183,7 +183,7 @@ def _points(axes: "Axes", x: object, y: object, flagged: pd.Series, size: float)
 
 
 def _sensitivity(table: pd.DataFrame) -> "Figure":
-    """For each quantity, the entry that the prior moves most."""
+    """Draw, for each quantity, the entry that the prior moves most."""
     worst = table.loc[table.groupby("quantity", sort=False)["prior"].idxmax()]
     figure, rows = new_figure(_WIDTH, 1.7 + 0.26 * len(worst)), np.arange(len(worst))
     axes = figure.add_subplot()

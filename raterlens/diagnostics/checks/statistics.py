@@ -137,7 +137,7 @@ class Arrangement:
         return Statistic(pd.Index(labels, name="total"), compute, 1.0)
 
     def _patterns(self) -> Statistic:
-        """Of a few binary tests: in each population, how many subjects have each whole pattern."""
+        """How many subjects in each population have each whole pattern of a few binary tests."""
         ratings, codes = self.ratings, self.ratings.codes
         tests, groups = len(ratings.raters), codes.population.labels if codes.population else ("",)
         complete = np.flatnonzero(self._sizes == tests)
@@ -200,7 +200,7 @@ def against_replicates(
     ci_prob: float,
     low_only: bool = False,
 ) -> pd.DataFrame:
-    """`observed`, `expected`, the band from `lower` to `upper`, `p_value` and `flagged`.
+    """Set values beside their replicates: `expected`, `lower`, `upper`, `p_value` and `flagged`.
 
     `replicates` is by (replicate, value). Each band is for its own value, so one in twenty lies
     outside by chance. Flags allow for the number of values, by Benjamini and Hochberg's rule.

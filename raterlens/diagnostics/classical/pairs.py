@@ -127,7 +127,7 @@ class Pairs:
         return {n: votes.figures(float(means[n]), terms[n][used] * size, used) for n in names}
 
     def standard_errors(self, influence: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Of each pair's kappa; and how many independent subjects or clusters it rests on."""
+        """The standard error of each pair's kappa, and the subjects or clusters it rests on."""
         cluster, sizes = self.votes.cluster, self.sizes
         if cluster is None:
             squares = (self.tables * influence**2).sum(axis=(1, 2))

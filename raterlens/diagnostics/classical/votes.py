@@ -136,7 +136,7 @@ class Pooled:
         return total / np.maximum(votes.raters * (votes.raters - 1), 1)
 
     def _kappa(self, distance: FloatArray, chance: FloatArray) -> Figures:
-        """`chance` is each rated subject's part in the disagreement expected by chance."""
+        """Agreement beyond `chance`, which is each subject's part in the expected disagreement."""
         observed, paired = self._disagreement(distance)[self.rated], self.paired[self.rated]
         expected = chance.mean()
         terms = paired / paired.mean() * (1 - ratio(observed, expected))
@@ -160,7 +160,7 @@ def interval_alpha(votes: Votes, scores: FloatArray) -> Figures:
 
 
 def alpha(votes: Votes, observed: FloatArray, chance: FloatArray) -> Figures:
-    """From each paired subject's disagreement within itself, and with all ratings."""
+    """Krippendorff's alpha, from each subject's disagreement within itself and with all ratings."""
     sizes = votes.raters[votes.raters > 1]
     weights = sizes / sizes.mean()
     within, expected = (weights * observed).mean(), (weights * chance).mean()

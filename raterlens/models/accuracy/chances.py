@@ -31,7 +31,7 @@ _BLOCK = 2000  # patterns in memory at once
 
 
 class SubjectChances:
-    """`verdict` gives the cutpoints of a verdict; without it, the chance is of disease."""
+    """Each pattern's chance of disease; or, given a `verdict`'s cutpoints, of a positive one."""
 
     def __init__(self, study: ClassLayout, patterns: Patterns, verdict: IntArray | None) -> None:
         self.patterns, self.verdict = patterns, verdict
@@ -44,7 +44,7 @@ class SubjectChances:
         self.blocks = [(self.counts[part], patterns.populations[part]) for part in rows]
 
     def __call__(self, values: Values, prevalence: FloatArray) -> FloatArray:
-        """By pattern, at one set of values. The `prevalence` is by (stratum, class)."""
+        """The chance by pattern, at one set of values. The `prevalence` is by (stratum, class)."""
         if self.verdict is None:
             disease = partial(chance_of_disease, mixture_of(values), prevalence)
             ruled_out = np.isinf(self.patterns.log_factors[0])
@@ -97,12 +97,12 @@ class SubjectChances:
 
 
 def chance_of_disease(severity: Mixture, prevalence: FloatArray, nodes: FloatArray) -> FloatArray:
-    """By (stratum, node), at these severities."""
+    """The chance of disease by (stratum, node), where the nodes are severities."""
     return expit(np.diff(np.log(prevalence)) + _rising_log_ratio(severity, nodes))
 
 
 def _log_densities(severity: Mixture, nodes: FloatArray) -> FloatArray:
-    """By (class, node), less a constant."""
+    """The severity's log density by (class, node), less a constant."""
     mean, sd = severity.mean[:, None], severity.sd[:, None]
     return -(((nodes - mean) / sd) ** 2) / 2 - np.log(sd)
 

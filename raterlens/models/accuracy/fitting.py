@@ -40,9 +40,14 @@ from raterlens.models.parts.classes import (
 )
 from raterlens.models.parts.conditions import condition_notices
 from raterlens.models.parts.curves import curves_in_words
-from raterlens.models.parts.layout import ClassLayout, Form, lay_out_classes
+from raterlens.models.parts.layout import (
+    ClassLayout,
+    Form,
+    lay_out_classes,
+    level_scores,
+    past_last_cutpoint,
+)
 from raterlens.models.parts.matrices import chances_between
-from raterlens.models.parts.own_scales import level_scores, past_last_cutpoint
 from raterlens.models.parts.prevalence import NEUTRAL, fixed_prevalence
 
 _NEGLIGIBLE = 0.1  # a correlation

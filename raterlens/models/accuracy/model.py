@@ -7,7 +7,6 @@ import pymc as pm
 
 from raterlens.common.notices import InputError
 from raterlens.common.options import argument, option
-from raterlens.data.ratings import Ratings
 from raterlens.likelihood.distribution import LatentClassProbit
 from raterlens.models.accuracy import AccuracyOptions, fitting, quantities
 from raterlens.models.accuracy.chances import class_chances
@@ -30,7 +29,6 @@ from raterlens.models.core.priors import (
     STRATUM_MEANINGS,
     checked_range,
 )
-from raterlens.models.core.structure import Structure
 from raterlens.models.parts.classes import with_classes
 from raterlens.models.parts.conditions import view_effect
 from raterlens.models.parts.layout import ClassLayout
@@ -151,14 +149,6 @@ class AccuracyModel(AccuracyOptions, Model):
                 dims=("subject", "reading"),
             )
         return model
-
-    def _structure(self, ratings: Ratings) -> Structure:
-        return Structure(
-            ratings,
-            baselines=self.baselines,
-            prevalence_covariates=self.prevalence_covariates,
-            condition=self.condition,
-        )
 
     def _prior_meanings(self) -> dict[str, str]:
         ranges = dict.fromkeys((*LEARNED, "loading"), "the two ends of a 95% range")

@@ -18,16 +18,16 @@ from raterlens.data.record import scales_by_rater
 from raterlens.data.table import position_of
 from raterlens.models.accuracy.severity import class_moments
 from raterlens.models.core.bound import BoundModel
-from raterlens.models.core.elicitation import beta_parameters
 from raterlens.models.core.hyperparameters import WIDTH_95
 from raterlens.models.core.layout import condition_codes
+from raterlens.models.core.priors import beta_parameters
 from raterlens.models.core.quantity import Allowance, Counting, Dims, Quantity, Stated
 from raterlens.models.parts.conditions import condition_differences, condition_gaps, crossed_index
 from raterlens.models.parts.curves import area_under_roc, of_curves, with_predictive_values
 from raterlens.models.parts.cutpoints import named_accuracies
 from raterlens.models.parts.layout import ClassLayout
 from raterlens.models.parts.matrices import chances_between, normal_cdf_2d
-from raterlens.models.parts.tallies import (
+from raterlens.models.parts.quantities import (
     prevalence_tallies,
     rater_tally,
     stated_accuracy,
@@ -135,7 +135,10 @@ def _rater_matrices(values: Values) -> FloatArray:
 
 
 def verdict_severity(values: Values, verdict: IntArray) -> FloatArray:
-    """The severity at which the mean over raters of P(positive) is a half."""
+    """The severity at which the mean over raters of P(positive) is a half.
+
+    SciPy's `find_root` takes up to nine times as long, and its import adds 0.2 s to a fit.
+    """
     loading, cutpoints = values["loading"], values["cutpoints"]
     cutpoints = cutpoints[..., np.arange(len(verdict)), verdict]
     crossings = cutpoints / loading  # each rater's own; the panel's lies among them
@@ -154,7 +157,7 @@ def verdict_severity(values: Values, verdict: IntArray) -> FloatArray:
 
 
 def _against_verdict(verdict: IntArray, values: Values) -> Values:
-    """In each class, a rater's latent score and the severity are bivariate normal."""
+    """Accuracy against the verdict. In a class, a score and the severity are jointly normal."""
     weights, mean, sd = mixture_of(values)
     boundary = (verdict_severity(values, verdict)[..., None] - mean) / sd  # (..., class)
     shares = np.stack([(weights * ndtr(side * boundary)).sum(-1) for side in (1, -1)], -1)
@@ -216,7 +219,7 @@ def verdict_cutpoints(ratings: Ratings, verdict: str | None) -> IntArray | None:
 
 
 def _by_condition(study: ClassLayout, single: dict[str, Quantity]) -> dict[str, Quantity]:
-    """From the quantities of one condition, which take the conditions as one more leading axis."""
+    """The quantities under each condition and their differences, from those of a `single` one."""
     conditions = study.coords["condition"]
     quantities = {
         name: own if name in (*_SHARED, "cluster_prevalence") else _under_each(conditions, own)

@@ -10,13 +10,16 @@ from scipy.special import betaincinv, logit
 
 from raterlens.common.arrays import Tensor
 from raterlens.common.notices import InputError
-from raterlens.models.core.elicitation import beta_parameters, fixed_value
 from raterlens.models.core.hyperparameters import log_range, normal_data, prior, prior_data
+from raterlens.models.core.priors import beta_parameters, fixed_value
 from raterlens.models.core.transforms import NEARLY_ZERO, StickBreaking, probits
-from raterlens.models.parts import own_scales
 from raterlens.models.parts.cutpoints import leaning, named_accuracies, pooled_dirichlet
-from raterlens.models.parts.layout import ClassLayout
-from raterlens.models.parts.own_scales import level_scores
+from raterlens.models.parts.layout import (
+    ClassLayout,
+    cutpoint_places,
+    level_scores,
+    on_longest_scale,
+)
 from raterlens.models.parts.prevalence import (
     covariate_effects,
     fixed_prevalence,
@@ -111,7 +114,7 @@ def rater_cutpoints(
     concentrations = np.repeat(flat, len(study.modelled), axis=0)
     for row, scale in zip(concentrations, codes.scales, strict=False):
         if (size := len(scale)) < levels:
-            row[:] = own_scales.on_longest_scale(np.ones(size), levels)
+            row[:] = on_longest_scale(np.ones(size), levels)
     concentrations = prior_data("level_use", concentrations)
     if codes.scales:
         use = pm.Dirichlet(
@@ -126,13 +129,13 @@ def rater_cutpoints(
         own = odds / odds.sum(axis=-1, keepdims=True)
     cutpoints = pt.sqrt(1 + loading**2)[..., None] * probits(own)
     if codes.scales:
-        cutpoints = cutpoints[..., *own_scales.cutpoint_places(study.ratings)]
+        cutpoints = cutpoints[..., *cutpoint_places(study.ratings)]
     by_rater = (*study.by_condition, "rater", "threshold")
     return use, pm.Deterministic("cutpoints", cutpoints, dims=by_rater)
 
 
 def in_both_classes(study: ClassLayout, cutpoints: Tensor) -> Tensor:
-    """By (class, set, threshold). A set is a rater's, under one condition of reading."""
+    """The cutpoints by (class, set, threshold). A set is a rater's, under one condition."""
     return cutpoints.reshape((-1, study.design.n_levels - 1)) * np.ones((2, 1, 1))
 
 

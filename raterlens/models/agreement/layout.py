@@ -14,7 +14,7 @@ from raterlens.models.agreement import AgreementOptions
 from raterlens.models.core.coding import Coding, Profiles, constant_within
 from raterlens.models.core.layout import StudyLayout, common_coords, condition_codes, with_views
 from raterlens.models.core.structure import Structure
-from raterlens.models.parts.own_scales import require_one_scale
+from raterlens.models.parts.layout import require_one_scale
 
 _MOST_VARYING_SUBJECT_SLOPES = 2
 
@@ -100,7 +100,7 @@ class RandomEffect:
         return (self.components(values, rows) ** 2).sum(axis=-1)
 
     def covariance(self, values: Values) -> FloatArray:
-        """Of the effect at the typical profile and the slopes, in the covariates' own units."""
+        """The covariance of the effect at the typical profile and its slopes, in natural units."""
         factor = self.factor(values) / np.array([1, *self.coding.units])[:, None]
         return factor @ factor.swapaxes(-1, -2)
 

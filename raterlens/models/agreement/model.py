@@ -124,7 +124,7 @@ class AgreementModel(AgreementOptions, Model):
         return model
 
     def _define_by_condition(self, study: CrossedLayout) -> pm.Model:
-        """The same under each condition, with effects that are correlated between them."""
+        """The block under several conditions, with effects that are correlated between them."""
         with pm.Model(coords=study.coords) as model:
             probabilities = pm.Dirichlet(
                 "level_probabilities",

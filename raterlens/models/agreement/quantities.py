@@ -66,7 +66,7 @@ class _Pair:
         return components.prod(axis=-2).sum(axis=-1) / self._spreads(values).prod(axis=-1)
 
     def rho_within(self, values: Values) -> FloatArray:
-        """The same when one rater gives both, at the first's covariates."""
+        """The latent scores' correlation if one rater gives both, at the first's covariates."""
         return 1 - self._spreads(values)[..., 0] ** -2
 
     def kappa_m(self, values: Values, centred: bool = False) -> FloatArray:

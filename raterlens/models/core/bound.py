@@ -180,7 +180,7 @@ class BoundModel[Layout: StudyLayout]:
         return self._likelihood.terms(self, values)
 
     def evaluate(self, values: Values, levels: IntArray | None = None) -> tuple[Any, Any]:
-        """At one set of values: log-likelihood by subject, posterior by (pattern, class, moment).
+        """The log-likelihood by subject and the posterior by (pattern, class, moment), at one set.
 
         `levels`, laid out like `observed`, stand in for the study's own, and no truth is known.
         """
@@ -192,7 +192,7 @@ class BoundModel[Layout: StudyLayout]:
         return self._likelihood.by_pattern(self, values)
 
     def integrate(self, terms: Terms, patterns: Patterns) -> tuple[Any, Any]:
-        """As `evaluate`, but by the kernel and from any arguments of the likelihood."""
+        """What `evaluate` gives, but by the kernel and from any arguments of the likelihood."""
         return run_kernel(self.design.kernel, *terms, *patterns, self.rule, np.zeros(0))[:2]
 
     def log_constants(self) -> FloatArray:
@@ -304,7 +304,7 @@ class BoundModel[Layout: StudyLayout]:
         return self.class_posterior
 
     def class_posterior(self, values: Values) -> FloatArray:
-        """By (pattern, class), from the likelihood at one set of values."""
+        """Each class's posterior probability by (pattern, class), at one set of values."""
         shape = len(self.patterns.populations), len(self.coords["class"]), -1
         return self.evaluate(values)[1][..., 0].reshape(shape).sum(axis=-1)
 

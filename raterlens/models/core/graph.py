@@ -104,7 +104,7 @@ class ModelGraph:
 
     @cached_property
     def free_variables(self) -> list[Parameter]:
-        """In the order in which a point holds them."""
+        """The free parameters, in the order in which a point holds them."""
         transforms = self.model.rvs_to_transforms
         return [
             Parameter(

@@ -25,7 +25,7 @@ def prior_data(variable: str, numbers: FloatArray | float) -> Tensor:
 def prior(
     study: StudyLayout, name: str, default: Any, dims: str | tuple[str, ...], variable: str = ""
 ) -> Tensor:
-    """By `dims`. The user may give one number, or one for each entry of the first of them.
+    """A prior's numbers by `dims`. The user may give one, or one for each entry of the first.
 
     `name` is the user's name for the prior, and that of its `variable` unless this is given.
     """
@@ -53,7 +53,7 @@ def log_range(study: StudyLayout, name: str, default: tuple[float, float]) -> tu
 def logit_range(
     study: StudyLayout, name: str, default: tuple[float, float]
 ) -> tuple[Tensor, Tensor]:
-    """The same on the logit."""
+    """The mean and sd of a normal on the logit, from the user's 95% range or else the default."""
     ends = checked_range(study.priors.get(name, default), f"The prior for {name!r}", below=1)
     return normal_data(name, logit(ends))
 

@@ -106,7 +106,15 @@ class Model(ABC):
 
     def _structure(self, ratings: Ratings) -> Structure:
         """How the columns that the model names are coded."""
-        return Structure(ratings)
+        options = options_of(self)
+        return Structure(
+            ratings,
+            options.get("covariates", ()),
+            options.get("baselines", ()),
+            prevalence_covariates=options.get("prevalence_covariates", ()),
+            subgroups=list(options.get("accuracy_by", {}).values()),
+            condition=options.get("condition"),
+        )
 
     @abstractmethod
     def _define(self, study: Any) -> pm.Model:
@@ -167,7 +175,7 @@ def bind_as_fitted(model: Model, ratings: Ratings, refinement: int = 0) -> Bound
 
 
 def as_fitted_by(method: str, ratings: Ratings) -> Ratings:
-    """Only nuts gives clusters effects. The other methods leave them to the bootstrap."""
+    """The ratings as a method models them: only nuts gives their clusters effects."""
     return ratings if method == "nuts" else with_codes(ratings, cluster_effects=False)
 
 

@@ -46,7 +46,7 @@ class Command:
 
 
 def flags_of(options: Any) -> dict[str, Flag]:
-    """Of a dataclass of options, or of a model, by the field's name."""
+    """The flags of a dataclass of options, or of a model, keyed by their fields' names."""
     marks = ((own.name, get_args(own.type)[-1:]) for own in fields(options))
     return {name: mark[0] for name, mark in marks if mark and isinstance(mark[0], Flag)}
 

@@ -15,7 +15,7 @@ type Support = Literal["probability", "positive", "correlation", "real"]
 
 @dataclass(frozen=True)
 class Quantity:
-    """`compute` takes parameters with any leading axes, and appends the axes of `labels`.
+    """A figure that a model reports. `compute` keeps any leading axes, and adds those of `labels`.
 
     `support` is the range that an interval must keep to. A quantity that is `tracked` is stored
     with the draws and watched for convergence; the others are computed when asked for. One that
@@ -41,7 +41,7 @@ class Quantity:
     reads: str | None = None  # the tally that it needs, where that may be too large to have draws
 
     def flat(self, values: Values) -> FloatArray:
-        """As `compute`, with one axis for all the labels."""
+        """The quantity's values, with one axis for all its labels."""
         full = self.compute(values)
         axes = 1 if self.entries is not None or self.pairwise else len(self.labels)
         return full.reshape(*full.shape[: full.ndim - axes], -1)
@@ -59,7 +59,7 @@ class Quantity:
         return index if index.nlevels > 1 else index.get_level_values(0)
 
     def flat_labels(self) -> pd.Index:
-        """The same as single texts, which are empty for a single value."""
+        """Each value's labels as one text, which is empty for a quantity with a single value."""
         return pd.Index([", ".join(k) if isinstance(k, tuple) else k for k in self.index()])
 
 

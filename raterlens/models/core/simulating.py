@@ -55,7 +55,7 @@ def given_parameter(parameters: Mapping[str, Any], name: str) -> FloatArray:
 def with_both_shares(
     bound: BoundModel, parameters: Mapping[str, Any], name: str = "prevalence"
 ) -> Mapping[str, Any]:
-    """Of two classes, the user may give the prevalence as one number, the share in class 1."""
+    """The parameters, with a prevalence that was given as one number spelt out for two classes."""
     if len(bound.coords["class"]) != 2 or (share := given_parameter(parameters, name)).ndim:
         return parameters
     shape = bound.study.shape(*bound.dims[name])

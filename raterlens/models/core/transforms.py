@@ -58,7 +58,7 @@ class PartlyFixed(Transform):
 
 
 def shares(fixed: FloatArray) -> Transform:
-    """For a Dirichlet. `fixed` has the second of two shares where that is known, and else NaN."""
+    """A Dirichlet's transform. `fixed` has the second of two shares if it is known, else NaN."""
     if np.isnan(fixed).all():
         return StickBreaking()
     return PartlyFixed(StickBreaking(), np.stack([1 - fixed, fixed], axis=-1))

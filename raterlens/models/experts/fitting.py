@@ -21,8 +21,7 @@ from raterlens.models.experts.reference import count_chances, is_mirrored
 from raterlens.models.parts import starts
 from raterlens.models.parts.checks import class_design_notices
 from raterlens.models.parts.classes import check_class_parameters, class_notes, class_settings
-from raterlens.models.parts.layout import ClassLayout, Form, lay_out_classes
-from raterlens.models.parts.own_scales import require_one_scale
+from raterlens.models.parts.layout import ClassLayout, Form, lay_out_classes, require_one_scale
 from raterlens.models.parts.quantities import prevalence_in_words
 
 _ENOUGH_EXPERTS = 4

@@ -20,7 +20,7 @@ def reported(bound: BoundModel[ClassLayout]) -> dict[str, Quantity]:
 
 
 def _chance_of_a_right_call(study: ClassLayout, name: str, d: int) -> dict[str, Quantity]:
-    """In class d: for the other raters, for each rater and, in the joint model, for the experts."""
+    """The chance of a right call in class d: by the others, by each rater, and by joint experts."""
 
     def of_group(group: int) -> Quantity:
         return Quantity(

@@ -159,7 +159,7 @@ class LabelEm:
         return values | {"misclassification": _normalised(counts), "prevalence": _normalised(sizes)}
 
     def draws_about(self, mode: Values, rng: np.random.Generator) -> Values | None:
-        """By Gibbs sampling, with only the amount of pooling held at its mode."""
+        """Posterior draws by Gibbs sampling, with only the amount of pooling held at its mode."""
         if mode["misclassification"].size > _MOST_DRAWN_CELLS:
             return None
         values, kept = mode, []
@@ -236,7 +236,7 @@ class LabelEm:
         return values | {"typical": _normalised(values["typical"])}
 
     def _log_prior(self, values: Values) -> float:
-        """Of the matrices and the prevalence, in logits, by which optima are ranked."""
+        """The log prior of the matrices and the prevalence, in logits, which ranks optima."""
         total = 0.0
         for name, shape in (
             ("misclassification", self._concentrations(values)),

@@ -25,10 +25,9 @@ from raterlens.models.core.simulating import (
 from raterlens.models.core.structure import Structure
 from raterlens.models.labels.em import label_em
 from raterlens.models.labels.quantities import labels_in_use
-from raterlens.models.parts import own_scales
 from raterlens.models.parts.checks import class_design_notices
 from raterlens.models.parts.classes import class_settings
-from raterlens.models.parts.layout import ClassLayout, Form, lay_out_classes
+from raterlens.models.parts.layout import ClassLayout, Form, lay_out_classes, require_one_scale
 from raterlens.models.parts.matrices import overall_prevalence
 
 _POOLING = ("typical", "skill", "liking", "pooling")
@@ -41,7 +40,7 @@ _ENOUGH = 30  # ratings, before a rater's choice of labels says anything
 
 def lay_out(model: Any, ratings: Ratings, structure: Structure, refinement: int) -> ClassLayout:
     priors, classes = model.priors, model.classes
-    own_scales.require_one_scale(ratings)
+    require_one_scale(ratings)
     if priors.only_fixed():
         raise InputError("The label model cannot fix a prevalence. Give a tight prior for it.")
     ratings = with_codes(ratings, cluster_effects=False)

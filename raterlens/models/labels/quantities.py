@@ -13,8 +13,7 @@ from raterlens.models.core.bound import BoundModel
 from raterlens.models.core.quantity import Allowance, Counting, Quantity, Tally
 from raterlens.models.parts.layout import ClassLayout
 from raterlens.models.parts.matrices import overall_prevalence
-from raterlens.models.parts.quantities import of_prevalence
-from raterlens.models.parts.tallies import prevalence_tallies, stated_prevalence
+from raterlens.models.parts.quantities import of_prevalence, prevalence_tallies, stated_prevalence
 
 # From ten real crowds. `validation/crowds.py` scores it, and its neighbours.
 ALLOWANCE = Allowance(unseen=0.04, seen=1.0, spread=0.9)
@@ -46,7 +45,7 @@ def reported(bound: BoundModel[ClassLayout]) -> dict[str, Quantity]:
 
 
 def counting(bound: BoundModel[ClassLayout]) -> Counting:
-    """For the second stage. A rater is judged on the subjects that they rated."""
+    """What the second stage counts. A rater is judged on the subjects that they rated."""
     study, own, codes = bound.study, bound.quantities, bound.ratings.codes
     entries = pd.Index(study.coords["rater"]), codes.subject, codes.rater, codes.level
 

@@ -12,9 +12,8 @@ from raterlens.common.notices import InputError, listing
 from raterlens.likelihood import mixture
 from raterlens.models.core.bound import BoundModel
 from raterlens.models.core.class_order import by_rank
-from raterlens.models.core.elicitation import beta_parameters
 from raterlens.models.core.functions import Functions, Settings
-from raterlens.models.core.priors import ACCURACIES, Priors, fixed_notes
+from raterlens.models.core.priors import ACCURACIES, Priors, beta_parameters, fixed_notes
 from raterlens.models.core.simulating import (
     given_strata,
     require_known,
@@ -24,9 +23,8 @@ from raterlens.models.core.simulating import (
 )
 from raterlens.models.parts import starts
 from raterlens.models.parts.checks import class_design_notices, class_result_notices
-from raterlens.models.parts.layout import ClassLayout
+from raterlens.models.parts.layout import ClassLayout, past_last_cutpoint
 from raterlens.models.parts.matrices import cutpoints_for, mean_ratings, scale_of
-from raterlens.models.parts.own_scales import past_last_cutpoint
 from raterlens.models.parts.prevalence import NEUTRAL
 from raterlens.models.parts.truth import truth_notes
 

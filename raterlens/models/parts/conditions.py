@@ -28,7 +28,7 @@ class View(NamedTuple):
 
 
 def view_effect(study: StudyLayout) -> View:
-    """`view_share` is the part of the variance within a class that is the view's own."""
+    """A condition's own effect on a subject, which has the `view_share` of a class's variance."""
     if not study.by_condition:
         return View()
     logit = pm.Normal("logit_view_share", *logit_range(study, "view_share", (0.03, 0.92)))

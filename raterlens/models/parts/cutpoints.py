@@ -20,12 +20,10 @@ from raterlens.common.options import option
 from raterlens.data.ratings import Ratings
 from raterlens.data.record import scales_by_rater
 from raterlens.data.table import position_of
-from raterlens.models.core.elicitation import beta_parameters, fixed_value
 from raterlens.models.core.hyperparameters import prior, prior_data
-from raterlens.models.core.priors import ACCURACIES, Priors
+from raterlens.models.core.priors import ACCURACIES, Priors, beta_parameters, fixed_value
 from raterlens.models.core.transforms import StickBreaking, probits, shares
-from raterlens.models.parts import own_scales
-from raterlens.models.parts.layout import ClassLayout
+from raterlens.models.parts.layout import ClassLayout, cutpoint_places, on_longest_scale
 
 _LEAST = 0.1  # the concentration of a level that nobody gave
 # The most that a row's concentrations sum to, so that a long scale does not outweigh a small class.
@@ -98,7 +96,7 @@ def probit_cutpoints(
     if not np.isscalar(offset):
         cutpoints += offset[:, None, None] if sets else offset[:, None]
     if study.ratings.codes.scales:
-        cutpoints = cutpoints[:, *own_scales.cutpoint_places(study.ratings)]
+        cutpoints = cutpoints[:, *cutpoint_places(study.ratings)]
     return pm.Deterministic("cutpoints", cutpoints, dims=("class", *sets, "threshold"))
 
 
@@ -135,7 +133,7 @@ def _for_each_rater(study: ClassLayout, shared: FloatArray) -> FloatArray:
     for j, scale in enumerate(study.ratings.codes.scales):
         if (size := len(scale)) < levels:
             lean = leaning(classes, size, np.arange(size), _MOST_IF_FREE)
-            own[:, j] = own_scales.on_longest_scale(lean, levels)
+            own[:, j] = on_longest_scale(lean, levels)
     for name, j, threshold, given in named_accuracies(study.ratings, raters, study.priors):
         right, wrong = beta_parameters(given, name)
         d = int(name == "sensitivity")

@@ -97,7 +97,7 @@ def _scale(study: ClassLayout, name: str, default: float) -> Tensor:
 
 
 def _by_cell(study: ClassLayout, scale: Tensor) -> Tensor:
-    """By (class, cell), or with one column for all cells."""
+    """A scale by (class, cell), or with one column for all cells."""
     return scale[:, study.group_of[study.rater_of_cell]] if study.form.groups else scale[:, None]
 
 

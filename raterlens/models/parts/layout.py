@@ -124,7 +124,7 @@ class ClassLayout(StudyLayout):
 
     @property
     def verified_share(self) -> float:
-        """Among the subjects who have a rating."""
+        """The share of the rated subjects whose class is known."""
         return float((self.verified >= 0)[np.unique(self.design.subjects)].mean())
 
     @property
@@ -138,7 +138,7 @@ class ClassLayout(StudyLayout):
         return np.bincount(self.strata.population, sizes, len(labels)) / sizes.sum()
 
     def by_cell(self, figures: Tensor) -> Tensor:
-        """By (class, cell), from (class, rater), or (condition, class, rater). For free raters."""
+        """Free raters' figures by (class, cell), from those by ([condition,] class, rater)."""
         by_set = figures.swapaxes(0, 1).reshape((2, -1)) if self.by_condition else figures
         return by_set[:, self.design.cutpoint_sets]
 
@@ -166,7 +166,7 @@ def lay_out_classes(
     quadrature: str = "auto",
     groups: IntArray | None = None,
 ) -> ClassLayout:
-    """`groups` gives each rater's group, or -1 for an expert who enters only through a panel."""
+    """Lay a study out. `groups` gives each rater's, or -1 for an expert who is only on a panel."""
     form, codes = allowing_named_priors(form, ratings, priors), ratings.codes
     verified = truth.verified_classes(ratings, form.classes)
     profiles = structure.read(ratings)
@@ -236,3 +236,49 @@ def lay_out_classes(
         strata=strata,
         subgroup_of_cell=structure.subgroup_of(profiles.iloc[rows[first]]),
     )
+
+
+def require_one_scale(ratings: Ratings) -> None:
+    if ratings.codes.scales:
+        raise InputError(
+            "The raters' scales differ in length, so their levels cannot be compared. Only the "
+            f"accuracy model, or the ROC model with {option('raters', 'free')}, can take them; or "
+            f"cut the longer with {option('positive_from')}."
+        )
+
+
+def last_cutpoints(ratings: Ratings) -> IntArray:
+    """The position of each rater's last cutpoint, by (rater, 1)."""
+    return np.array([len(scale) - 2 for scale in ratings.codes.scales])[:, None]
+
+
+def past_last_cutpoint(ratings: Ratings) -> BoolArray:
+    """By (rater, threshold), whether that lies beyond the rater's own, shorter scale."""
+    return np.arange(len(ratings.levels) - 1) > last_cutpoints(ratings)
+
+
+def cutpoint_places(ratings: Ratings) -> tuple[IntArray, IntArray]:
+    """Indices by (rater, threshold) that make each shorter scale repeat its last cutpoint."""
+    last = last_cutpoints(ratings)
+    return np.arange(len(last))[:, None], np.arange(last.max() + 1).clip(max=last)
+
+
+def level_scores(ratings: Ratings) -> FloatArray:
+    """Scores by (rater, level), evenly from 0 at the lowest level in use to 1 at the highest."""
+    levels = np.arange(len(ratings.levels))
+    if ratings.codes.scales:
+        return (levels / (last_cutpoints(ratings) + 1)).clip(max=1)
+    used = np.unique(ratings.codes.level)
+    used = used if len(used) > 1 else levels  # a blank design, to simulate
+    return np.tile(np.interp(levels, used, np.linspace(0, 1, len(used))), (len(ratings.raters), 1))
+
+
+def on_longest_scale(concentrations: FloatArray, levels: int) -> FloatArray:
+    """A shorter scale's Dirichlet concentrations, by (..., level), on a scale of so many `levels`.
+
+    Its top level is the sum of all from its place up, which share its concentration. Sums of a
+    Dirichlet are Dirichlet, so this is exact.
+    """
+    parts = levels - concentrations.shape[-1] + 1
+    top = np.repeat(concentrations[..., -1:] / parts, parts, axis=-1)
+    return np.concatenate([concentrations[..., :-1], top], axis=-1)

@@ -99,7 +99,7 @@ def rater_matrices(
 def population_matrix(
     study: ClassLayout, values: Values, covariates: FloatArray | None = None, group: int = 0
 ) -> FloatArray:
-    """By (..., class, level) at one row of covariates: Xie's appendix, or fixed raters' mean."""
+    """P(level given class) for raters in general: Xie's appendix, or else fixed raters' mean."""
     covariates = study.typical_covariates if covariates is None else covariates
     if not study.form.random_raters:
         matrices = rater_matrices(study, values, covariates)
@@ -123,20 +123,20 @@ def mean_ratings(study: ClassLayout, values: Values) -> FloatArray:
 
 
 def overall_prevalence(study: ClassLayout, values: Values) -> FloatArray:
-    """Among all the study's subjects, whatever their populations."""
+    """The prevalence among all the study's subjects, whatever their populations."""
     if "population" not in study.coords:
         return values["prevalence"]
     return study.population_shares @ values["prevalence"]
 
 
 def scale_of(study: ClassLayout, values: Values, name: str, groups: IntArray) -> FloatArray:
-    """By (..., class, member) for members of these groups, or with one column for all."""
+    """A scale by (..., class, member) for members of these groups, or with one column for all."""
     if name not in values:
         return np.zeros((study.form.classes, 1))
     return values[name][..., groups] if study.form.groups else values[name][..., None]
 
 
 def _cutpoint_sets(study: ClassLayout, values: Values) -> FloatArray:
-    """By (..., class, set, threshold)."""
+    """The cutpoints by (..., class, set, threshold), even if all raters share one set."""
     has_sets = study.form.raters == "free" or study.form.groups
     return values["cutpoints"] if has_sets else values["cutpoints"][..., None, :]

@@ -10,9 +10,8 @@ import pytensor.tensor as pt
 from raterlens.common.arrays import FloatArray, Tensor
 from raterlens.common.notices import InputError, listing
 from raterlens.common.options import option
-from raterlens.models.core.elicitation import beta_parameters
 from raterlens.models.core.hyperparameters import prior, prior_data
-from raterlens.models.core.priors import Priors
+from raterlens.models.core.priors import Priors, beta_parameters
 from raterlens.models.core.transforms import probits, shares
 from raterlens.models.parts.layout import ClassLayout
 
@@ -56,7 +55,7 @@ def fixed_prevalence(study: ClassLayout) -> FloatArray:
 def prevalence_concentrations(
     priors: Priors, default: float, classes: int, populations: Sequence[str]
 ) -> FloatArray:
-    """From the user's prior, if any. Of two classes, theirs is a Beta on the share in class 1."""
+    """The Dirichlet's concentrations. Of two classes, the user's prior is a Beta on class 1."""
     given = priors.get("prevalence", default)
 
     def row(value: Any) -> FloatArray:
@@ -96,7 +95,7 @@ def covariate_effects(study: ClassLayout) -> Tensor:
 def with_covariates(
     study: ClassLayout, logits: Tensor, log_odds_ratios: Tensor
 ) -> tuple[Tensor, Tensor]:
-    """From each population's logit at the mean covariates: its prevalence, and each stratum's.
+    """Each population's prevalence and each stratum's, from the logits at the mean covariates.
 
     The first is the mean over its subjects, and is recorded as "prevalence".
     """
@@ -120,7 +119,7 @@ def in_each_stratum(study: ClassLayout, by_population: Tensor) -> Tensor:
 
 
 def with_clusters(study: ClassLayout, prevalence: Tensor) -> Tensor:
-    """By (stratum, class). A cluster's subjects share a normal effect on the probit of class 1.
+    """The prevalence by (stratum, class), where a cluster shares a normal effect on its probit.
 
     The probit is widened so that `prevalence` stays the mean over clusters. That is also the chance
     of a subject whose cluster is new.

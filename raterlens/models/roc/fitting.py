@@ -19,8 +19,7 @@ from raterlens.models.core.structure import Structure
 from raterlens.models.parts.checks import delta_notices, prevalence_notices
 from raterlens.models.parts.classes import by_mean_rating, class_settings
 from raterlens.models.parts.curves import area_under_roc
-from raterlens.models.parts.layout import ClassLayout, Form, lay_out_classes
-from raterlens.models.parts.own_scales import require_one_scale
+from raterlens.models.parts.layout import ClassLayout, Form, lay_out_classes, require_one_scale
 
 _OFF_SCALE = 0.07  # in the AUC
 

@@ -23,9 +23,8 @@ from raterlens.models.parts.classes import (
     class_settings,
 )
 from raterlens.models.parts.curves import area_under_roc
-from raterlens.models.parts.layout import ClassLayout, Form, lay_out_classes
+from raterlens.models.parts.layout import ClassLayout, Form, lay_out_classes, require_one_scale
 from raterlens.models.parts.matrices import overall_prevalence, population_matrix
-from raterlens.models.parts.own_scales import require_one_scale
 from raterlens.models.parts.starts import point_from
 
 _MOST_CLASSES = 30
@@ -151,7 +150,7 @@ def result_notices(bound: BoundModel, result: Result) -> list[Notice]:
 
 
 def _near_chance_notices(joint: FloatArray) -> list[Notice]:
-    """`joint` is P(class, level). docs/staging.md has the measurements behind this warning."""
+    """Warn of raters near chance, from P(class, level). docs/staging.md has the measurements."""
     correct, by_chance = joint.trace(), joint.sum(axis=0) @ joint.sum(axis=1)
     if (correct - by_chance) / (1 - by_chance) > _NEAR_CHANCE:
         return []

@@ -4,10 +4,8 @@ from dataclasses import dataclass
 
 import pymc as pm
 
-from raterlens.data.ratings import Ratings
 from raterlens.likelihood.distribution import LatentClassProbit
 from raterlens.models.core.model import Model
-from raterlens.models.core.structure import Structure
 from raterlens.models.parts.classes import with_classes
 from raterlens.models.parts.cutpoints import level_probabilities, probit_cutpoints
 from raterlens.models.parts.effects import (
@@ -105,9 +103,6 @@ class StagingModel(StagingOptions, Model):
                 dims=("subject", "reading"),
             )
         return model
-
-    def _structure(self, ratings: Ratings) -> Structure:
-        return Structure(ratings, self.covariates, self.baselines)
 
     def _prior_meanings(self) -> dict[str, str]:
         slopes = {"coefficient": "the scale of a normal, or one for each class"}

@@ -53,7 +53,7 @@ def class_order(bound: BoundModel[TestLayout], values: Values, anchored: Sequenc
 
 
 def relabel(bound: BoundModel[TestLayout], values: Values, anchored: Sequence[int]) -> Values:
-    """When the classes change places, a sensitivity becomes 1 less the specificity."""
+    """Order the classes. When they change places, a sensitivity becomes 1 less the specificity."""
     order = class_order(bound, values, anchored)
     ordered, swapped = permuted(values, bound.dims, order), order[..., :1]
     for prefix in ("", "subgroup_") if "test_subgroup" in bound.coords else ("",):

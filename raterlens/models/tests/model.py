@@ -13,11 +13,9 @@ from raterlens.common.arrays import Tensor
 from raterlens.common.notices import InputError
 from raterlens.common.options import argument, option
 from raterlens.data.choices import several
-from raterlens.data.ratings import Ratings
 from raterlens.data.table import as_text
 from raterlens.likelihood.design import Design
 from raterlens.likelihood.distribution import LatentClassProbit
-from raterlens.models.core.elicitation import beta_parameters, fixed_value
 from raterlens.models.core.hyperparameters import prior, prior_data
 from raterlens.models.core.model import Model
 from raterlens.models.core.priors import (
@@ -25,8 +23,9 @@ from raterlens.models.core.priors import (
     CLASS_MEANINGS,
     RATER_MEANINGS,
     STRATUM_MEANINGS,
+    beta_parameters,
+    fixed_value,
 )
-from raterlens.models.core.structure import Structure
 from raterlens.models.core.transforms import PartlyFixed, probits
 from raterlens.models.parts.classes import with_classes
 from raterlens.models.parts.prevalence import class_prevalence
@@ -120,14 +119,6 @@ class DiagnosticTestModel(TestOptions, Model):
             )
         return model
 
-    def _structure(self, ratings: Ratings) -> Structure:
-        return Structure(
-            ratings,
-            baselines=self.baselines,
-            prevalence_covariates=self.prevalence_covariates,
-            subgroups=list(dict(self.accuracy_by).values()),
-        )
-
     def _prior_meanings(self) -> dict[str, str]:
         meanings = {"prevalence": CLASS_MEANINGS["prevalence"]} | RATER_MEANINGS | STRATUM_MEANINGS
         meanings |= {"covariance": "{ fixed = 0 }, by pair"} if self.pairs else {}
@@ -147,7 +138,7 @@ def _checked_pairs(given: Any) -> tuple[tuple[str, ...], ...]:
 
 
 def _accuracy_by_subgroup(study: TestLayout, name: str) -> Tensor:
-    """By (subgroup, test): Beta(1, 1), or the user's prior or fixed value."""
+    """A sensitivity or specificity by (subgroup, test): Beta(1, 1), unless the user states it."""
     priors, tests = priors_by_row(study, name), len(study.splits)
     variables = [_beta(name, priors[:tests], "rater")]
     if priors[tests:]:

@@ -10,12 +10,12 @@ from scipy.special import ndtr, ndtri, softmax
 
 from raterlens.common.arrays import FloatArray, IntArray, Values
 from raterlens.models.core.bound import BoundModel
-from raterlens.models.core.elicitation import beta_parameters, fixed_value
-from raterlens.models.core.priors import ACCURACIES
+from raterlens.models.core.priors import ACCURACIES, beta_parameters, fixed_value
 from raterlens.models.core.quantity import Allowance, Counting, Quantity, Support, Tally
 from raterlens.models.parts.curves import of_calls
-from raterlens.models.parts.quantities import mean_prevalence, of_prevalence
-from raterlens.models.parts.tallies import (
+from raterlens.models.parts.quantities import (
+    mean_prevalence,
+    of_prevalence,
     prevalence_tallies,
     rater_tally,
     stated_accuracy,
@@ -39,7 +39,7 @@ def accuracies(study: TestLayout, values: Values, name: str) -> FloatArray:
 
 
 def positive_chances(study: TestLayout, values: Values) -> FloatArray:
-    """By (..., class, subgroup, test)."""
+    """The chance of a positive result, by (..., class, subgroup, test)."""
     chances = 1 - accuracies(study, values, "specificity"), accuracies(study, values, "sensitivity")
     return np.stack(chances, axis=-3)
 
@@ -78,7 +78,7 @@ class _Cells:
         self.sizes = np.bincount(self.of_stratum, strata.sizes, shape[0] * shape[1]).reshape(shape)
 
     def prevalence(self, values: Values) -> FloatArray:
-        """Of the model's class 1, by (..., cell)."""
+        """The prevalence of the model's class 1, by (..., cell)."""
         return mean_prevalence(self.study, values, self.of_stratum, self.sizes.size)
 
     def diseased(self, prevalence: FloatArray) -> FloatArray:
@@ -162,7 +162,7 @@ def counting(bound: BoundModel[TestLayout]) -> Counting:
 
 
 def _as_matrices(sensitivity: Quantity, specificity: Quantity, values: Values) -> FloatArray:
-    """By (..., row, class, result)."""
+    """The chance of each result, by (..., row, class, result)."""
     positive = np.stack([1 - specificity.compute(values), sensitivity.compute(values)], axis=-1)
     return np.stack([1 - positive, positive], axis=-1)
 
@@ -207,7 +207,7 @@ def _keyed(
     compute: Callable[[Values], FloatArray],
     support: Support = "probability",
 ) -> Quantity:
-    """With one value for each row of `keys`. Their subgroup shows only if the model has any."""
+    """A quantity with a value for each row of `keys`. Subgroups show only if the model has any."""
     keys = {
         name: own for name, own in keys.items() if name != "subgroup" or study.structure.subgroups
     }
@@ -270,7 +270,7 @@ def _subgroups(splits: list[Split]) -> dict[str, int]:
 
 
 def rule_chance(study: TestLayout, rule: Rule, values: Values, d: int, subgroup: int) -> FloatArray:
-    """That the rule is positive in class d, from the joint chance of each pattern of results."""
+    """The chance that a rule is positive in class d, summed over the patterns of results."""
     positive = positive_chances(study, values)[..., d, subgroup, :, None]  # (..., test, node)
     weights = np.ones(1)
     if "loading" in values:

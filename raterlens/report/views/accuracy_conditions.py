@@ -114,13 +114,13 @@ def draw_curves(axes: "Axes", fit: Fit) -> None:
 
 
 def changes_height(fit: Fit) -> float:
-    """In inches."""
+    """How many inches of height `draw_changes` needs."""
     others = len(fit.internals.bound.coords["condition"]) - 1
     return (min(len(fit.ratings.raters), _MOST_NAMED) + 2) * (0.14 + 0.08 * others)
 
 
 def draw_changes(axes: "Axes", fit: Fit, means: pd.DataFrame, ci_prob: float) -> None:
-    """`means` is the table of `compare_conditions`."""
+    """Draw each reader's change in AUC, and the `means` of `compare_conditions` below them."""
     first, *others = fit.internals.bound.coords["condition"]
     own = fit.summary("auc_change", ci_prob=ci_prob)
     readers = list(fit.ratings.raters)

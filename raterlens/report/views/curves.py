@@ -129,7 +129,7 @@ def _thresholds(view: View, under: str) -> Section:
 
 
 def _roc_panels(views: dict[str, View]) -> Grid:
-    """For each rater, the curve under each of these fits, and the band of the first."""
+    """A panel for each rater, with the curve under each of these fits and the band of the first."""
     first = next(iter(views.values()))
     raters = first.fit.ratings.raters[:MOST_PANELS]
     points = {name: roc_points(view.fit, ci_prob=view.ci_prob) for name, view in views.items()}

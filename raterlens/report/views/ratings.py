@@ -60,7 +60,7 @@ def description(ratings: Ratings, measures: pd.DataFrame, ci_prob: float) -> lis
 
 
 def classical(ratings: Ratings, measures: pd.DataFrame, ci_prob: float, under: str = "") -> Table:
-    """On two levels the weighted measures are left out. `under` names a condition of reading."""
+    """The classical measures; on two levels, only the unweighted. `under` names a condition."""
     titles = {
         name: _CLASSICAL.get(name) or f"Kappa of level {name.partition('[')[2][:-1]}"
         for name in measures.index
@@ -78,7 +78,7 @@ def classical(ratings: Ratings, measures: pd.DataFrame, ci_prob: float, under: s
 
 
 def pair_table(pairs: pd.DataFrame) -> Table:
-    """From the table of `pairwise_agreement`."""
+    """Each pair of raters' agreement, from the table of `pairwise_agreement`."""
     columns = {
         "Subjects": pairs["subjects"].tolist(),
         "Agree": pairs["percent_agreement"].tolist(),

@@ -68,7 +68,7 @@ class TestsView(View):
 
     @classmethod
     def is_usual(cls, ratings: Ratings, selection: Selection) -> bool:
-        """For a lone binary rater, or a few with the populations or priors that identify tests."""
+        """It suits a lone binary rater, or a few with populations or priors that identify them."""
         if len(ratings.levels) != 2 or not ratings.ordered or "condition" in selection.options:
             return False
         identified = ratings.codes.population or selection.priors.keys() & {"prevalence", *_CALLS}

@@ -164,7 +164,7 @@ class View:
 
     @property
     def assumption(self) -> str:
-        """As in "If ..., the AUCs average 0.8"."""
+        """What the model assumes, as a clause that can follow "If"."""
         return "the model is right"
 
     def results(self) -> list[Block]:
@@ -297,7 +297,7 @@ class View:
         return self.finding("")
 
     def pictures(self) -> list[Picture]:
-        """For the first screen, each small enough to wrap onto a phone."""
+        """Pictures for the first screen, each small enough to wrap onto a phone."""
         if not (names := self.panels()):
             return []
         order = ranked_raters(by_name(self.summary(names[0])), _MOST_PICTURED)

@@ -167,7 +167,7 @@ def figure_2(effort: Effort) -> Exhibit:
 
 
 def scenario(weight: float) -> Scenario:
-    """`weight` is the paper's lambda. Its effects have the opposite sign, so ours is 1 - lambda."""
+    """A scenario of Xie's. `weight` is the paper's lambda; with our sign, it is 1 - lambda."""
     shape = (1 - weight, _SPREAD) if weight else None
     parameters = with_matrix(TABLE_2, _SCALE, _SCALE, shape)
     parameters["prevalence"] = TRUE_PREVALENCE

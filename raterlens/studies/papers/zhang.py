@@ -14,7 +14,6 @@ from raterlens.likelihood import mixture
 from raterlens.models.experts.model import ExpertPanelModel
 from raterlens.models.experts.reference import count_chances, fit_reference
 from raterlens.results.fit import Fit
-from raterlens.studies.papers import zhang_printed as printed
 from raterlens.studies.papers.crossed_truth import EFFECTS, with_matrix
 from raterlens.studies.papers.exhibit import (
     Effort,
@@ -30,6 +29,93 @@ from raterlens.studies.result import Study
 from raterlens.studies.running import make_recipe
 from raterlens.studies.scenario import Scenario
 
+# The mean and spread of sensitivity, specificity and prevalence, by the working effects.
+MEANS = {
+    ("S.1", "", 5): {
+        "normal": [(0.82, 0.052), (0.81, 0.043), (0.76, 0.053)],
+        "mixture": [(0.88, 0.052), (0.86, 0.057), (0.69, 0.058)],
+    },
+    ("S.1", "", 10): {
+        "normal": [(0.81, 0.061), (0.81, 0.055), (0.78, 0.044)],
+        "mixture": [(0.88, 0.066), (0.87, 0.068), (0.7, 0.05)],
+    },
+    ("S.2", "80% seen", 5): {
+        "normal": [(0.86, 0.059), (0.86, 0.049), (0.72, 0.051)],
+        "mixture": [(0.88, 0.054), (0.87, 0.052), (0.69, 0.05)],
+    },
+    ("S.2", "80% seen", 10): {
+        "normal": [(0.87, 0.061), (0.86, 0.058), (0.71, 0.054)],
+        "mixture": [(0.88, 0.06), (0.87, 0.057), (0.7, 0.048)],
+    },
+    ("S.2", "50% seen", 5): {
+        "normal": [(0.87, 0.05), (0.86, 0.051), (0.71, 0.042)],
+        "mixture": [(0.88, 0.055), (0.87, 0.057), (0.7, 0.051)],
+    },
+    ("S.2", "50% seen", 10): {
+        "normal": [(0.87, 0.054), (0.85, 0.062), (0.71, 0.044)],
+        "mixture": [(0.88, 0.061), (0.87, 0.054), (0.7, 0.053)],
+    },
+    ("S.2", "20% seen", 5): {
+        "normal": [(0.82, 0.063), (0.81, 0.061), (0.76, 0.046)],
+        "mixture": [(0.88, 0.053), (0.87, 0.059), (0.7, 0.05)],
+    },
+    ("S.2", "20% seen", 10): {
+        "normal": [(0.83, 0.068), (0.84, 0.067), (0.75, 0.063)],
+        "mixture": [(0.88, 0.052), (0.87, 0.056), (0.7, 0.052)],
+    },
+    ("S.3", "right reference", 5): {
+        "normal": [(0.87, 0.057), (0.87, 0.067), (0.7, 0.053)],
+        "mixture": [(0.88, 0.052), (0.87, 0.065), (0.7, 0.056)],
+    },
+    ("S.3", "right reference", 10): {
+        "normal": [(0.88, 0.064), (0.88, 0.051), (0.7, 0.057)],
+        "mixture": [(0.88, 0.052), (0.87, 0.05), (0.7, 0.049)],
+    },
+    ("S.3", "wrong reference", 5): {
+        "normal": [(0.88, 0.063), (0.86, 0.058), (0.71, 0.045)],
+        "mixture": [(0.88, 0.056), (0.87, 0.059), (0.7, 0.047)],
+    },
+    ("S.3", "wrong reference", 10): {
+        "normal": [(0.87, 0.055), (0.87, 0.056), (0.69, 0.053)],
+        "mixture": [(0.88, 0.057), (0.87, 0.05), (0.7, 0.041)],
+    },
+    ("S.4", "", 5): {
+        "normal": [(0.88, 0.063), (0.87, 0.056), (0.7, 0.053)],
+        "mixture": [(0.88, 0.061), (0.87, 0.064), (0.7, 0.058)],
+    },
+    ("S.4", "", 10): {
+        "normal": [(0.87, 0.055), (0.87, 0.054), (0.7, 0.052)],
+        "mixture": [(0.88, 0.059), (0.87, 0.051), (0.7, 0.049)],
+    },
+    ("S.5", "", 5): {
+        "normal": [(0.88, 0.057), (0.86, 0.053), (0.7, 0.058)],
+        "mixture": [(0.88, 0.063), (0.87, 0.063), (0.7, 0.056)],
+    },
+    ("S.5", "", 10): {
+        "normal": [(0.88, 0.051), (0.87, 0.061), (0.69, 0.054)],
+        "mixture": [(0.88, 0.053), (0.86, 0.065), (0.7, 0.059)],
+    },
+}
+
+# How often the true model is picked.
+PICKED = {
+    ("S.1", "", 5): 0.59,
+    ("S.1", "", 10): 0.53,
+    ("S.2", "80% seen", 5): 0.88,
+    ("S.2", "80% seen", 10): 0.87,
+    ("S.2", "50% seen", 5): 0.85,
+    ("S.2", "50% seen", 10): 0.89,
+    ("S.2", "20% seen", 5): 0.62,
+    ("S.2", "20% seen", 10): 0.59,
+    ("S.3", "right reference", 5): 0.94,
+    ("S.3", "right reference", 10): 0.95,
+    ("S.3", "wrong reference", 5): 0.91,
+    ("S.3", "wrong reference", 10): 0.91,
+    ("S.4", "", 5): 0.92,
+    ("S.4", "", 10): 0.95,
+    ("S.5", "", 5): 0.92,
+    ("S.5", "", 10): 0.93,
+}
 _REPLICATES = 50, 200  # the appendix gives no number
 _SUBJECTS, _RATERS = 100, (5, 10)
 _MATRIX, _EXPERTS_MATRIX = [[0.87, 0.13], [0.12, 0.88]], [[0.95, 0.05], [0.05, 0.95]]
@@ -154,10 +240,10 @@ def _entries(
         name = ", ".join(filter(None, [case, f"{raters} raters"]))
         recipe = _recipe(Scenario(true, parameters, like=like), models)
         study = effort.study(f"Zhang {table}, {name}", recipe, effort.count(*_REPLICATES))
-        for kind, figures in printed.MEANS[table, case, raters].items():
+        for kind, figures in MEANS[table, case, raters].items():
             for (quantity, label), pair in zip(_COLUMNS.items(), figures, strict=True):
                 yield mean_entry(f"{name}, {kind}", quantity, pair, study, kind, quantity, label)
-        row, share = f"{name}, mixture", printed.PICKED[table, case, raters]
+        row, share = f"{name}, mixture", PICKED[table, case, raters]
         yield from _choices(row, share, study)
 
 

@@ -16,7 +16,7 @@ from scipy.special import logsumexp
 from shared_studies import SMALL_MODELS, codes, public, small_fit, three_levels, two_groups, wide
 
 import raterlens as rl
-from raterlens.models.core.elicitation import beta_parameters
+from raterlens.models.core.priors import beta_parameters
 
 FREE = rl.RocModel(raters="free", dependence="independent")
 DAWID_SKENE = rl.StagingModel(subject_effect="none", rater_effect="free")
