@@ -33,7 +33,8 @@ nav:
           - A panel of experts (Zhang, Chen and Albert): experts.md
           - Checks, WAIC and LOO: checking.md
       - Analysis:
-          - Fits and their warnings: results.md
+          - Fits: results.md
+          - Warnings: warnings.md
           - The report: report.md
           - Designs: designs.md
           - Priors: priors.md

@@ -95,7 +95,7 @@ class View:
     family = ""  # as in "Among the 3 ROC models"
     method = "a model of our own"  # as in "We analysed the ratings, using ..."
     reference = ""
-    rank = 99  # the page leads with the model whose rank is lowest
+    rank = 6  # the page leads with the model of lowest rank: from 0, to 7 for agreement alone
     nouns = "rating", "rater"
     page_title = ""  # if it is not the usual one
     section = "Each rater", "raters"  # the title and the anchor of its results, when it leads
