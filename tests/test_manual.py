@@ -22,8 +22,6 @@ PAGES = [
     for page in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))
     if BLOCK.search(page.read_text())
 ]
-LONGEST = ("accuracy", "fitting", "labels", "planning", "report", "tests", "conditions")
-LONGEST += ("reader-study", "laboratory-tests", "crowd-labels")
 
 
 def simulated(levels, raters="ABCDE"):
@@ -72,7 +70,7 @@ def tables():
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "page",
-    [pytest.param(p, marks=pytest.mark.validation) if p.stem in LONGEST else p for p in PAGES],
+    PAGES,
     ids=lambda page: page.name,
 )
 def test_examples(page, cli, hasty, tmp_path, monkeypatch):

@@ -98,8 +98,12 @@ def test_no_imports_go_in_a_circle():
     trees, graph = modules(), {}
     for name, tree in trees.items():
         nodes = [node for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)]
-        named = {f"{node.module}.{alias.name}" for node in nodes for alias in node.names}
-        graph[name] = (named | {node.module for node in nodes}) & trees.keys()
+        named = (
+            (node.module, f"{node.module}.{alias.name}") for node in nodes for alias in node.names
+        )
+        graph[name] = {
+            whole if whole in trees else module for module, whole in named
+        } & trees.keys()
     assert len(list(TopologicalSorter(graph).static_order())) == len(trees)
 
 
@@ -175,7 +179,7 @@ def test_help_has_every_flag_in_its_section(cli):
     assert all(f" {name}" in text for flag in flags for name in flag.opts if name[0] == "-")
 
 
-@pytest.mark.validation
+@pytest.mark.slow
 def test_a_second_process_model_and_data_set_compile_nothing():
     code = """
 import raterlens as rl

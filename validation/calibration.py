@@ -50,7 +50,7 @@ class Trial:
         levels, draw_prior = np.zeros(0, dtype=np.int64), bound.graph.prior_sampler(rng)
         # A level that nobody uses changes the prior. To choose by the ratings biases no rank.
         while len(np.unique(levels)) < self.levels:
-            truth = draw_prior() if bound.priors_fix_labels else bound.relabel(draw_prior())
+            truth = draw_prior() if bound.priors_order_classes else bound.relabel(draw_prior())
             levels = bound.simulate(truth, rng).levels
         ratings = with_levels(blank, levels)
         fit = rl.fit(

@@ -1,4 +1,4 @@
-"""The kernels by name, and how compiled code calls one by its address."""
+"""Let compiled code call a kernel by its address."""
 
 from functools import cache
 from typing import Any
@@ -8,11 +8,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from raterlens.backend.kernel.likelihood import likelihood
-from raterlens.backend.kernel.views import likelihood_of_views
-
-# By the name that a `Design` gives. Each is compiled when it is first called.
-KERNELS = {"general": likelihood, "views": likelihood_of_views}
+from raterlens.backend.kernel.choice import KERNELS
 
 
 def _floats(*ranks: int) -> list[Any]:

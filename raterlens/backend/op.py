@@ -12,7 +12,7 @@ from pytensor.graph.traversal import ancestors
 from pytensor.tensor.rewriting.basic import register_specialize
 
 from raterlens.backend.jit import source_version
-from raterlens.backend.linking import KERNELS
+from raterlens.backend.kernel.choice import KERNELS
 from raterlens.common.arrays import FloatArray, Tensor
 from raterlens.common.workers import on_threads
 

@@ -21,7 +21,8 @@ def precompile(kernel: str, progress: bool) -> None:
         from raterlens.backend.cache import announce_compiling
         from raterlens.backend.interpreter import run_rows
         from raterlens.backend.jit import is_cached
-        from raterlens.backend.linking import KERNELS, link_kernel
+        from raterlens.backend.kernel.choice import KERNELS
+        from raterlens.backend.linking import link_kernel
 
         if not is_cached(KERNELS[kernel]):
             announce_compiling(progress or bool(current_flags()))

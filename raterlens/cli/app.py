@@ -87,7 +87,7 @@ def _start(
 
 
 def _models(panel: str) -> list[Callable[..., None]]:
-    return [model_command(name) for name, command in commands().items() if command.panel == panel]
+    return [model_command(name) for name, command in commands().items() if command.section == panel]
 
 
 _COMMANDS: dict[str, list[Callable[..., None]]] = {
@@ -98,7 +98,7 @@ _COMMANDS: dict[str, list[Callable[..., None]]] = {
     ],
     "By question": [
         *_models("By question"),
-        with_flags(verify, flags_of_all(VERIFIABLE, several=False)),
+        with_flags(verify, flags_of_all(VERIFIABLE, several=False), method="auto"),
         with_flags(score),
         plan,
     ],

@@ -36,7 +36,8 @@ def model_command(name: str) -> Callable[..., None]:
         asked = {key: given.pop(key, None) for key in command.questions}
         asked |= {"plot": job.plot, "plot_trace": job.plot_trace}
         job = replace(job, unordered=job.unordered or command.unordered)
-        _fit_and_show(job, model_class(name)(**given), columns_named(flags, given), asked)
+        empty = {key: () for key, default in defaults.items() if default is ...}  # to be refused
+        _fit_and_show(job, model_class(name)(**empty | given), columns_named(flags, given), asked)
 
     run.__name__, run.__doc__ = name, command.help
     defaults = {
@@ -121,8 +122,7 @@ def verify(
         )
     command = VERIFIABLE[kind := _model_to_verify(model, job.unordered, given)]
     chosen = model_class(kind)(**given)
-    method = command.method if job.method == "nuts" else job.method
-    job = replace(job, unordered=job.unordered or command.unordered, method=method)
+    job = replace(job, unordered=job.unordered or command.unordered)
     job.read(columns_named(flags_of(command.options), given))
     if job.ratings.codes.from_patterns:
         raise rl.InputError(

@@ -59,7 +59,13 @@ def model_flag(text: str, metavar: str = "FORM") -> Any:
 
 Method = Annotated[
     str,
-    _fitting("nuts (the posterior), map (its mode), or ml or mcem (maximum likelihood).", "NAME"),
+    _fitting(
+        (
+            "nuts (the posterior), map (its mode), or ml or mcem (maximum likelihood). auto is "
+            "nuts, or map for a large study of labels."
+        ),
+        "NAME",
+    ),
 ]
 Seed = Annotated[int, _fitting("The same seed gives the same result.")]
 Draws = Annotated[int | None, _fitting("Draws a chain, for nuts. By default, as needed.")]
@@ -182,7 +188,7 @@ class Reading:
         return self.read()
 
     def read(self, covariates: Sequence[str] = ()) -> "rl.Ratings":
-        """The ratings, with these columns set aside as no raters."""
+        """The ratings, read afresh with these columns as covariates and not as raters."""
         ratings = vars(self)["ratings"] = rl.read_ratings(
             self.file, **self.choices, covariates=covariates
         )
@@ -240,6 +246,7 @@ class Job(Fitting):
         return [self.save, self.scores, self.export, self.plot, self.plot_trace]
 
 
+_LISTS = ("names", "lists", "mapping", "numbers")
 _TYPES: dict[str, Any] = {
     "count": int | None,
     "number": float | None,
@@ -280,12 +287,12 @@ def _parameter(name: str, own: Flag, default: Any) -> inspect.Parameter:
     name, kind, text = own.name or name, _TYPES.get(own.kind, str | None), own.help
     if own.repeated:
         kind, text = list[str] | None, f"{text} Repeat for more."
-    elif own.several or own.kind in ("names", "mapping", "numbers"):
+    elif own.several or own.kind in _LISTS:
         kind, default = str, default or ""
     elif own.kind == "switch":
         default = False
     names = [f"--{name.replace('_', '-')}"] if own.kind == "switch" else []
-    annotation = Annotated[kind, flag(own.panel, text, own.metavar or "", *names)]  # type: ignore[valid-type]
+    annotation = Annotated[kind, flag(own.section, text, own.metavar or "", *names)]  # type: ignore[valid-type]
     default = inspect.Parameter.empty if default is ... else default
     return inspect.Parameter(
         name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation
@@ -297,8 +304,12 @@ def _parsed(name: str, own: Flag, value: Any) -> Any:
     label = option(own.name or name)
     if own.kind == "switch":
         return not (own.name or "").startswith("no_") if value else None
-    if value is None or (value == "" and own.kind != "name"):
-        return None
+    if value is None or not (own.several or own.kind in _LISTS):
+        return value
+    return _parsed_list(own, value, label) or None
+
+
+def _parsed_list(own: Flag, value: Any, label: str) -> Any:
     if own.several:
         return parsing.counts(value, label) if own.kind == "count" else parsing.names(value)
     match own.kind:

@@ -70,7 +70,9 @@ class Stage:
 
     @cached_property
     def _by_pattern(self) -> FloatArray:
-        return np.array([*map(self.bound.blind().class_chances(verdict=False), self.each_set())])
+        return np.array(
+            [*map(self.bound.without_truth().class_chances(verdict=False), self.each_set())]
+        )
 
     @cached_property
     def latent(self) -> FloatArray:

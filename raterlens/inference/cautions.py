@@ -42,7 +42,7 @@ def result_notices(
     )
     notices = bound.functions.result_notices(bound, result)
     if bound.uses_truth and not correction and (bound.study.verified >= 0).any():
-        notices += contradiction_notices(bound, _rough_chances(bound.blind(), estimates))
+        notices += contradiction_notices(bound, _rough_chances(bound.without_truth(), estimates))
     return notices
 
 

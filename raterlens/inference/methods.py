@@ -49,7 +49,7 @@ def by_optimising(search: Search, request: Request) -> Outcome:
     best = search.refine(modes[0])
     notices = [] if best.converged else [not_converged("EM" if bound.em else "The optimiser")]
     notices += mode_notices(bound, modes, "log posterior" if with_prior else "log-likelihood")
-    notices += _order_notices(bound, best.values, with_prior and bound.priors_fix_labels)
+    notices += _order_notices(bound, best.values, with_prior and bound.priors_order_classes)
     return _at_peak(search, best, modes, notices, request)
 
 
@@ -124,7 +124,7 @@ def by_sampling(density: Density, request: Request, identified: bool) -> Outcome
     result = sample(density, request.chains, request.draws, rng, request.progress)
 
     notices = convergence_notices(bound, result.draws, result.convergence)
-    notices += _order_notices(bound, result.draws, bound.priors_fix_labels)
+    notices += _order_notices(bound, result.draws, bound.priors_order_classes)
     if modes:
         answers = {k: v.mean(axis=(0, 1)) for k, v in bound.answers(result.draws).items()}
         notices += mode_notices(bound, modes, "log-likelihood", answers)

@@ -123,7 +123,7 @@ def find_modes(
             for done, mode in enumerate(on_threads(reached, batch), first + 1):
                 found = _absorb(bound, found, mode, SAME_VALUE)
                 report(done)
-            if not starts and _searched_enough(found, "certain_share" in bound.dims):
+            if not starts and _searched_enough(found, bound.settings.narrow_peaks):
                 break
     if not found:
         raise InputError("The likelihood is not finite at any start. Check the priors.")
@@ -233,14 +233,14 @@ def _absorb(bound: BoundModel, modes: list[Mode], new: Mode, tolerance: float) -
     return sorted([*modes, new], key=_log_density, reverse=True)
 
 
-def _searched_enough(modes: list[Mode], mixture: bool) -> bool:
+def _searched_enough(modes: list[Mode], narrow_peaks: bool) -> bool:
     """Whether further starts are unlikely to find a new optimum.
 
     The share of starts that were alone in their optimum estimates the chance of a new one. Where
     there are several peaks, a broad one is soon reached often while a narrow one may be higher.
-    A finite `mixture` often has such a peak, even when the first starts all agree.
+    With `narrow_peaks`, that is so even when the first starts all agree.
     """
     counts = [mode.starts for mode in modes]
-    if not counts or ((mixture or len(counts) > 1) and sum(counts) < _LEAST_AMONG_PEAKS):
+    if not counts or ((narrow_peaks or len(counts) > 1) and sum(counts) < _LEAST_AMONG_PEAKS):
         return False
     return counts[0] >= _OFTEN and counts.count(1) <= 0.05 * sum(counts)

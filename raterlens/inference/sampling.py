@@ -58,7 +58,7 @@ def sample(
 
     # A chain in the mirror image has sampled under the wrong class's prior. Where truth or priors
     # name the classes it is another mode, and is left only for a higher one.
-    named = bound.priors_fix_labels or bound.uses_truth
+    named = bound.priors_order_classes or bound.uses_truth
     if mirrored := [i for i, chain in enumerate(runs) if _is_mirrored(bound, chain, named)]:
         ends = (bound.from_free(runs[i].points[-1]) for i in mirrored)
         starts = [bound.to_free(bound.relabel(end, [] if named else None)) for end in ends]
@@ -108,7 +108,7 @@ def _is_mirrored(bound: BoundModel, chain: Chain, named: bool) -> bool:
 
 
 def _ordered(bound: BoundModel, values: Values) -> Values:
-    return values if bound.priors_fix_labels else bound.relabel(values)
+    return values if bound.priors_order_classes else bound.relabel(values)
 
 
 def _last_point(bound: BoundModel, chain: Chain) -> FloatArray:

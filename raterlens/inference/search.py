@@ -61,7 +61,7 @@ class Peak(NamedTuple):
     notices: list[Notice]
     caveats: list[Notice]  # on its intervals, which a bootstrap would replace
     log_likelihood_error: float | None = None
-    shortfall: float = 0.0  # what IC(H(0),Q) adds to the log-likelihood
+    shortfall: float = 0.0  # what the criterion `Fit.ic_hq` adds to the log-likelihood
     on_boundary: bool = False
 
 
@@ -75,9 +75,11 @@ class Search(Protocol):
     def refine(self, best: Mode) -> Mode:
         """The best peak, to full precision."""
 
-    def measure(self, best: Mode) -> Peak: ...
+    def measure(self, best: Mode) -> Peak:
+        """The log-likelihood at the best peak, and what its intervals come from."""
 
-    def refit(self, best: Mode, modes: list[Mode]) -> Refit: ...
+    def refit(self, best: Mode, modes: list[Mode]) -> Refit:
+        """A function that fits one bootstrap replicate."""
 
 
 class GradientSearch:
@@ -87,7 +89,7 @@ class GradientSearch:
 
     def __init__(self, density: Density, request: Request, rng: np.random.Generator) -> None:
         self.density, self.bound, self.request, self.rng = density, density.bound, request, rng
-        self.keep_labels = density.with_prior and self.bound.priors_fix_labels
+        self.keep_labels = density.with_prior and self.bound.priors_order_classes
 
     def modes(self) -> list[Mode]:
         """The peaks are found by the accurate rule of integration, since a fixed one invents some.
@@ -121,13 +123,13 @@ class GradientSearch:
         return merged(bound, modes, tolerance=0.5)
 
     def refine(self, best: Mode) -> Mode:
-        space, allowance = self.bound.space, self.request.noise_allowance
+        space, noise = self.bound.space, self.request.noise_allowance
         if space.n_effects:
-            # This bounds the noisiest of all axes, so many parameters would else ask for far more.
-            precision = allowance * _PRECISION * max(1, np.sqrt(space.n_parameters / 6))
+            # The precision is that of the noisiest axis, so loosen it as the parameters multiply.
+            precision = noise * _PRECISION * max(1, np.sqrt(space.n_parameters / 6))
             with progress_bar("Integrating over the raters", None, self.request.progress):
                 last, converged = maximise_marginal(
-                    self.density, best.point, precision, self.rng, allowance > 1
+                    self.density, best.point, precision, self.rng, noise > 1
                 )
             point = last.point
         elif self.bound.design.quadrature != "auto":

@@ -74,7 +74,7 @@ def methods_section(evidence: Evidence, command: str | None) -> Section:
 
 def _models(evidence: Evidence) -> str:
     lead, ratings = view_of(evidence.lead), evidence.ratings
-    text = f"We analysed {size_in_words(ratings, *lead.nouns)}, using {lead.method}."
+    text = f"We analysed {size_in_words(ratings, *lead.nouns)}, using {lead.described}."
     if evidence.lead.internals.is_counted:
         text += (
             " A second stage led from that model's classes to the true ones: a multinomial "
@@ -85,7 +85,7 @@ def _models(evidence: Evidence) -> str:
     elif lead.assumption:
         text += f" The main results assume that {lead.assumption}."
     described = [view_of(fit) for fit in evidence.leaders().values()]
-    if others := [other.method for other in described if other.family != lead.family]:
+    if others := [other.described for other in described if other.family != lead.family]:
         text += f" In secondary analyses we used {'; '.join(others)}."
     text = " ".join(
         [text, *(sentence for view in described for sentence in view.methods(evidence))]

@@ -63,7 +63,7 @@ def test_without_the_tape_the_optimum_is_the_same(broken, model, method, options
 
 
 @slow
-@pytest.mark.validation
+@pytest.mark.slow
 def test_without_the_tape_the_posterior_is_the_same(broken):
     """So long a run also passes from PyTensor's Python mode to its compiled one."""
     expected = rl.fit(ROC, three_levels(), starts=2).summary()
@@ -85,7 +85,7 @@ def test_without_nutpies_private_interface_the_very_draws_are_the_same(broken, p
     assert fit.datatree["sample_stats"].equals(expected.datatree["sample_stats"])
 
 
-@pytest.mark.validation
+@pytest.mark.slow
 def test_the_command_survives_private_names_that_are_gone_before_it_starts(cli, tmp_path):
     two_groups().to_long().to_csv(tmp_path / "study.csv", index=False)
     arguments = ["roc", str(tmp_path / "study.csv"), "--method", "map", "--starts", "2", "--json"]

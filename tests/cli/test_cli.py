@@ -2,7 +2,13 @@ import json
 
 import pandas as pd
 import pytest
-from shared_studies import three_levels, wide
+from shared_studies import three_levels, two_groups, wide
+from typer.main import get_command
+
+import raterlens as rl
+from raterlens.cli.app import app
+from raterlens.models import commands
+from raterlens.models.core.options import flags_of
 
 QUICK = ("--dependence", "independent", "--method", "ml")
 
@@ -111,3 +117,46 @@ def test_bad_input_exits_2_with_one_message(cli, tmp_path, monkeypatch, content,
     assert (result.status, result.out) == (2, "")
     assert result.err.startswith("Error: ")
     assert message in result.err
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["experts", "--experts", ""], "--experts is empty"),
+        (["roc", "--dependence", ""], "--dependence is ''"),
+        (["staging", "--rater-effect", ""], "--rater-effect is ''"),
+        (["report", "--baselines", "unit=x"], "baseline for unit, which no model has"),
+        (["report", "--models", "roc", "--joint"], "--joint goes with experts"),
+        (["verify", "--model", "labels", "--pair", "a,b"], "--pair goes with --model tests"),
+    ],
+)
+def test_an_empty_or_stray_option_is_refused(cli, tmp_path, monkeypatch, arguments, message):
+    monkeypatch.chdir(tmp_path)
+    two_groups().to_long().to_csv("study.csv", index=False)
+    done = cli(*arguments, "study.csv")
+    assert done.status == 2
+    assert message in done.err
+
+
+def test_the_report_has_every_flag_of_every_model():
+    flags = {name: {p.name for p in own.params} for name, own in get_command(app).commands.items()}
+    for name, command in commands().items():
+        declared = {flag.name or key for key, flag in flags_of(command.options).items()}
+        assert declared <= flags[name] & flags["report"]
+
+
+@pytest.mark.slow
+def test_the_terminal_the_page_and_the_workbook_show_one_view(cli, tmp_path, no_pictures):
+    two_groups().to_long().to_csv(study := tmp_path / "study.csv", index=False)
+    flags = "--experts", "E1,E2,E3,E4", "--rater-effect", "none", "--method", "map", "--starts", 2
+    text = cli(
+        "experts", study, *flags, "--export", tmp_path / "a.xlsx", "--save", tmp_path / "a.nc"
+    ).out
+    cli("report", study, *flags, "--models", "experts", "-o", tmp_path / "a.html")
+    expected = rl.load(tmp_path / "a.nc").summary("sensitivity").iloc[0]
+    title = "Sensitivity of the other raters"
+    assert f"{title}   {expected['estimate']:.3f}" in text
+    page = (tmp_path / "a.html").read_text()
+    assert f"{expected['estimate']:.2f}" in page.partition(title)[2].partition("</tr>")[0]
+    row = pd.read_excel(tmp_path / "a.xlsx", "results", index_col=0).loc[title]
+    assert row.iloc[:3].tolist() == pytest.approx(expected[["estimate", "lower", "upper"]].tolist())

@@ -60,7 +60,7 @@ def test_the_number_of_workers_heeds_a_quota(monkeypatch):
     assert cores() == 1
 
 
-@pytest.mark.validation
+@pytest.mark.slow
 def test_the_shortest_chains_still_give_a_report(cli, tmp_path, no_pictures):
     done = cli(
         "report",

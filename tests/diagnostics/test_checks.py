@@ -58,7 +58,7 @@ def test_the_statistics_of_a_ragged_study_are_those_of_pandas():
     assert ours["unanimous"].item() == (by_subject.nunique()[by_subject.size() > 1] == 1).mean()
 
 
-@pytest.mark.validation
+@pytest.mark.slow
 def test_holmquists_correlations_need_the_subject_effect():
     independent = rl.check(holmquist_fit("independent"))["correlation"]
     assert len(independent.table) == 21
@@ -176,7 +176,7 @@ def test_the_priors_of_the_checks_are_those_of_the_pymc_model(model):
         assert bound.graph.log_priors(draws[0])[p.name] == pytest.approx(log_density)
 
 
-@pytest.mark.validation
+@pytest.mark.slow
 def test_power_scaling_names_a_prior_that_outweighs_the_ratings():
     fit = rl.fit(INDEPENDENT, three_levels(), priors={"prevalence": (4000, 6000)}, starts=2)
     table = rl.prior_sensitivity(fit)

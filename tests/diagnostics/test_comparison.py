@@ -31,7 +31,7 @@ def tiny():
     return rl.fit(COMMON, rl.read_ratings(wide(three_levels()).head(8)), draws=1000, starts=2)
 
 
-@pytest.mark.validation
+@pytest.mark.slow
 def test_holmquist_prefers_the_subject_effect():
     fits = {name: holmquist_fit(name) for name in ("independent", "finite-mixture", "gaussian")}
     for criterion in ("loo", "waic"):
@@ -60,7 +60,7 @@ def test_waic_is_that_of_a_direct_calculation():
     assert_allclose(rl.compare([fit]).pointwise["elpd_waic"], waic)
 
 
-@pytest.mark.validation
+@pytest.mark.slow
 def test_loo_is_that_of_exact_refits(tiny):
     table, exact = wide(tiny.ratings), []
     for i, subject in enumerate(table.index):

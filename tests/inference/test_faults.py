@@ -72,7 +72,7 @@ def test_a_fit_saved_with_unpooled_scales_keeps_them(tmp_path):
     assert "subject_scale_spread" in bind(old.model, old.ratings).graph.hyperparameters()
 
 
-@pytest.mark.validation
+@pytest.mark.slow
 def test_the_bootstrap_with_random_raters_has_the_spread_of_simulated_studies():
     """On Holmquist the sd of kappa_m is 0.034 over simulated studies, and 0.069 by resampling."""
     fit = rl.fit(rl.AgreementModel(), public("holmquist"), "ml", bootstrap=100)

@@ -35,7 +35,6 @@ def start(*arguments, **options):
 
 
 @pytest.mark.slow
-@pytest.mark.validation
 def test_two_processes_share_an_empty_cache_and_leave_the_installation_alone(tmp_path):
     package = tmp_path / "installed/raterlens"
     shutil.copytree(SLIDES.parents[2], package, ignore=shutil.ignore_patterns("__pycache__"))

@@ -130,7 +130,7 @@ def test_the_plain_form_is_the_oracles_up_to_its_largest_scale():
 
 
 @slow
-@pytest.mark.validation
+@pytest.mark.slow
 def test_only_the_plain_form_has_second_derivatives():
     bound = bind(rl.RocModel(dependence="combined"), ragged())
     point, direction = np.random.default_rng(0).normal(0, 0.7, (2, bound.space.size))

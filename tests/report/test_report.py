@@ -52,7 +52,7 @@ def test_candidates_follow_the_scale_and_the_design():
         chosen(two_groups(), covariates=["age"])
 
 
-@pytest.mark.validation
+@pytest.mark.slow
 def test_the_holmquist_page_sets_the_answers_side_by_side(tmp_path):
     fits = {name: holmquist_fit(name) for name in ("independent", "gaussian")}
     report = rl.write_report(fits, tmp_path / "report.html")
@@ -69,7 +69,7 @@ def test_the_holmquist_page_sets_the_answers_side_by_side(tmp_path):
         assert text in page
 
 
-@pytest.mark.validation
+@pytest.mark.slow
 @pytest.mark.usefixtures("no_pictures")
 def test_json_gives_the_ranking_and_a_failure_loses_no_other_fit(cli, study, tmp_path, monkeypatch):
     def fit(model, *given, **options):
@@ -91,7 +91,7 @@ def test_json_gives_the_ranking_and_a_failure_loses_no_other_fit(cli, study, tmp
     assert f"raterlens report {study} -o" in page.read_text()
 
 
-@pytest.mark.validation
+@pytest.mark.slow
 @pytest.mark.usefixtures("no_pictures")
 def test_an_interrupted_run_goes_on_from_its_finished_fits(cli, study, tmp_path, monkeypatch):
     def fit(model, *given, **options):
@@ -116,7 +116,7 @@ def test_an_interrupted_run_goes_on_from_its_finished_fits(cli, study, tmp_path,
     assert fitted[3:] == ["shift", "common"]
 
 
-@pytest.mark.validation
+@pytest.mark.slow
 def test_any_mix_of_fits_makes_a_page_and_a_failed_one_is_marked(tmp_path):
     stuck = replace(small_fit("roc", "nuts"), warnings=(Notice("high-rhat", "Not converged."),))
     fits = [stuck, small_fit("staging", "ml"), small_fit("experts", "map")]
@@ -163,7 +163,7 @@ def test_the_first_screen_heeds_a_grave_warning(tmp_path, code, expected):
     assert expected in repr(rl.write_report(fit, tmp_path / "report.html"))
 
 
-@pytest.mark.validation
+@pytest.mark.slow
 def test_demo(cli, tmp_path):
     result = cli("demo", "-o", tmp_path)
     assert result.out.startswith("Simulated")
@@ -233,3 +233,20 @@ def test_checks_made_in_the_background_are_those_made_alone():
     assert (list(checks), notices) == (["ahead", "last"], [])
     alone = rl.check(fits["ahead"], ci_prob=0.9, progress=False)
     assert all(checks["ahead"][name].table.equals(alone[name].table) for name in alone)
+
+
+@pytest.mark.slow
+def test_each_candidate_gets_the_options_and_the_baselines_that_it_can_use():
+    options = {"covariates": ["unit"], "baselines": {"unit": "y"}, "experts": ["E1"], "joint": True}
+    models, _ = candidates(two_groups(), Selection(options=options))
+    assert models["agreement"] == rl.AgreementModel(covariates="unit", baselines={"unit": "y"})
+    assert models["accuracy"] == rl.AccuracyModel()
+    assert models["experts"].joint
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("no_pictures")
+def test_numbered_classes_do_not_lead_a_page_that_has_accuracies(tmp_path):
+    numbered = rl.fit(rl.LabelModel(classes=3), two_groups(), "map", starts=2)
+    report = rl.write_report([numbered, small_fit("roc", "map")], tmp_path / "report.html")
+    assert "AUC" in report.summary.answer

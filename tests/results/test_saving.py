@@ -29,7 +29,7 @@ def saved(tmp_path):
     return tmp_path / "fit.nc"
 
 
-@pytest.mark.validation
+@pytest.mark.slow
 def test_every_model_and_method_is_the_same_in_a_new_process(tmp_path):
     expected = {}
     for model in SMALL_MODELS:

@@ -40,7 +40,7 @@ def test_xies_truth_is_table_2_under_every_mixture(weight):
     assert truths["correct_classification"][""] == pytest.approx(0.454, abs=5e-4)
 
 
-@pytest.mark.validation
+@pytest.mark.slow
 def test_a_table_sets_ours_beside_the_papers():
     ((_, exhibit),) = reproduce("zhang", ["table-s4"], Effort(2, workers=1))
     sensitivity = exhibit.table.xs("sensitivity", level="column")

@@ -64,7 +64,7 @@ def test_fresh_studies_meet_the_promised_width(scenario, quantity, method, width
     assert np.nanmean(widths) == pytest.approx(width, rel=0.15)
 
 
-@pytest.mark.validation
+@pytest.mark.slow
 def test_a_saved_pilot_gives_a_table_a_plot_and_a_design(cli, tmp_path):
     small_fit("roc", "map").save(tmp_path / "pilot.nc")
     flags = "--subjects=60,240", "--raters=9", "--method=map", "--replicates=3", "--workers=1"

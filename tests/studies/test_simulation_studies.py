@@ -64,7 +64,7 @@ def wait_for_lines(path, count):
         time.sleep(0.005)
 
 
-@pytest.mark.validation
+@pytest.mark.slow
 def test_the_figures_are_those_of_fits_made_one_by_one(alone):
     model = rl.RocModel(raters="common", dependence="independent")
     fits = [rl.fit(model, alone.ratings(r), "ml", starts=3, progress=False) for r in range(40)]
@@ -85,7 +85,7 @@ def test_the_figures_are_those_of_fits_made_one_by_one(alone):
     assert picked["share"].tolist() == [1, 0]  # eight idle parameters cost 42
 
 
-@pytest.mark.validation
+@pytest.mark.slow
 def test_a_study_killed_half_way_goes_on_to_the_same_table(path, alone, cli, tmp_path):
     flags = [f"--{name}={value}" for name, value in OPTIONS.items()]
     arguments = ["study", path, "-o", tmp_path, "--workers=1", *flags]
@@ -105,7 +105,7 @@ def test_a_study_killed_half_way_goes_on_to_the_same_table(path, alone, cli, tmp
     assert "another scenario" in cli(*arguments, "--seed=6").err
 
 
-@pytest.mark.validation
+@pytest.mark.slow
 def test_two_workers_give_the_same_table_though_one_is_lost(path, alone, tmp_path):
     kept = tmp_path / "kept.jsonl"
     with ThreadPoolExecutor(1) as pool:

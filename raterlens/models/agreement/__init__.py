@@ -32,7 +32,7 @@ COMMAND = Command(
             'Kappa at these values, as "A=1,B=2" or "A=1 vs A=9".',
             "VALUES",
             repeated=True,
-            panel="Output",
+            section="Output",
         )
     },
 )

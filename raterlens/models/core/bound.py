@@ -148,12 +148,12 @@ class BoundModel[Layout: StudyLayout]:
         )
 
     def with_levels(self, levels: IntArray) -> Self:
-        """The same design and priors with other levels, which are laid out like `observed`."""
+        """The same design and priors with other ratings, whose levels are like `observed`."""
         ratings, patterns = with_levels(self.ratings, levels), self.design.patterns(levels)
         rule = self.design.rule(patterns)
         return self._altered(ratings=ratings, observed=levels, patterns=patterns, rule=rule)
 
-    def blind(self) -> Self:
+    def without_truth(self) -> Self:
         """The same patterns, as if no subject's truth were known."""
         populations = self.patterns.populations
         if offset := self.design.picked_offset:
@@ -238,7 +238,7 @@ class BoundModel[Layout: StudyLayout]:
     # The order of the classes.
 
     @cached_property
-    def priors_fix_labels(self) -> bool:
+    def priors_order_classes(self) -> bool:
         """Whether the user's priors say which class is which. If so, do not relabel."""
         stated, numbers = self.study.priors.keys(), self.graph.hyperparameters()
         return bool(stated & set(ACCURACIES)) or any(

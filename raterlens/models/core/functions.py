@@ -29,6 +29,7 @@ class Settings:
     headline: Mapping[str, float]
     first_draws: int = 1000  # in each chain. Rare visits to other modes need more
     multimodal: bool = False  # the likelihood may have several peaks
+    narrow_peaks: bool = False  # the highest may be one that few starts reach
     has_ridges: bool = False  # the posterior has strong correlations, which NUTS should learn
     rests_on_priors: bool = False  # only they identify it, so the likelihood's peaks say nothing
     default_method: str = "nuts"  # what "auto" means at this size
@@ -38,14 +39,14 @@ class Settings:
     has_stated_priors: bool = (
         False  # the user's priors can stand in for what the design leaves open
     )
-    has_second_stage: bool = False  # even if the user has turned it off
+    has_second_stage: bool = False  # the model supports one, whether or not it is turned on
     idle: Mapping[str, BoolArray] = field(
         default_factory=dict
     )  # coordinates the likelihood ignores
 
 
 class Result(NamedTuple):
-    """A finished fit, as a model examines it for warnings. Each part is computed when called."""
+    """A finished fit, as a model examines it for warnings. The functions compute on demand."""
 
     estimate: Callable[[str], FloatArray]  # a quantity's flat values, by its name
     delta_sd: Callable[[str], FloatArray] | None  # likewise, if intervals are by the delta method
@@ -84,7 +85,10 @@ class Likelihood[Bound](Protocol):
         """The arguments of `LatentClassProbit` at one set of values."""
 
     def evaluate(self, bound: Bound, values: Values, patterns: Patterns) -> tuple[Any, Any]:
-        """The log-likelihood by subject, and the posterior by (pattern, class, moment)."""
+        """The log-likelihood by subject, and the posterior by (pattern, class, moment).
+
+        The first moment is the class's probability; any others are of the subject's effect.
+        """
 
     def by_pattern(self, bound: Bound, values: Values) -> FloatArray:
         """The log-likelihood of one subject with each pattern, by (..., pattern)."""
@@ -126,10 +130,11 @@ class Functions[Bound]:
     )  # for EM, by name
     # Moderate parameters without coincidences, at which to judge identifiability.
     generic_point: Callable[[Bound, Generator], Values] | None = None
-    # Parameters to suit the classes' sizes, counts by (class, rater, level), and a subject scale.
+    # A start, from (bound, the classes' sizes, counts by class, rater and level, a subject scale,
+    # rng).
     point_from: Callable[..., Values] | None = None
 
-    # By (..., place), the class that belongs there, given those that are anchored. None if the
+    # The permutation that sorts the classes, leaving in place those given as anchored. None if the
     # block itself keeps the classes in order.
     class_order: Callable[[Bound, Values, Sequence[int]], IntArray] | None = None
     # Put the classes in that order, where it takes more than permuting the parameters' axes.
@@ -139,7 +144,7 @@ class Functions[Bound]:
     check_parameters: Callable[[Bound, Mapping[str, Any], Generator], Values]
     simulate: Callable[[Bound, Values, Generator], Simulated] | None = None  # if not by the block
 
-    # What the user is told. The first, given the method, also refuses what cannot be fitted.
+    # What the user is told. `design_notices` is given the method, and may also refuse to fit.
     design_notices: Callable[[Bound, str], list[Notice]] = _nothing
     result_notices: Callable[[Bound, Result], list[Notice]] = _nothing
     notes: Callable[[Bound], list[str]] = _nothing  # on what the fit takes as given

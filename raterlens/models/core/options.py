@@ -25,7 +25,7 @@ class Flag(NamedTuple):
     repeated: bool = False  # the flag is given once for each item
     columns: bool = False  # it names columns of the file, which are then not read as raters
     several: bool = False  # the report takes a list of values, and tries each
-    panel: str = "Model"  # its section in the help
+    section: str = "Model"  # of the help
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,8 +35,8 @@ class Command:
     model: str  # the name of its class in `model.py`
     options: type
     help: str
-    panel: str = "The papers' models"
-    # In the help. The report gives an option that several models take to the first of them.
+    section: str = "The papers' models"
+    # Its order in the help. In a report, an option of several models asks for the first of them.
     place: int = 99
     # Flags that ask for more than the usual results. The model's view answers them.
     questions: Mapping[str, Flag] = field(default_factory=dict)
@@ -83,5 +83,5 @@ PrevalenceCovariates = Annotated[Sequence[str], columns("Columns that move the o
 SubjectForm = Annotated[str, choice("none", "normal", "mixture")]
 RaterForm = Annotated[str, choice("none", "shift", "free", "normal", "mixture")]
 AT_PREVALENCE = Flag(
-    "number", "Also give predictive values at this prevalence.", "P", panel="Output"
+    "number", "Also give predictive values at this prevalence.", "P", section="Output"
 )

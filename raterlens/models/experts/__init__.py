@@ -30,7 +30,7 @@ COMMAND = Command(
     place=6,
     questions={
         "vary_reference": Flag(
-            "switch", "Refit under six references, which any plot then shows.", panel="Output"
+            "switch", "Refit under six references, which any plot then shows.", section="Output"
         )
     },
 )

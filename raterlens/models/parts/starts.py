@@ -32,10 +32,7 @@ def random_start(
         turned = np.isin(of_subject, chosen)
         memberships[turned] = memberships[turned, ::-1]
     scale = rng.uniform(0.3, 3 if classes <= 2 else 1.2, classes)
-    start = start_from(bound, memberships, scale, rng)
-    if "certain_share" in bound.dims and rng.uniform() < 0.5:  # most subjects may be plain
-        start = bound.graph.with_derived(start | {"certain_share": rng.uniform(0.02, 0.98, 2)})
-    return start
+    return start_from(bound, memberships, scale, rng)
 
 
 def planned_starts(

@@ -16,6 +16,7 @@ from raterlens.models.core.bound import BoundModel
 from raterlens.models.core.class_order import permuted
 from raterlens.models.core.functions import Result, Settings
 from raterlens.models.core.structure import Structure
+from raterlens.models.parts import starts
 from raterlens.models.parts.checks import delta_notices, prevalence_notices
 from raterlens.models.parts.classes import by_mean_rating, class_settings
 from raterlens.models.parts.curves import area_under_roc
@@ -37,12 +38,20 @@ def lay_out(model: Any, ratings: Ratings, structure: Structure, refinement: int)
 
 
 def settings(bound: BoundModel[ClassLayout]) -> Settings:
-    usual = replace(class_settings(bound, {"prevalence": 0.05, "auc": 0.03}), first_draws=2000)
+    usual = class_settings(bound, {"prevalence": 0.05, "auc": 0.03})
+    usual = replace(usual, first_draws=2000, narrow_peaks=bound.study.form.certain)
     # With verified subjects or populations, swapping the uncertain parts of the classes changes the
     # likelihood, so do not relabel.
     if bound.study.form.certain and (usual.anchored or bound.design.populations.any()):
         return replace(usual, anchored=[0, 1])
     return usual
+
+
+def random_start(bound: BoundModel, rng: np.random.Generator, for_chain: bool) -> Values:
+    start = starts.random_start(bound, rng, for_chain)
+    if bound.study.form.certain and rng.uniform() < 0.5:  # most subjects may be plain
+        return bound.graph.with_derived(start | {"certain_share": rng.uniform(0.02, 0.98, 2)})
+    return start
 
 
 def relabel(bound: BoundModel, values: Values, anchored: Sequence[int]) -> Values:

@@ -52,6 +52,7 @@ class RocModel(RocOptions, Model):
         settings=fitting.settings,
         quantities=quantities.reported,
         in_words=curves_in_words,
+        random_start=fitting.random_start,
         relabel=fitting.relabel,
         result_notices=fitting.result_notices,
         simpler_models=fitting.simpler_models,

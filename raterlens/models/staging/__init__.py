@@ -36,7 +36,7 @@ COMMAND = Command(
             'The matrix at these values, as "A=1,B=2".',
             "VALUES",
             repeated=True,
-            panel="Output",
+            section="Output",
         )
     },
 )

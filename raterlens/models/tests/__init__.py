@@ -55,11 +55,11 @@ COMMAND = Command(
     options=TestOptions,
     model="DiagnosticTestModel",
     help="How sensitive and specific are binary tests, with no gold standard?",
-    panel="By question",
+    section="By question",
     place=2,
     questions={
         "compare": Flag(
-            "switch", "Rank other forms of dependence by LOO and WAIC.", panel="Fitting"
+            "switch", "Rank other forms of dependence by LOO and WAIC.", section="Fitting"
         ),
         "at_prevalence": AT_PREVALENCE,
     },

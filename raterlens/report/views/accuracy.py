@@ -61,7 +61,7 @@ _MOST_CROWD_RATINGS = 20_000  # for a report to try the model on many raters
 
 class AccuracyView(View):
     family = "accuracy"
-    method = (
+    described = (
         "a two-class latent trait model, in which each subject has one severity and each rater a "
         "loading and thresholds (after Uebersax and Grove 1993), with priors learned from 14 "
         "studies of known truth"
@@ -163,7 +163,7 @@ class AccuracyView(View):
 class ConditionsView(AccuracyView):
     """The accuracy model on a study that compares conditions of reading."""
 
-    method = AccuracyView.method + (
+    described = AccuracyView.described + (
         ", with correlated severities under the conditions of reading, and partly pooled changes "
         "in each rater's loading and thresholds"
     )

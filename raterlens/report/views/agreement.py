@@ -23,8 +23,8 @@ from raterlens.report.views.view import (
     Answers,
     Selection,
     View,
-    at_values,
     classical_measures,
+    tables_at_covariates,
     under_each_condition,
 )
 
@@ -63,7 +63,7 @@ _CAVEAT = (
 
 class AgreementView(View):
     family = "agreement"
-    method = (
+    described = (
         "a probit model with crossed random effects of subjects and raters, for model-based kappa "
         "(Nelson and Edwards 2010)"
     )
@@ -135,7 +135,7 @@ class AgreementView(View):
     @cached_property
     def answers(self) -> Answers:
         fit, ci_prob = self.fit, self.ci_prob
-        titled, whole = at_values(
+        titled, whole = tables_at_covariates(
             self.asked.get("at") or (),
             lambda one: kappa(fit, *two_raters(one), ci_prob=ci_prob),
             lambda *both: kappa_difference(fit, *map(two_raters, both), ci_prob=ci_prob),

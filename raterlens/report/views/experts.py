@@ -39,7 +39,7 @@ _ACCURACIES = {
 
 class ExpertsView(View):
     family = "experts"
-    method = "a latent class model with a panel of experts (Zhang, Chen and Albert 2012)"
+    described = "a latent class model with a panel of experts (Zhang, Chen and Albert 2012)"
     reference = (
         "Zhang B, Chen Z, Albert PS (2012). Estimating diagnostic accuracy of raters without a "
         "gold standard by exploiting a group of experts. Biometrics 68, 1294-1302."

@@ -22,7 +22,7 @@ _MOST_LISTED = 50  # raters, beyond which the best and the worst are those with 
 
 class LabelsView(View):
     family = "label"
-    method = (
+    described = (
         "a latent class model of unordered labels, with a confusion matrix for each rater (after "
         "Dawid and Skene 1979)"
     )
@@ -31,6 +31,12 @@ class LabelsView(View):
         "the EM algorithm. Applied Statistics 28, 20-28."
     )
     rank, title, assumption = 3, "Label model", "raters err independently"
+
+    def __init__(self, fit: Fit, ci_prob: float, asked: Mapping[str, Any]) -> None:
+        super().__init__(fit, ci_prob, asked)
+        # Unless the classes carry the labels' names, raters have no accuracy to lead a page with.
+        self.named = not self.bound.study.form.numbered
+        self.rank = self.rank if self.named else 8
 
     @classmethod
     def is_usual(cls, ratings: Ratings, selection: Selection) -> bool:
@@ -42,11 +48,6 @@ class LabelsView(View):
             raise InputError(
                 f"{option('plot_trace')} cannot go with labels, whose EM keeps no trace."
             )
-
-    @property
-    def named(self) -> bool:
-        """Whether the classes carry the labels' names. Otherwise raters have no accuracy."""
-        return not self.bound.study.form.numbered
 
     def results(self) -> list[Block]:
         return [self._shares(), self._raters(), *self._looks(), *self._notes()]

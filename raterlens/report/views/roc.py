@@ -37,7 +37,7 @@ _ASSUMPTIONS = {
 
 class RocView(View):
     family = "ROC"
-    method = "two-class latent probit models for each rater's ROC curve (Albert 2007)"
+    described = "two-class latent probit models for each rater's ROC curve (Albert 2007)"
     reference = (
         "Albert PS (2007). Random effects modeling approaches for estimating ROC curves from "
         "repeated ordinal tests without a gold standard. Biometrics 63, 593-602."

@@ -22,7 +22,7 @@ from raterlens.report.views.staging_matrices import (
     misclassification_difference,
     plot_misclassification,
 )
-from raterlens.report.views.view import Answers, Selection, View, at_values, view_class
+from raterlens.report.views.view import Answers, Selection, View, tables_at_covariates, view_class
 from raterlens.report.wording import effects_in_words
 
 if TYPE_CHECKING:
@@ -43,7 +43,7 @@ _MOST_USUAL = 6  # levels, for a report to try a class for each
 
 class StagingView(View):
     family = "staging"
-    method = "a latent class probit model of an ordinal truth (after Xie, Chen and Albert 2013)"
+    described = "a latent class probit model of an ordinal truth (after Xie, Chen and Albert 2013)"
     reference = (
         "Xie Y, Chen Z, Albert PS (2013). A crossed random effects modeling approach for "
         "estimating diagnostic accuracy from ordinal ratings without a gold standard. "
@@ -127,7 +127,7 @@ class StagingView(View):
     @cached_property
     def answers(self) -> Answers:
         fit, ci_prob, values = self.fit, self.ci_prob, partial(assignments, flag=option("at"))
-        titled, whole = at_values(
+        titled, whole = tables_at_covariates(
             list(dict.fromkeys(self.asked.get("at") or ())),
             lambda one: misclassification(fit, values(one), ci_prob=ci_prob),
             lambda a, b: misclassification_difference(fit, values(a), values(b), ci_prob=ci_prob),

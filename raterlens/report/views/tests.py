@@ -58,7 +58,7 @@ _MOST_USUAL = 20  # binary raters, for a report to take them as tests
 
 class TestsView(View):
     family = "test"
-    method = "a latent class model of diagnostic tests (Hui and Walter 1980)"
+    described = "a latent class model of diagnostic tests (Hui and Walter 1980)"
     reference = (
         "Hui SL, Walter SD (1980). Estimating the error rates of diagnostic tests. Biometrics 36, "
         "167-171."

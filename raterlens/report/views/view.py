@@ -93,16 +93,16 @@ class Answers:
 
 class View:
     family = ""  # as in "Among the 3 ROC models"
-    method = "a model of our own"  # as in "We analysed the ratings, using ..."
-    reference = ""
-    rank = 6  # the page leads with the model of lowest rank: from 0, to 7 for agreement alone
+    described = "a model of our own"  # as in "We analysed the ratings, using ..."
+    reference = ""  # the paper to cite
+    rank = 6  # the page leads with the model of lowest rank: from 0; agreement alone has 7
     nouns = "rating", "rater"
     page_title = ""  # if it is not the usual one
     section = "Each rater", "raters"  # the title and the anchor of its results, when it leads
     home = "accuracy"  # the anchor of the section that has its `details`
     has_curves = False  # it gives each rater one ROC curve, so it can be set beside others that do
     lists_doubtful = False  # when it leads, the page lists the subjects who may be diseased or not
-    of_accuracy = True  # and not of agreement alone
+    of_accuracy = True  # False if it measures only agreement
     essential = True  # if it refuses the study, so does the report
     leads_as_given = False  # if it was the first fit, it leads even if another predicts better
 
@@ -193,7 +193,7 @@ class View:
     def scores(self, scorer: Callable[..., pd.DataFrame], verdict: bool = True) -> pd.DataFrame:
         """The likeliest `class`, and `p_` with each class's name; or else each subject's effect.
 
-        `scorer` is `fit.subjects` or `fit.score`, and may be asked for a `verdict` if that is set.
+        `scorer` is `fit.subjects` or `fit.score`, and a model with a `verdict` adds its chance.
         """
         if (chances := scorer()).columns.name != "class":
             return chances
@@ -271,7 +271,10 @@ class View:
         return f"Under this model{tag}: {'; '.join(parts)}."
 
     def details(self, evidence: Evidence) -> list[Block]:
-        """The results of this model's other fits. Only the view of its best fit is asked."""
+        """Results of this model's fits that neither lead nor are set side by side as curves.
+
+        Only the view of its best fit is asked.
+        """
         return [
             Section(f"Under {evidence.title(name)}", view_of(fit, self.ci_prob).results())
             for name, fit in evidence.of_model(name_of(self.model)).items()
@@ -458,7 +461,7 @@ def classical_measures(view: View) -> tuple[pd.DataFrame, list[Block]]:
     return pd.concat(tables, names=["condition"]), blocks
 
 
-def at_values(
+def tables_at_covariates(
     requests: Sequence[str],
     single: Callable[[str], pd.DataFrame],
     contrast: Callable[[str, str], pd.DataFrame],

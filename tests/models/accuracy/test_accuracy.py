@@ -127,7 +127,7 @@ def test_the_intervals_hold_the_simulated_truth_and_the_verdict_is_the_firmest()
     assert max(width(fit, "verdict_auc"), width(fit, "auc_deviation")) < width(fit, "auc")
 
 
-@pytest.mark.validation
+@pytest.mark.slow
 def test_a_range_or_a_stated_prior_is_followed():
     narrow = fitted(prevalence=(0.3, 0.36)).summary("prevalence").loc["1"]
     assert_allclose(narrow[["lower", "upper"]], [0.3, 0.36], atol=0.01)
@@ -235,7 +235,7 @@ def test_the_command(cli, tmp_path):
     assert "which a whole panel can miss" in " ".join(cli("accuracy", study, *flags).out.split())
 
 
-@pytest.mark.validation
+@pytest.mark.slow
 @pytest.mark.usefixtures("hasty")
 def test_checks_comparison_plans_and_studies_take_it():
     fit = rl.fit(rl.AccuracyModel(), two_groups())
@@ -264,13 +264,13 @@ def test_with_all_the_truth_it_gives_van_dykes_empirical_aucs():
     assert_allclose(fit.summary("auc")["estimate"], [0.920, 0.859, 0.904, 0.973, 0.830], atol=0.03)
 
 
-@pytest.mark.validation
+@pytest.mark.slow
 def test_some_raters_predict_their_accuracy_against_the_majority_of_many_more():
     errors = prediction_errors(simulated_panel(1500, 107, seed=0), "3", np.arange(6))
     assert errors.abs().max() < 0.02
 
 
-@pytest.mark.validation
+@pytest.mark.slow
 def test_roc_warns_where_its_classes_do_not_follow_the_ratings():
     assert "classes-off-scale" in codes(holmquist_fit("gaussian"))
     assert "classes-off-scale" not in codes(holmquist_fit("independent"))

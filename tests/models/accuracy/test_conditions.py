@@ -111,7 +111,7 @@ def test_van_dyke_with_its_truth_matches_the_published_analysis():
     assert "agreement-not-accuracy" not in {notice.code for notice in fit.warnings}
 
 
-@pytest.mark.validation
+@pytest.mark.slow
 def test_kappa_by_condition_is_that_of_each_condition_alone():
     true = {
         "cutpoints": [[-0.5, 1.0], [-1.5, 2.0]],

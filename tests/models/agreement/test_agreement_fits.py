@@ -56,7 +56,6 @@ def test_holmquist_by_mcem_from_three_distant_starts(seed):
 
 
 @pytest.mark.slow
-@pytest.mark.validation
 def test_holmquist_by_nuts_and_map():
     fit, best = holmquist("nuts"), holmquist("ml").summary()["estimate"]
     assert fit.convergence["max_rhat"] <= 1.01
@@ -108,7 +107,7 @@ def test_the_likelihood_is_exact_within_its_stated_error():
     assert codes(fit) == ["few-raters"]
 
 
-@pytest.mark.validation
+@pytest.mark.slow
 def test_standard_errors_are_those_of_the_brute_force_information():
     fit = rl.fit(MODEL, small(), "ml")
     names = ("cutpoints", "subject_scale", "rater_scale")
@@ -177,7 +176,7 @@ def model_ii():
     return rl.fit(model, ratings, "ml")
 
 
-@pytest.mark.validation
+@pytest.mark.slow
 def test_a_slope_on_a_raters_trait_gives_group_variances(model_ii):
     assert (codes(model_ii), model_ii.n_parameters) == (["slope-not-identified"], 5)
     groups = model_ii.summary("group_rater_variance")
@@ -190,7 +189,7 @@ def test_a_slope_on_a_raters_trait_gives_group_variances(model_ii):
     assert_allclose(np.sqrt(groups["estimate"]), own, atol=3 * 0.25 / np.sqrt(20))
 
 
-@pytest.mark.validation
+@pytest.mark.slow
 def test_kappa_by_subgroup_and_its_difference(model_ii):
     high, low = {"experience": "high"}, {"experience": "low"}
     table = rl.kappa_by(model_ii, "experience").xs("kappa_m_centred", level=1)
@@ -253,7 +252,7 @@ def test_the_bootstrap_resamples_raters_too():
     assert bootstrap.summary("rater_effect").equals(delta.summary("rater_effect"))
 
 
-@pytest.mark.validation
+@pytest.mark.slow
 def test_xies_schedule_and_its_plot():
     fit = rl.fit(MODEL, small(), "mcem", schedule="xie")
     sizes = fit.trace.loc["variances 1", "draws"][1:]

@@ -123,7 +123,7 @@ def test_users_add_terms_and_sample_with_plain_pymc():
     assert set(np.unique(replicates["ratings"])) == {0, 1, 2}
 
 
-@pytest.mark.validation
+@pytest.mark.slow
 def test_prior_predictive_draws_keep_the_design(bound):
     prior = pm.sample_prior_predictive(20, model=bound.build(), random_seed=1)
     drawn = prior.prior_predictive["ratings"].values[0]

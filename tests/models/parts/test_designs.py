@@ -110,7 +110,7 @@ def test_with_all_truth_known_the_aucs_are_the_empirical_ones():
     assert_allclose(auc, [0.920, 0.859, 0.904, 0.973, 0.830], atol=5e-4)
 
 
-@pytest.mark.validation
+@pytest.mark.slow
 def test_a_fifth_of_the_truth_narrows_the_intervals():
     """On average over the five fifths: one that holds no doubtful subject adds next to nothing."""
 
@@ -295,7 +295,7 @@ def test_priors_populations_and_exports_from_the_shell(cli, tmp_path):
     assert "is not TOML" in cli(*command, tmp_path / "all.csv").err
 
 
-@pytest.mark.validation
+@pytest.mark.slow
 def test_the_report_heeds_truth_populations_and_priors(cli, tmp_path):
     table = wide(three_levels())
     truth = ((table == "high").sum(axis=1) > 0).where(np.arange(300) < 40)

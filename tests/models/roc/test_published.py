@@ -100,7 +100,7 @@ def test_myocardial(raters):
     assert fit.summary("auc")["sd"].isna().all()  # two tests are estimated as perfect
 
 
-@pytest.mark.validation
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("right", "wrong", "parameters", "auc"),
     [

@@ -92,10 +92,12 @@ def test_likelihood_given_the_rater_effects_matches_the_oracle(subject, rater):
         for readings in readings_by_subject(ratings)
     ]
     assert_allclose(bound.evaluate(values)[0], logsumexp(joint, axis=1), atol=1e-8)
-    assert_allclose(at_values(bound, values).subjects(), softmax(joint, axis=1), atol=1e-8)
+    assert_allclose(
+        tables_at_covariates(bound, values).subjects(), softmax(joint, axis=1), atol=1e-8
+    )
 
 
-def at_values(bound, values):
+def tables_at_covariates(bound, values):
     """A fit whose estimate is these values."""
     absent = dict.fromkeys(("log_likelihood", "log_likelihood_error", "ic_hq", "trace"))
     estimates = Estimates(values)
@@ -295,7 +297,7 @@ def test_plots_draw_their_tables(two_groups):
 
     bound = bind(rl.StagingModel(subject_effect="mixture"), ragged())
     values = random_values(bound)
-    x, y = rl.plot_effects(at_values(bound, values)).axes[0].lines[0].get_data()
+    x, y = rl.plot_effects(tables_at_covariates(bound, values)).axes[0].lines[0].get_data()
     assert_allclose(y, mixture_density(np.array(x), *values["subject_mixture"]))
     plt.close("all")
 

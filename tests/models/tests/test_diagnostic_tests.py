@@ -363,7 +363,7 @@ def test_the_dependent_pair_is_the_one_suggested(covariance):
     )
 
 
-@pytest.mark.validation
+@pytest.mark.slow
 def test_the_command_and_the_report(cli, tmp_path):
     ratings = herds(Assays(pairs=[("A", "B")]), 900, covariance=[[0.06], [0.1]])
     table = ratings.to_long().pivot(
