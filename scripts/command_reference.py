@@ -6,7 +6,7 @@ from typing import Any
 
 from typer.main import get_command
 
-from raterlens.cli.app import app
+from raterlens.cli.app import program
 
 _SHARED_BY = 4  # commands
 
@@ -16,7 +16,7 @@ def on_page_markdown(markdown: str, **_: Any) -> str:
 
 
 def _reference() -> str:
-    commands = get_command(app).commands  # type: ignore[attr-defined]
+    commands = get_command(program()).commands  # type: ignore[attr-defined]
     users = defaultdict(list)
     for name, command in commands.items():
         for parameter in command.params:

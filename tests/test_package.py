@@ -14,7 +14,7 @@ import pytest
 from typer.main import get_command
 
 import raterlens as rl
-from raterlens.cli.app import app
+from raterlens.cli.app import program
 from raterlens.models import commands, model_class
 from raterlens.models.core.model import name_of
 from raterlens.report.views.view import view_class
@@ -163,8 +163,8 @@ def test_every_public_name_exists():
 def test_help_and_describe_do_not_import_pymc(arguments):
     code = f"""
 import sys
-from raterlens.cli.app import app
-app({arguments}, standalone_mode=False)
+from raterlens.cli.app import program
+program()({arguments}, standalone_mode=False)
 print(sorted({{"pymc", "pytensor", "numba"}} & set(sys.modules)))
 """
     assert python(code) == "[]"
@@ -175,7 +175,7 @@ def test_help_has_every_flag_in_its_section(cli):
     headings = [line for line in text.splitlines() if line.endswith(":") and line[0] != " "]
     assert headings[:3] == ["Arguments:", "Model:", "Reading:"]
     assert text.index("Scale:") < text.index("--levels") < text.index("Design:")
-    flags = get_command(app).commands["roc"].params
+    flags = get_command(program()).commands["roc"].params
     assert all(f" {name}" in text for flag in flags for name in flag.opts if name[0] == "-")
 
 

@@ -12,7 +12,7 @@ from shared_studies import two_groups
 from typer.main import get_command
 
 import raterlens as rl
-from raterlens.cli.app import app
+from raterlens.cli.app import program
 from raterlens.common.notices import Notice
 from raterlens.common.warning_codes import CATALOGUE
 
@@ -81,8 +81,8 @@ def of_python():
 
 
 def of_flags():
-    program = get_command(app)
-    for name, command in {"raterlens": program, **program.commands}.items():
+    whole = get_command(program())
+    for name, command in {"raterlens": whole, **whole.commands}.items():
         arguments = [p.metavar for p in command.params if p.param_type_name == "argument"]
         yield " ".join(["command", name, *arguments])
         for p in command.params:

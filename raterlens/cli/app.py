@@ -9,7 +9,7 @@ import sys
 import tempfile
 import warnings
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -59,22 +59,12 @@ class _Program(TyperGroup):
                 formatter.write_dl(records)
 
 
-app = typer.Typer(
-    cls=_Program,
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-)
-
-
 def _print_version(asked: bool) -> None:
     if asked:
         say(f"raterlens {rl.__version__}")
         raise typer.Exit
 
 
-@app.callback()
 def _start(
     context: typer.Context,
     version: Annotated[
@@ -104,10 +94,25 @@ _COMMANDS: dict[str, list[Callable[..., None]]] = {
     ],
     "The papers' models": [*_models("The papers' models"), study],
 }
-for title, own in _COMMANDS.items():
-    for command in own:
-        # Given whole, since the list of commands would cut it to one line.
-        app.command(cls=_Command, short_help=command.__doc__, rich_help_panel=title)(command)
+
+
+def program(only: Container[str] | None = None) -> typer.Typer:
+    """The program. Making flags is slow, so commands not among `only` are merely listed."""
+    app = typer.Typer(
+        cls=_Program,
+        callback=_start,
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+    for title, own in _COMMANDS.items():
+        for command in own:
+            name = command.__name__
+            # Its help is given whole, since the list of commands would cut it to one line.
+            add = app.command(name, cls=_Command, short_help=command.__doc__, rich_help_panel=title)
+            add(command if only is None or name in only else lambda: None)
+    return app
 
 
 def main() -> None:
@@ -118,7 +123,7 @@ def main() -> None:
     atexit.register(gc.freeze)
     try:
         with stopping_on_ctrl_c():
-            app(prog_name="raterlens")
+            program(only=sys.argv[1:])(prog_name="raterlens")
     except rl.InputError as error:
         complain(f"Error: {error}")
         sys.exit(2)

@@ -37,11 +37,11 @@ def resampled_subjects(bound: BoundModel, rng: np.random.Generator) -> IntArray:
     return np.repeat(rated, np.bincount(drawn, minlength=len(first))[unit])
 
 
-def bootstrap(refit: Refit, request: Request) -> tuple[Values | None, list[Notice]]:
+def bootstrap(refit: Refit, request: Request, threads: bool) -> tuple[Values | None, list[Notice]]:
     """The replicates' estimates, with leading axes (1, replicate)."""
     found = {}
     with progress_bar("Bootstrapping", request.bootstrap, request.progress) as report:
-        for number, values in _run(refit, request):
+        for number, values in _run(refit, request, threads):
             found[number] = values
             report(len(found))
     kept = [values for _, values in sorted(found.items()) if values]
@@ -51,10 +51,10 @@ def bootstrap(refit: Refit, request: Request) -> tuple[Values | None, list[Notic
     return {name: np.stack([values[name] for values in kept])[None] for name in kept[0]}, notices
 
 
-def _run(refit: Refit, request: Request) -> Iterator[tuple[int, Values | None]]:
+def _run(refit: Refit, request: Request, threads: bool) -> Iterator[tuple[int, Values | None]]:
     numbers, one = range(request.bootstrap), partial(_replicate, refit, request.seed)
     if request.scheduler is None:
-        yield from enumerate(on_threads(one, numbers))
+        yield from enumerate((on_threads if threads else map)(one, numbers))
         return
     parcels = [numbers[first : first + _PARCEL] for first in numbers[::_PARCEL]]
     for position, found in on_workers(partial(_parcel, one), parcels, None, request.scheduler):

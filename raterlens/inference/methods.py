@@ -60,7 +60,7 @@ def _at_peak(
     bound, peak = search.bound, search.measure(best)
     estimates, caveats = peak.estimates, peak.caveats
     if request.bootstrap:
-        draws, caveats = bootstrap(search.refit(best, modes), request)
+        draws, caveats = bootstrap(search.refit(best, modes), request, search.compiled)
         estimates = replace(estimates, draws=draws)
         caveats += [_bootstrap_at_boundary()] if peak.on_boundary else []
     penalty = bound.space.n_free * np.log(np.count_nonzero(ratings_per_subject(bound.ratings)))

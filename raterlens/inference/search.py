@@ -68,6 +68,7 @@ class Peak(NamedTuple):
 class Search(Protocol):
     bound: BoundModel
     percentiles: Percentiles  # how draws about its peak become an interval
+    compiled: bool  # it works outside Python, and so gains from threads
 
     def modes(self) -> list[Mode]:
         """The distinct peaks, best first."""
@@ -86,6 +87,7 @@ class GradientSearch:
     """Find peaks by L-BFGS on the block's density, with any random raters integrated out."""
 
     percentiles: Percentiles = "weibull"
+    compiled = True
 
     def __init__(self, density: Density, request: Request, rng: np.random.Generator) -> None:
         self.density, self.bound, self.request, self.rng = density, density.bound, request, rng
@@ -228,6 +230,7 @@ class EmSearch:
     """Find peaks by the likelihood's own closed-form EM, which needs no graph and no gradient."""
 
     percentiles: Percentiles = "spanning"  # a mode can lie outside its draws
+    compiled = False
 
     def __init__(self, bound: BoundModel, request: Request, rng: np.random.Generator) -> None:
         self.bound, self.request, self.rng = bound, request, rng

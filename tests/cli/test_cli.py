@@ -6,7 +6,7 @@ from shared_studies import three_levels, two_groups, wide
 from typer.main import get_command
 
 import raterlens as rl
-from raterlens.cli.app import app
+from raterlens.cli.app import program
 from raterlens.models import commands
 from raterlens.models.core.options import flags_of
 
@@ -139,7 +139,9 @@ def test_an_empty_or_stray_option_is_refused(cli, tmp_path, monkeypatch, argumen
 
 
 def test_the_report_has_every_flag_of_every_model():
-    flags = {name: {p.name for p in own.params} for name, own in get_command(app).commands.items()}
+    flags = {
+        name: {p.name for p in own.params} for name, own in get_command(program()).commands.items()
+    }
     for name, command in commands().items():
         declared = {flag.name or key for key, flag in flags_of(command.options).items()}
         assert declared <= flags[name] & flags["report"]

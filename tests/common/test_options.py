@@ -10,7 +10,7 @@ from shared_studies import two_groups
 from typer.main import get_command
 
 import raterlens as rl
-from raterlens.cli.app import app
+from raterlens.cli.app import program
 from raterlens.common.options import current_flags, naming_flags, option
 from raterlens.common.parsing import names
 from raterlens.common.workers import on_workers
@@ -74,7 +74,9 @@ def test_a_worker_words_its_messages_as_its_parent_does():
 
 
 def test_outside_the_command_line_no_flag_is_written_by_hand_and_all_that_are_named_exist():
-    flags = {name for c in get_command(app).commands.values() for p in c.params for name in p.opts}
+    flags = {
+        name for c in get_command(program()).commands.values() for p in c.params for name in p.opts
+    }
     for path in set(PACKAGE.rglob("*.py")) - set((PACKAGE / "cli").rglob("*.py")):
         nodes = list(ast.walk(ast.parse(path.read_text())))
         docstrings = {node.value for node in nodes if isinstance(node, ast.Expr)}

@@ -61,9 +61,9 @@ def columns_named(flags: Mapping[str, Flag], options: Mapping[str, Any]) -> list
     return [*terms, *(part.strip() for term in terms for part in term.split(":"))]
 
 
-def choice(*choices: str, several: bool = False, help: str = "") -> Flag:
+def choice(*choices: str, help: str, several: bool = False) -> Flag:
     listed = f"{', '.join(choices[:-1])} or {choices[-1]}."
-    return Flag("choice", f"{help} {listed}".strip(), "FORM", choices=choices, several=several)
+    return Flag("choice", f"{help} {listed}", "FORM", choices=choices, several=several)
 
 
 def columns(help: str) -> Flag:
@@ -80,8 +80,10 @@ Condition = Annotated[
 ]
 Covariates = Annotated[Sequence[str], columns("Columns with fixed effects.")]
 PrevalenceCovariates = Annotated[Sequence[str], columns("Columns that move the odds of disease.")]
-SubjectForm = Annotated[str, choice("none", "normal", "mixture")]
-RaterForm = Annotated[str, choice("none", "shift", "free", "normal", "mixture")]
+SubjectForm = Annotated[str, choice("none", "normal", "mixture", help="The subjects' effect:")]
+RaterForm = Annotated[
+    str, choice("none", "shift", "free", "normal", "mixture", help="The raters' effect:")
+]
 AT_PREVALENCE = Flag(
     "number", "Also give predictive values at this prevalence.", "P", section="Output"
 )

@@ -12,7 +12,15 @@ class RocOptions:
         str, choice("common", "shift", "free", several=True, help="How raters' curves differ:")
     ] = "shift"
     dependence: Annotated[
-        str, choice("independent", "gaussian", "finite-mixture", "combined", several=True)
+        str,
+        choice(
+            "independent",
+            "gaussian",
+            "finite-mixture",
+            "combined",
+            several=True,
+            help="How errors are related:",
+        ),
     ] = "gaussian"
     quadrature: Annotated[
         str, choice("auto", "hermite-50", help="An accurate rule of integration, or the paper's:")
