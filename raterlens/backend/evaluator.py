@@ -70,7 +70,7 @@ class Evaluator(ABC):
         points, moves = np.tile(point[:-effects], (len(noise), 1)), noise * np.exp(log_sd)
         points[:, -effects:] += moves
         values, gradients = self.evaluate(points)
-        entropy = (log_sd + np.log(2 * np.pi * np.e) / 2).sum()
+        entropy = (log_sd + (np.log(2 * np.pi) + 1) / 2).sum()
         by_log_sd = 1 + (gradients[:, -effects:] * moves).mean(axis=0)
         return float(values.mean() + entropy), np.append(gradients.mean(axis=0), by_log_sd)
 
