@@ -19,7 +19,7 @@ from typer.core import TyperCommand, TyperGroup
 import raterlens as rl
 from raterlens.cli.fitting import VERIFIABLE, model_command, verify
 from raterlens.cli.flags import flags_of_all, with_flags
-from raterlens.cli.output import complain, say
+from raterlens.cli.output import complain, lossy_streams, say
 from raterlens.cli.reading import describe, score
 from raterlens.cli.report import demo, report
 from raterlens.cli.studies import plan, study
@@ -122,7 +122,7 @@ def main() -> None:
     gc.set_threshold(50_000, 20, 20)
     atexit.register(gc.freeze)
     try:
-        with stopping_on_ctrl_c():
+        with lossy_streams(), stopping_on_ctrl_c():
             program(only=sys.argv[1:])(prog_name="raterlens")
     except rl.InputError as error:
         complain(f"Error: {error}")

@@ -12,7 +12,8 @@ from typing import Annotated, Any
 
 import raterlens as rl
 from raterlens.cli.flags import Fitting, Job, flag, output_flag, with_flags
-from raterlens.cli.output import check_outputs, check_picture, complain, show, write_picture
+from raterlens.cli.output import complain, show, write_picture
+from raterlens.common.destinations import check_outputs
 from raterlens.common.notices import (
     InputError,
     counted,
@@ -50,21 +51,16 @@ def model_command(name: str) -> Callable[..., None]:
 
 def _fit_and_show(job: Job, model: Any, columns: list[str], asked: dict[str, Any]) -> None:
     from raterlens.cli import documents
-    from raterlens.common.spreadsheets import check_table_name
     from raterlens.models.core.model import name_of
     from raterlens.report.views.view import view_class, view_of
 
     # Every flag is checked before the fit, so that a mistyped one wastes none.
+    check_outputs(job.sources, *job.outputs)
     ratings = job.read(columns)
     view_class(name_of(model)).check(model, ratings, asked)
     require_probability("--ci-prob", job.ci_prob)
     if job.plot_trace and job.method != "mcem":
         raise InputError("--plot-trace goes with --method mcem.")
-    check_picture(job.plot)
-    check_picture(job.plot_trace)
-    check_table_name(job.scores)
-    check_table_name(job.export)
-    check_outputs(job.sources, *job.outputs)
     fit = rl.fit(model, ratings, priors=job.own_priors, **job.arguments)
     if job.save:
         fit.save(job.save)
@@ -87,7 +83,7 @@ def _fit_and_show(job: Job, model: Any, columns: list[str], asked: dict[str, Any
         write_picture(view.plot, job.plot)
     if job.plot_trace:
         write_picture(lambda: rl.plot_mcem(fit), job.plot_trace)
-    if not job.json and (written := [path for path in job.outputs if path]):
+    if not job.json and (written := [path for path, _ in job.outputs if path]):
         complain(f"\nWritten: {listing(written)}")
 
 
@@ -108,15 +104,13 @@ def verify(
 ) -> None:
     """Whose truth should be found out, and how much would that help?"""
     from raterlens.cli import documents
-    from raterlens.common.spreadsheets import check_table_name
     from raterlens.data.record import known_values
     from raterlens.report.views.ratings import introduction
 
     require_count("n", n, 1)
     require_probability("--ci-prob", job.ci_prob)
-    check_table_name(output)
-    check_outputs(job.sources, output)
-    if output.exists():  # it may hold weeks of work
+    check_outputs(job.sources, (output, "table"))
+    if output.is_file() and output.stat().st_size:  # it may hold weeks of work
         raise rl.InputError(
             f"{output} exists, and may be filled in. Delete it, or give another -o."
         )

@@ -12,6 +12,7 @@ import typer
 
 import raterlens as rl
 from raterlens.common import parsing
+from raterlens.common.destinations import Content
 from raterlens.common.notices import listing
 from raterlens.common.options import option
 from raterlens.models.core.options import Command, Flag, flags_of
@@ -242,8 +243,14 @@ class Job(Fitting):
     )
 
     @property
-    def outputs(self) -> list[Path | None]:
-        return [self.save, self.scores, self.export, self.plot, self.plot_trace]
+    def outputs(self) -> list[tuple[Path | None, Content]]:
+        return [
+            (self.save, "fit"),
+            (self.scores, "table"),
+            (self.export, "table"),
+            (self.plot, "picture"),
+            (self.plot_trace, "picture"),
+        ]
 
 
 _LISTS = ("names", "lists", "mapping", "numbers")

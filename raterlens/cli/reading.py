@@ -9,7 +9,8 @@ import typer
 import raterlens as rl
 from raterlens.cli import flags
 from raterlens.cli.flags import Reading
-from raterlens.cli.output import check_outputs, show
+from raterlens.cli.output import show
+from raterlens.common.destinations import check_outputs
 from raterlens.common.notices import require_probability
 from raterlens.report.blocks import Block, Code, estimates, of_rows
 
@@ -57,14 +58,12 @@ def score(
     """Give new subjects' classes from a saved fit, without fitting again."""
     from raterlens.cli import documents
     from raterlens.common.display import title_of
-    from raterlens.common.spreadsheets import check_table_name
     from raterlens.report.views.ratings import introduction
     from raterlens.report.views.view import view_of
     from raterlens.results.scoring import new_prevalence_notices, read_for
 
     require_probability("--ci-prob", ci_prob)
-    check_table_name(scores)
-    check_outputs([*reading.sources, saved], scores)
+    check_outputs([*reading.sources, saved], (scores, "table"))
     fit = rl.load(saved)
     new = read_for(fit.ratings, reading.file, reading.choices)
     scorer = partial(fit.score, new, ci_prob=ci_prob, new_prevalence=new_prevalence)

@@ -10,8 +10,9 @@ import typer
 import raterlens as rl
 from raterlens.cli import flags
 from raterlens.cli.flags import Fitting
-from raterlens.cli.output import check_outputs, complain, show
+from raterlens.cli.output import complain, show
 from raterlens.common import parsing
+from raterlens.common.destinations import check_outputs
 from raterlens.common.notices import listing, require_probability
 from raterlens.models import commands
 from raterlens.models.core.options import columns_named
@@ -37,9 +38,9 @@ def report(
     title: Annotated[str | None, flags.output_flag("The page's heading.", "TEXT")] = None,
 ) -> None:
     """Fit, check and compare the models that suit a study, and write one page about it."""
+    check_outputs(job.sources, (output, "page"))
     ratings = job.read(columns_named(flags.flags_of_all(commands(), several=True), given))
     require_probability("--ci-prob", job.ci_prob)
-    check_outputs(job.sources, output)
     if refit and job.method != "nuts":
         raise rl.InputError("--refit goes with --method nuts.")
 
@@ -75,7 +76,7 @@ def demo(
 
     if output.is_dir():
         output /= "raterlens-demo.html"
-    check_outputs([], output)
+    check_outputs([], (output, "page"))
     ratings = rl.datasets.load("simulated-slides")
     chosen, notices = candidates(
         ratings, Selection(models=("accuracy", "roc", "agreement"), options={"verdict": "3"})

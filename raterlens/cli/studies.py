@@ -7,9 +7,9 @@ import typer
 
 import raterlens as rl
 from raterlens.cli import flags
-from raterlens.cli.output import check_outputs, check_picture, complain, show, write_picture
+from raterlens.cli.output import complain, show, write_picture
 from raterlens.common import parsing
-from raterlens.common.destinations import make_folder
+from raterlens.common.destinations import check_outputs, make_folder
 from raterlens.common.notices import listing
 
 if TYPE_CHECKING:
@@ -80,12 +80,9 @@ def plan(
 ) -> None:
     """Find how many subjects and raters give an interval as narrow as you need."""
     from raterlens.cli import documents
-    from raterlens.common.spreadsheets import check_table_name
     from raterlens.report.views import studies
 
-    check_picture(plot)
-    check_table_name(export)
-    check_outputs([pilot], plot, export)
+    check_outputs([pilot], (plot, "picture"), (export, "table"))
     expected = {
         "prevalence": prevalence,
         "auc": auc,

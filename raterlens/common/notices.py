@@ -1,5 +1,6 @@
 """How raterlens tells the user that something is wrong, or less sure than it looks."""
 
+import re
 import shutil
 import textwrap
 import warnings
@@ -10,6 +11,11 @@ from pathlib import Path
 
 from raterlens.common.options import argument
 from raterlens.common.warning_codes import Gravity, codes_of
+
+# The last ranges turn the direction of the text that follows, and so could reverse a figure.
+_CONTROL = re.compile(
+    r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ufffe\uffff\u202a-\u202e\u2066-\u2069]"
+)
 
 
 class InputError(ValueError):
@@ -51,6 +57,17 @@ def listing(items: Sequence[object], most: int = 12) -> str:
     return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
 
 
+def visible(text: str) -> str:
+    """The text with each control character written as its escape, but for tabs and line breaks."""
+    return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], text)
+
+
+def brief(label: str, most: int = 28) -> str:
+    """A label on one line, with its middle left out if it is long."""
+    label = " ".join(visible(label).split())
+    return label if len(label) <= most else f"{label[: most // 2]}…{label[-(most // 2 - 1) :]}"
+
+
 def counted(number: int, noun: str) -> str:
     """A number with its noun: "1 rater", "3,869 subjects"."""
     return f"{number:,} {noun}" + ("" if number == 1 else "s")
@@ -64,10 +81,12 @@ def require_choice(name: str, value: object, choices: Sequence[str]) -> None:
         )
 
 
-def require_count(name: str, value: object, least: int) -> None:
-    """Refuse anything but a whole number of at least `least`."""
+def require_count(name: str, value: object, least: int, most: int | None = None) -> None:
+    """Refuse anything but a whole number from `least` to `most`."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"{argument(name)} is {value!r}; give a whole number of at least {least}.")
+    if most is not None and int(value) > most:
+        raise InputError(f"{argument(name)} is {value!r}, and the limit is {most:,}.")
 
 
 def require_probability(name: str, value: object) -> None:

@@ -11,11 +11,10 @@ import numpy as np
 import pandas as pd
 
 from raterlens.common.destinations import replacing
-from raterlens.common.notices import InputError
+from raterlens.common.notices import InputError, visible
 from raterlens.common.options import quoted
 
 _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
-_UNWRITABLE = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 _MOST_ROWS, _MOST_COLUMNS, _LONGEST_TITLE = 1_048_575, 16_384, 31  # Excel's own
 
 
@@ -30,18 +29,8 @@ def is_workbook(path: Path) -> bool:
     return path.suffix.lower() == ".xlsx"
 
 
-def check_table_name(path: Path | None) -> None:
-    """Refuse a file name that promises a format which we cannot write.
-
-    Any other name gets CSV, so that a pipe will do.
-    """
-    if path and path.suffix.lower() in (".xls", ".xlsm", ".ods", ".parquet", ".json", ".tsv"):
-        raise InputError(f"Cannot write a table to {path}: end its name with .csv or .xlsx.")
-
-
 def write_sheets(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
     """A sheet for each table; or, as CSV, the only one."""
-    check_table_name(path)
     flat = {name: _flat(table) for name, table in tables.items()}
     if is_workbook(path):
         return _write_workbook(flat, path)
@@ -50,7 +39,7 @@ def write_sheets(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
     (table,) = flat.values()
     text = as_csv(table)
     encoding = "utf-8" if text.isascii() else "utf-8-sig"  # without the mark, Excel spoils accents
-    with replacing(path) as draft:
+    with replacing(path, "table") as draft:
         draft.write_text(text, encoding=encoding, errors="backslashreplace", newline="")
 
 
@@ -66,7 +55,7 @@ def _field(value: Any) -> str:
         return ""
     if isinstance(value, Number):
         return str(value)
-    text = guarded(str(value))
+    text = guarded(visible(str(value)))
     return quoted(text) if _NEEDS_QUOTES.search(text) else text
 
 
@@ -83,7 +72,7 @@ def _write_workbook(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
     for name, table in tables.items():
         if len(table) > _MOST_ROWS or table.shape[1] > _MOST_COLUMNS:
             raise InputError(f'"{name}" is too large for a sheet of {path}. Write it as .csv.')
-    with replacing(path) as draft:
+    with replacing(path, "table") as draft:
         book = Workbook(write_only=True)
         for name, table in tables.items():
             # openpyxl appends a number to a title that is taken.
@@ -104,7 +93,7 @@ def _cell(sheet: Any, value: Any) -> Any:
         return None
     if isinstance(value, int | float) and abs(value) != np.inf:
         return value
-    cell = WriteOnlyCell(sheet, _UNWRITABLE.sub(lambda m: ascii(m[0])[1:-1], str(value)))
+    cell = WriteOnlyCell(sheet, visible(str(value)))
     cell.data_type, cell.quotePrefix = "s", True  # the second keeps it text when it is edited
     return cell
 

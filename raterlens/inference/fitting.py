@@ -217,15 +217,15 @@ def make_request(
     """The options of `fit`, checked."""
     require_choice("method", method, METHODS)
     require_choice("schedule", schedule, SCHEDULES)
-    for name, value, least in (
-        ("seed", seed, 0),
-        ("draws", draws, 10),
-        ("chains", chains, 1),
-        ("starts", starts, 1),
-        ("bootstrap", bootstrap or None, 2),
+    for name, value, least, most in (
+        ("seed", seed, 0, None),
+        ("draws", draws, 10, 100_000),
+        ("chains", chains, 1, 64),
+        ("starts", starts, 1, 100_000),
+        ("bootstrap", bootstrap or None, 2, 100_000),
     ):
         if value is not None:
-            require_count(name, value, least)
+            require_count(name, value, least, most)
     if method == "nuts" and bootstrap:
         raise InputError(
             f"The bootstrap goes with {option('method', 'ml')}, or with map or mcem; nuts gives "

@@ -6,6 +6,8 @@ import numpy as np
 
 from raterlens.backend.chains import Chain, Settings, run_chains
 from raterlens.common.arrays import FloatArray, Values
+from raterlens.common.notices import InputError
+from raterlens.common.options import option
 from raterlens.common.progress import progress_bar
 from raterlens.inference.convergence import LEAST_ESS, MOST_RHAT, Convergence, assess
 from raterlens.inference.density import Density
@@ -20,6 +22,7 @@ _PILOT = Settings(draws=5, tune=60, target_accept=0.8)
 _CAUTIOUS_ACCEPTS = (0.95, 0.99)
 _RARE = 1e-3  # of the draws. With no more divergences than this, only their own chains run again
 _MOST_DRAWS = 8000
+_MOST_NUMBERS = 20_000_000  # in the draws that a user asks for; what follows from them is far more
 _MOST_WORK = 6e9  # about two minutes of one core
 _HOPELESS_RHAT = 1.2
 
@@ -36,6 +39,12 @@ def sample(
 ) -> Sample:
     """Chains from scattered starts. Without a number of `draws`, they lengthen as needed."""
     bound = density.bound
+    if draws and chains * draws * bound.space.size > _MOST_NUMBERS:
+        raise InputError(
+            f"{chains * draws:,} draws of {bound.space.size:,} parameters would not fit in memory: "
+            f"the limit is {_MOST_NUMBERS // bound.space.size:,} draws in all. Give fewer "
+            f"{option('draws')} or {option('chains')}."
+        )
     settings = Settings(draws or bound.settings.first_draws, _TUNE, _ACCEPT)
     if bound.settings.has_ridges and bound.space.size <= _MOST_FOR_LOW_RANK:
         settings = replace(settings, target_accept=_ACCEPT_ON_RIDGES, adaptation="low_rank")

@@ -93,7 +93,7 @@ def write_report(
             first fitted by nuts.
         refit: as for `compare`.
     """
-    check_destination(Path(path))
+    check_destination(Path(path), "page")
     require_probability("ci_prob", ci_prob)
     options = PageOptions(Path(path), title, None, ci_prob, refit, progress)
     if isinstance(fits, Ratings):
@@ -151,7 +151,7 @@ def _publish(
     lead = " ".join([f"{size_in_words(evidence.ratings, *view.nouns)}.", *simulated])
     title = view.page_title if view.page_title and title == TITLE else title
     page = html.page(title, lead, sections)
-    with replacing(path) as draft:
+    with replacing(path, "page") as draft:
         draft.write_text(page, encoding="utf-8", errors="replace")
     return Report(
         path=path,

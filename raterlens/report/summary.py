@@ -6,7 +6,7 @@ a reader who knows no statistics, and keeps within 150 words.
 
 from dataclasses import dataclass
 
-from raterlens.common.notices import affecting_estimates, counted
+from raterlens.common.notices import affecting_estimates, brief, counted
 from raterlens.common.warning_codes import (
     CATALOGUE,
     RUN_LONGER,
@@ -14,7 +14,6 @@ from raterlens.common.warning_codes import (
     Gravity,
     codes_of,
 )
-from raterlens.diagnostics.plots.style import brief
 from raterlens.report.evidence import Evidence
 from raterlens.report.views.view import View, view_of
 from raterlens.report.wording import first_sentence, own_warnings

@@ -54,7 +54,7 @@ _DIGEST = 32  # bytes
 
 def save(fit: FitRecord, path: str | os.PathLike[str], compact: bool = False) -> None:
     """Write a fit. Under nuts, `compact` keeps only the sampled parameters, to derive the rest."""
-    check_destination(Path(path))
+    check_destination(Path(path), "fit")
     draws = fit.internals.estimates.sample_size if fit.internals.request.method == "nuts" else 1
     groups = _groups(fit)
     if compact and fit.internals.request.method == "nuts" and fit.internals.extension is None:
@@ -72,7 +72,7 @@ def save(fit: FitRecord, path: str | os.PathLike[str], compact: bool = False) ->
     }
     # In memory, since HDF5 crashes the process after a write that fails.
     content = bytes(tree.to_netcdf(engine="h5netcdf", encoding=encoding))
-    with replacing(Path(path)) as draft:
+    with replacing(Path(path), "fit") as draft:
         draft.write_bytes(_sealed(content))
 
 

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from raterlens.common.display import Shown
-from raterlens.common.notices import InputError, Notice, counted, listing, require_choice
+from raterlens.common.notices import InputError, Notice, brief, counted, listing, require_choice
 from raterlens.data.ratings import Ratings
-from raterlens.diagnostics.plots.style import COLOURS, MARKERS, brief, captioned, new_figure
+from raterlens.diagnostics.plots.style import COLOURS, MARKERS, captioned, new_figure
 from raterlens.models.core.model import Model, name_of, options_of
 from raterlens.studies.replicate import Recipe, Record
 

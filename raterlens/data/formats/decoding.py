@@ -101,6 +101,10 @@ def read_toml(path: Path, what: str, example: str) -> dict[str, Any]:
         raise InputError(f"{path} is over 1 MB, too large for a file of {what}.")
     try:
         return tomllib.loads(decode(raw, str(path), None)[0])
+    except RecursionError:
+        raise InputError(
+            f"{path} nests its lists or tables too deeply for a file of {what}."
+        ) from None
     except (tomllib.TOMLDecodeError, InputError) as error:
         cause = "it is not text" if isinstance(error, InputError) else error
         raise InputError(

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from raterlens.common.notices import counted, listing
+from raterlens.common.notices import brief, counted, listing
 from raterlens.diagnostics.checks.power_scaling import THRESHOLD
-from raterlens.diagnostics.plots.style import COLOURS, brief, captioned, new_figure
+from raterlens.diagnostics.plots.style import COLOURS, captioned, new_figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

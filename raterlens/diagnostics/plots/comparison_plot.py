@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from raterlens.diagnostics.plots.style import COLOURS, MARKERS, brief, captioned, new_figure
+from raterlens.common.notices import brief
+from raterlens.diagnostics.plots.style import COLOURS, MARKERS, captioned, new_figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

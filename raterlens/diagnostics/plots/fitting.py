@@ -4,14 +4,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from raterlens.common.notices import InputError
-from raterlens.diagnostics.plots.style import (
-    COLOURS,
-    DASHES,
-    brief,
-    finish,
-    new_figure,
-)
+from raterlens.common.notices import InputError, brief
+from raterlens.diagnostics.plots.style import COLOURS, DASHES, finish, new_figure
 from raterlens.results.fit import Fit, require_fit
 from raterlens.results.internals import refuse_if_extended
 

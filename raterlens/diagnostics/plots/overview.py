@@ -5,15 +5,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from raterlens.common.notices import brief
 from raterlens.data.concordance import relative_severity, share_agreeing
 from raterlens.data.ratings import Ratings, require_ratings
 from raterlens.data.record import ratings_per_subject
-from raterlens.diagnostics.plots.style import (
-    COLOURS,
-    brief,
-    captioned,
-    new_figure,
-)
+from raterlens.diagnostics.plots.style import COLOURS, captioned, new_figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,16 +8,9 @@ import numpy as np
 import pandas as pd
 
 from raterlens.common.arrays import FloatArray, Values
-from raterlens.common.notices import InputError
+from raterlens.common.notices import InputError, brief
 from raterlens.data.record import choose_raters
-from raterlens.diagnostics.plots.style import (
-    COLOURS,
-    DASHES,
-    brief,
-    finish,
-    interval_note,
-    new_figure,
-)
+from raterlens.diagnostics.plots.style import COLOURS, DASHES, finish, interval_note, new_figure
 from raterlens.models.core.quantity import Quantity
 from raterlens.results.fit import Fit
 

@@ -4,7 +4,7 @@ from functools import cache
 from textwrap import fill
 from typing import TYPE_CHECKING
 
-from raterlens.common.notices import affecting_estimates, listing
+from raterlens.common.notices import affecting_estimates, listing, visible
 from raterlens.models.core.model import in_plain_words
 from raterlens.results.fit import Fit
 
@@ -48,21 +48,38 @@ def captioned(figure: "Figure", caption: str) -> "Figure":
         figure.supxlabel(caption, fontsize=8.5, color="0.3", parse_math=False)
     for axes in figure.axes:
         axes.spines[["top", "right"]].set_visible(False)
+        for axis in (axes.xaxis, axes.yaxis):  # which would write their labels afresh
+            names = [label.get_text() for label in axis.get_ticklabels()]
+            if (shown := [*map(_legible, names)]) != names:
+                axis.set_ticks(axis.get_ticklocs(), shown)
     for text in figure.findobj(Text):
+        text.set_text(_legible(text.get_text()))
         text.set_usetex(False)  # labels are the user's text, and no LaTeX
         if not text.get_text().isascii():
             text.set_fontfamily([*text.get_fontfamily(), *_fallback_fonts()])
     return figure
 
 
-def brief(label: str, most: int = 28) -> str:
-    """A label on one line, with its middle left out if it is long."""
-    label = " ".join(label.split())
-    return label if len(label) <= most else f"{label[: most // 2]}…{label[-(most // 2 - 1) :]}"
-
-
 def interval_note(kind: str, ci_prob: float, present: bool) -> str:
     return f"{kind} {100 * ci_prob:g}% intervals." if present else "No intervals."
+
+
+def _legible(text: str) -> str:
+    """The text with an escape for each letter that no font has. A browser finds its own fonts."""
+    import matplotlib
+
+    if (text := visible(text)).isascii() or matplotlib.rcParams["svg.fonttype"] == "none":
+        return text
+    known = _letters((*matplotlib.rcParams["font.family"], *_fallback_fonts()))
+    return "".join(x if x.isascii() or ord(x) in known else ascii(x)[1:-1] for x in text)
+
+
+@cache
+def _letters(families: tuple[str, ...]) -> set[int]:
+    from matplotlib.font_manager import FontProperties, findfont, get_font
+
+    fonts = (get_font(findfont(FontProperties(family=[family]))) for family in families)
+    return {letter for font in fonts for letter in font.get_charmap()}
 
 
 @cache

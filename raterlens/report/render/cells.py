@@ -1,23 +1,36 @@
 """A table's numbers as text, for the terminal and the page alike."""
 
+from collections.abc import Sequence
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from raterlens.common.notices import brief, visible
 from raterlens.report.blocks import Chances, Column, Table
 from raterlens.report.wording import chance, with_interval
 
 _HUGE = 1e6
+_LONGEST = 50  # letters in a label
 
 
 def text_rows(table: Table, digits: int, most: int) -> list[list[str]]:
     """The header and the first rows. `digits` and `most` hold unless the table has its own."""
     digits, most = table.digits or digits, table.most or most
     columns = [_texts(column, most, digits, table.ratios) for _, column in table.columns]
-    rows = zip(map(str, table.labels[:most]), *columns, strict=True)
-    return [[table.heading, *(title for title, _ in table.columns)], *map(list, rows)]
+    rows = zip(_shortened(table.labels[:most]), *columns, strict=True)
+    return [[table.heading, *_shortened([title for title, _ in table.columns])], *map(list, rows)]
+
+
+def _shortened(labels: Sequence[str]) -> list[str]:
+    """Long labels lose their middle, but none so much that two become the same."""
+    whole, most = [visible(str(label)) for label in labels], _LONGEST
+    while len({*(short := [brief(x, most) if len(x) > most else x for x in whole])}) < len(
+        {*whole}
+    ):
+        most *= 2
+    return short
 
 
 def _texts(column: Column, most: int, digits: int, ratios: bool) -> list[str]:

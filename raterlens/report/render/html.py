@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 import jinja2
 
+from raterlens.common.notices import visible
 from raterlens.report.blocks import Picture, Section, Table
 from raterlens.report.render.cells import text_rows
 
@@ -65,7 +66,7 @@ def _template() -> jinja2.Template:
 
 
 def page(title: str, lead: str, sections: Sequence[Section]) -> str:
-    return _template().render(title=title, lead=lead, sections=sections, svg=svg_maker())
+    return visible(_template().render(title=title, lead=lead, sections=sections, svg=svg_maker()))
 
 
 def _rows(table: Table) -> list[list[str]]:

@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from raterlens.common.notices import brief
 from raterlens.common.options import option, uses_priors
 from raterlens.data.ratings import Ratings
-from raterlens.diagnostics.plots.style import brief, captioned, new_figure
+from raterlens.diagnostics.plots.style import captioned, new_figure
 from raterlens.models.accuracy.quantities import verdict_cutpoints
 from raterlens.models.core.priors import ACCURACIES
 from raterlens.report.blocks import Block, Chances, Column, Picture, Section, Table, figures

@@ -6,17 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from raterlens.common.notices import InputError
+from raterlens.common.notices import InputError, brief
 from raterlens.common.options import option
 from raterlens.diagnostics.plots.roc import X_LABEL, Y_LABEL, curve_style, draw_frame, draw_legend
-from raterlens.diagnostics.plots.style import (
-    COLOURS,
-    MARKERS,
-    brief,
-    finish,
-    interval_note,
-    new_figure,
-)
+from raterlens.diagnostics.plots.style import COLOURS, MARKERS, finish, interval_note, new_figure
 from raterlens.models.accuracy.model import checked_margin
 from raterlens.models.core.model import options_of
 from raterlens.results.fit import Fit, require_fit

@@ -6,15 +6,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from raterlens.common.notices import InputError, Notice, announce, listing
+from raterlens.common.notices import InputError, Notice, announce, brief, listing
 from raterlens.common.options import option
-from raterlens.diagnostics.plots.style import (
-    COLOURS,
-    brief,
-    finish,
-    interval_note,
-    new_figure,
-)
+from raterlens.diagnostics.plots.style import COLOURS, finish, interval_note, new_figure
 from raterlens.models.agreement.model import AgreementModel
 from raterlens.models.agreement.quantities import agreement_between
 from raterlens.models.core.quantity import Quantity, difference

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from raterlens.common.notices import InputError
+from raterlens.common.notices import InputError, brief
 from raterlens.data.ratings import Ratings
 from raterlens.diagnostics.plots.roc import (
     X_LABEL,
@@ -18,7 +18,7 @@ from raterlens.diagnostics.plots.roc import (
     roc_bands,
     roc_points,
 )
-from raterlens.diagnostics.plots.style import brief, captioned, new_figure
+from raterlens.diagnostics.plots.style import captioned, new_figure
 from raterlens.models.parts.truth import verified_classes
 from raterlens.report.blocks import Block, Grid, Picture, Section, Table, figures
 from raterlens.report.evidence import Evidence

@@ -5,13 +5,12 @@ from typing import Any
 
 import pandas as pd
 
-from raterlens.common.notices import Notice, listing
+from raterlens.common.notices import Notice, brief, listing
 from raterlens.common.options import option, uses_priors
 from raterlens.data.ratings import Ratings
 from raterlens.diagnostics.calls import differences
 from raterlens.diagnostics.comparison import compare
 from raterlens.diagnostics.plots.fitting import plot_priors
-from raterlens.diagnostics.plots.style import brief
 from raterlens.models.core.model import name_of
 from raterlens.models.tests.layout import CLASS_NAMES
 from raterlens.report.blocks import (

@@ -14,6 +14,7 @@ from raterlens.common.notices import (
     InputError,
     Notice,
     affecting_estimates,
+    brief,
     counted,
     listing,
     require_probability,
@@ -23,13 +24,7 @@ from raterlens.data.rearranging import select_ratings, with_raters
 from raterlens.diagnostics.calls import predictive_values
 from raterlens.diagnostics.classical.measures import classical_agreement
 from raterlens.diagnostics.plots.overview import PANELS, draw_raters, ranked_raters
-from raterlens.diagnostics.plots.style import (
-    brief,
-    captioned,
-    finish,
-    interval_note,
-    new_figure,
-)
+from raterlens.diagnostics.plots.style import captioned, finish, interval_note, new_figure
 from raterlens.models import commands, model_class
 from raterlens.models.core.layout import condition_codes
 from raterlens.models.core.model import Model, in_plain_words, name_of
