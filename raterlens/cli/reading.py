@@ -12,7 +12,7 @@ from raterlens.cli.flags import Reading
 from raterlens.cli.output import show
 from raterlens.common.destinations import check_outputs
 from raterlens.common.notices import require_probability
-from raterlens.report.blocks import Block, Code, estimates, of_rows
+from raterlens.report.blocks import Block, Code, figures, of_rows
 
 _MOST_SCORES = 30
 
@@ -51,7 +51,11 @@ def score(
     scores: flags.Scores = None,
     new_prevalence: Annotated[
         bool,
-        flags.switch("Model", "Estimate the new subjects' own prevalence.", "--new-prevalence"),
+        flags.switch(
+            "Model",
+            "Estimate the prevalence in their population, and among them.",
+            "--new-prevalence",
+        ),
     ] = False,
     ci_prob: flags.CiProb = 0.95,
 ) -> None:
@@ -60,7 +64,7 @@ def score(
     from raterlens.common.display import title_of
     from raterlens.report.views.ratings import introduction
     from raterlens.report.views.view import view_of
-    from raterlens.results.scoring import new_prevalence_notices, read_for
+    from raterlens.results.scoring import new_batch, read_for
 
     require_probability("--ci-prob", ci_prob)
     check_outputs([*reading.sources, saved], (scores, "table"))
@@ -68,20 +72,24 @@ def score(
     new = read_for(fit.ratings, reading.file, reading.choices)
     scorer = partial(fit.score, new, ci_prob=ci_prob, new_prevalence=new_prevalence)
     table = view_of(fit).scores(scorer, verdict=not new_prevalence)
-    shares = fit.new_prevalence(new, ci_prob=ci_prob) if new_prevalence else None
+    batch = new_batch(fit.internals, new, ci_prob) if new_prevalence else None
     if scores:
         rl.write_tables(table, scores)
     notices = documents.scoring_notices(fit, new)
-    notices += new_prevalence_notices(new) if new_prevalence else []
     if reading.json:
-        extra = {} if shares is None else {"new_prevalence": documents.records(shares)}
+        tables = {"new_prevalence": batch.prevalence, "new_share": batch.share} if batch else {}
+        extra = {key: documents.records(table) for key, table in tables.items()}
         show(documents.of_scores(fit, new, table, notices) | extra, notices)
         return
     blocks: list[Block] = [introduction(new)]
     same = "to come from the same population"
-    if shares is not None:
-        caption = "Their prevalence, allowing for the uncertainty about the raters"
-        blocks.append(estimates(caption, shares))
+    if batch:
+        caption = "The prevalence, allowing for the uncertainty about the raters"
+        both = {
+            "In the population that they come from": batch.prevalence,
+            "Among these subjects": batch.share,
+        }
+        blocks.append(figures(caption, "", both))
         same = "to differ from the old only in their prevalence"
     blocks += [
         of_rows("", ["Subject", *table.columns], table.itertuples(), most=_MOST_SCORES),

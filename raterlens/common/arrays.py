@@ -15,6 +15,8 @@ type Tensor = Any
 # Parameters by name. Leading axes, where there are any, count draws.
 type Values = dict[str, FloatArray]
 
+WHOLE = 100  # a rating's full weight. Weights are integers, so that ratings can be sorted by them
+
 
 def numbers_or_nan(given: Any) -> FloatArray:
     """What a user gave, as an array of numbers; a single NaN if it is not one."""

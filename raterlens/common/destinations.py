@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Literal, TextIO
 
-from raterlens.common.notices import InputError
+from raterlens.common.notices import InputError, listing
 
 type Content = Literal["table", "picture", "page", "fit"]
 
@@ -56,7 +56,10 @@ def check_destination(path: Path, content: Content | None = None) -> None:
         # A name with no ending will do where nothing can be lost, unless it must give the format.
         harmless = _is_stream(path) or not (path.exists() and path.stat().st_size)
         if path.suffix or content == "picture" or not harmless:
-            endings = " or ".join(_ENDINGS[content])
+            *most, last = _ENDINGS[content]
+            endings = (
+                f"one of {listing([*most, last])}" if len(most) > 1 else " or ".join([*most, last])
+            )
             raise InputError(f"Cannot write a {content} to {path}: end its name with {endings}.")
 
 

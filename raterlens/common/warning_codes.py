@@ -39,6 +39,11 @@ _GRAVE = {
         "Not at all: your priors seem to run against the ratings.",
         "Check that the scale and your priors run the same way.",
     ),
+    "prior-conflict": (
+        "The ratings contradict a [prior](priors.md#conflict) of yours. Intervals are widened.",
+        "Only the ranges, which hold the answers both with your prior and without it.",
+        "Find out why they conflict. The warnings under Checks give both figures.",
+    ),
     "no-agreement": (
         "The raters as a whole agree little more than by chance.",
         "Not at all: the raters agree little more than by chance.",
@@ -81,6 +86,11 @@ _GRAVE = {
         "Some rater's subjects never have three ratings.",
         "Little: too few raters saw each subject to check the assumptions.",
     ),
+    "thin-condition": (
+        "Under some condition no subject had two readers. One reader alone gives no mean.",
+        "Little: under one condition, no reader can be checked against another.",
+        "Have more readers read under each condition.",
+    ),
     "multiple-modes": (
         "Plausible optima disagree. Report more than one.",
         "Little: quite different answers fit these ratings equally well.",
@@ -120,12 +130,9 @@ _GRAVE = {
     ),
 }
 _NARROW = {
-    "clusters-ignored": (
-        "This model and method, or `new_prevalence`, ignore the [clusters](designs.md#clusters).",
-        "The ranges may be too narrow, as they ignore the clusters.",
-    ),
     "narrow-intervals": (
-        "The delta method [falls short](validation/calibration.md#coverage-of-ml) in such studies.",
+        "A simulation used the delta method where it [falls short](fitting.md#intervals); or the "
+        "posterior that takes its place did not converge.",
         "The ranges are probably too narrow.",
     ),
 }
@@ -159,6 +166,7 @@ _CAUTION = {
     "unmatched-rows": "A second table has labels that the ratings lack.",
     "refused-work": "A tool marks some answers as rejected, and they were read.",
     # On the raters and the design.
+    "copied-rater": "Raters are [copies or near copies](designs.md#copies), and count as such.",
     "reversed-rater": "A rater rates low where the others rate high.",
     "uninformative-rater": "A rater's ratings are unrelated to the others'.",
     "constant-rater": "A rater always gives one level.",
@@ -170,15 +178,13 @@ _CAUTION = {
     "few-verified": "Only a few verified subjects identify the model.",
     "similar-populations": "Only populations identify the model, and their prevalences are close.",
     "separation": "On one side of a covariate, nearly all subjects are in one class.",
-    "suggested-pair": "The results suggest that two tests err together.",
+    "suggested-pair": "Two tests err together. All but the textbook model allow for it.",
     "slope-not-identified": "In place of a slope, only each group's variance can be estimated.",
     "same-by-construction": "The model makes a kappa the same in both of the groups compared.",
     "design-unused": "The agreement model has no use for the truth or the populations.",
     "priors-unused": "This method or model has [no use](priors.md) for a prior that you gave.",
     "unpaired-conditions": "No subject was read under two conditions.",
     "readers-missing-conditions": "Some readers' figures under a condition are only predicted.",
-    "thin-condition": "Under some condition no subject had two readers.",
-    "repeats-independent": "Repeated readings under one condition are taken as independent.",
     # On the computation.
     "chains-disagree": "Chains sit in different modes. The message gives each answer.",
     "starts-disagree": "EM ended in different places from different starts.",

@@ -18,14 +18,13 @@ from raterlens.models.core.quantity import Tally
 MIXTURE = "mixture"  # among the draws of the tallies; see `Counter._mixture`
 
 _MOST_DRAWN_CELLS = 30_000  # in a tally of levels; a larger one gets no intervals
-_LEAST_CLUSTERS = 4
 _NEVER = 1e-11
 
 
 def weighs_clusters(ratings: Ratings) -> bool:
     """Whether the study has enough clusters for the bootstrap to weigh them whole."""
     clusters = ratings.codes.cluster
-    return bool(clusters and np.count_nonzero(clusters.counts()) >= _LEAST_CLUSTERS)
+    return bool(clusters and np.count_nonzero(clusters.counts()) > 1)
 
 
 class Counter:

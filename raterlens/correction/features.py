@@ -65,7 +65,9 @@ class Features:
         self.bound, self.kinds, self.classes = bound, kinds, chances.shape[-1]
         ratings, codes = bound.ratings, bound.ratings.codes
         self.weights = kinds.sizes / kinds.sizes.sum()
-        self.readings = kinds.table(codes.subject, codes.rater, len(ratings.raters))
+        self.readings = kinds.table(
+            codes.subject, codes.rater, len(ratings.raters), bound.study.weights
+        )
         self.per_kind = self.readings.sum(axis=0).clip(1)
         self._by_rater = self._votes_by(codes.rater, len(ratings.raters))
         self.plain_votes = self.votes = self._votes(np.ones(len(ratings.raters)))
@@ -85,12 +87,13 @@ class Features:
         kind = self.kinds.of_subject[codes.subject]
         kept = self.kinds.first[kind] == codes.subject
         rows, level, group = kind[kept] * self.classes, codes.level[kept], group[kept]
+        weights = self.bound.study.weights[kept]
         if self.bound.takes_labels:
-            votes, places = np.ones(len(rows)), (rows + level, group)
+            votes, places = weights, (rows + level, group)
         else:
             high = level_scores(ratings)[codes.rater[kept], level]
             votes, places = (
-                np.append(1 - high, high),
+                np.append(1 - high, high) * np.tile(weights, 2),
                 (np.append(rows, rows + 1), np.tile(group, 2)),
             )
         return sparse.csr_array((votes, places), (len(self.weights) * self.classes, groups))
@@ -172,7 +175,7 @@ class Features:
         if study.by_condition:
             codes, count = self.bound.ratings.codes, len(study.coords["condition"])
             condition = condition_codes(self.bound.ratings, study.structure)
-            readings = self.kinds.table(codes.subject, condition, count)
+            readings = self.kinds.table(codes.subject, condition, count, study.weights)
             terms["condition"] = self._departures(self._votes_by(condition, count), readings, 1)
         if "population" in study.coords:
             members = sparse.eye_array(len(study.coords["population"]), format="csr")

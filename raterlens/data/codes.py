@@ -66,6 +66,13 @@ class OwnScale(NamedTuple):
     read_as: tuple[str, ...]  # for each, the level that it became
 
 
+class Dependence(NamedTuple):
+    """Ratings of a subject that err together: several raters', or one rater's repeated ones."""
+
+    raters: tuple[str, ...]
+    correlation: float  # of their errors; 1 for exact copies
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Codes:
     # One entry a rating: positions in the `subjects`, `raters` and `levels` of the `Ratings`.
@@ -87,6 +94,9 @@ class Codes:
     anonymous: bool = False  # read from counts, so that a "rater" is only a place in the row
     from_patterns: bool = False  # read from counts of patterns, so the subjects' ids are made up
     off_scale: OffScale | None = None
+    # The rest is set by a fit, for its model.
+    dependence: tuple[Dependence, ...] = ()
+    backward: tuple[str, ...] = ()  # the raters who rate low where the others rate high
     cluster_effects: bool = True  # whether clusters have effects, or are only resampled
 
     def __post_init__(self) -> None:

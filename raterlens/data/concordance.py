@@ -5,7 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from raterlens.common.arrays import BoolArray, FloatArray, IntArray
+from raterlens.data.rearranging import with_codes
 from raterlens.data.record import RatingsRecord, ratings_per_subject
+
+_BACKWARD, _ONE_IN_A_HUNDRED = 2.0, 2.33  # standard errors
+_SLIGHT = 0.05  # a correlation
+_MOST_TURNS = 12
 
 
 class Concordance(NamedTuple):
@@ -113,3 +118,53 @@ def panels(ratings: RatingsRecord) -> tuple[IntArray, IntArray]:
     )
     _, group = connected_components(sparse.coo_array(links, (size, size)), directed=False)
     return group[:raters], group[raters:]
+
+
+def directions(ratings: RatingsRecord) -> IntArray:
+    """By rater, -1 if a fit takes them to run backwards, and else 1."""
+    backward = set(ratings.codes.backward)
+    return np.array([-1 if name in backward else 1 for name in ratings.raters])
+
+
+def turned[R: RatingsRecord](ratings: R, backward: BoolArray) -> R:
+    """The ratings with these raters' scales reversed."""
+    codes, top = ratings.codes, len(ratings.levels) - 1
+    return with_codes(
+        ratings, level=np.where(backward[codes.rater], top - codes.level, codes.level)
+    )
+
+
+def backward_raters(ratings: RatingsRecord) -> BoolArray:
+    """By rater, whether they rate low where most of the others rate high.
+
+    The plainest are turned first, since until then they blur the mean that judges the rest.
+    """
+    backward = np.zeros(len(ratings.raters), dtype=bool)
+    for _ in range(_MOST_TURNS):
+        correlation, sizes = concordance(turned(ratings, backward))
+        if (scores := correlation * np.sqrt(sizes)).min() > -_BACKWARD:
+            break
+        plainest = np.argsort(scores, kind="stable")[: len(scores) // 10 + 1]
+        backward[plainest] ^= scores[plainest] <= -_BACKWARD
+    return ~backward if backward.mean() > 0.5 else backward
+
+
+def agree_beyond_chance(ratings: RatingsRecord, as_labels: bool) -> bool:
+    """Whether different raters agree by enough to show, and to matter."""
+    if not as_labels:
+        correlation, sizes = concordance(turned(ratings, backward := backward_raters(ratings)))
+        typical = np.average(correlation, weights=sizes) if sizes.any() else 0.0
+        sure = _ONE_IN_A_HUNDRED + backward.any()  # turning raters can make agreement out of none
+        return bool(typical > max(_SLIGHT, sure / np.sqrt(sizes.sum() / 2 + 1e-9)))
+    codes, labels = ratings.codes, len(ratings.levels)
+    visit = np.unique(codes.subject * len(ratings.raters) + codes.rater, return_inverse=True)[1]
+
+    def pairs_within(group: IntArray) -> float:
+        return float((np.unique(group, return_counts=True)[1] ** 2).sum() / 2)
+
+    pairs = max(pairs_within(codes.subject) - pairs_within(visit), 1)
+    same = pairs_within(codes.subject * labels + codes.level)
+    same -= pairs_within(visit * labels + codes.level)
+    luck = min(2 * pairs_within(codes.level) / len(ratings) ** 2, 1 - 1e-9)
+    error = np.sqrt(luck / (1 - luck) / pairs)
+    return bool((same / pairs - luck) / (1 - luck) > max(_SLIGHT / 2, _ONE_IN_A_HUNDRED * error))

@@ -26,7 +26,7 @@ def predictive_values(fit: Fit, prevalence: float, *, ci_prob: float = 0.95) -> 
     calls = calls_of(_of_two_classes(fit))
     shares = np.array([1 - prevalence, prevalence])
     given = Quantity({"class": ("0", "1")}, lambda values: shares)
-    found = of_calls(*calls, given)
+    found = of_calls(fit.ratings, *calls, given)
     tables = {name: fit.internals.summarise(found[name], ci_prob) for name in ("ppv", "npv")}
     return pd.concat(tables, names=["quantity"])
 

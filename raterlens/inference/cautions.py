@@ -27,9 +27,7 @@ _STARTS = 8
 _SURPRISING = 0.005
 
 
-def result_notices(
-    bound: BoundModel, estimates: Estimates, method: str, correction: Correction | None
-) -> list[Notice]:
+def model_notices(bound: BoundModel, estimates: Estimates, method: str) -> list[Notice]:
     def column(which: str, name: str) -> FloatArray:
         return estimates.summarise(bound.quantities[name], 0.95)[which]
 
@@ -40,7 +38,13 @@ def result_notices(
         chances=partial(_rough_chances, bound, estimates),
         with_prior=uses_priors(method),
     )
-    notices = bound.functions.result_notices(bound, result)
+    return bound.functions.result_notices(bound, result)
+
+
+def result_notices(
+    bound: BoundModel, estimates: Estimates, method: str, correction: Correction | None
+) -> list[Notice]:
+    notices = model_notices(bound, estimates, method)
     if bound.uses_truth and not correction and (bound.study.verified >= 0).any():
         notices += contradiction_notices(bound, _rough_chances(bound.without_truth(), estimates))
     return notices
@@ -83,21 +87,6 @@ def not_converged(what: str) -> Notice:
         f"them with those of another {option('method')}."
     )
     return Notice("not-converged", message)
-
-
-def cluster_notices(bound: BoundModel, method: str, resampled: bool) -> list[Notice]:
-    """Warn where clusters were named, and this model and method do not allow for them."""
-    if not bound.ratings.codes.cluster or "cluster" in bound.coords or resampled:
-        return []
-    if bound.space.n_effects and "class" not in bound.coords:
-        advice = "This model has no effects for them; the classical measures do allow for them."
-    elif bound.space.n_effects:
-        advice = f"With random raters, only two classes under {option('method', 'nuts')} can."
-    else:
-        other = "a method other than nuts, with " if method == "nuts" else ""
-        advice = f"To resample them whole, give {other}{option('bootstrap', 800)}."
-    message = f"These intervals do not allow for the clusters, and may be too narrow. {advice}"
-    return [Notice("clusters-ignored", message)]
 
 
 def highest_likelihood(bound: BoundModel) -> tuple[float, int]:

@@ -14,17 +14,17 @@ from raterlens.common.arrays import Values
 from raterlens.common.notices import InputError, Notice, announce, require_choice, require_count
 from raterlens.common.options import METHODS, option, uses_priors
 from raterlens.common.progress import progress_bar, tell
+from raterlens.common.warning_codes import CATALOGUE, Gravity
 from raterlens.common.workers import check_scheduler
-from raterlens.correction.counting import weighs_clusters
 from raterlens.correction.verification import require_usable_truth
 from raterlens.data.ratings import Ratings, require_ratings
 from raterlens.data.reading.repeats import not_pooling
-from raterlens.inference import cautions
-from raterlens.inference.cautions import cluster_notices
+from raterlens.inference import cautions, conflict
 from raterlens.inference.density import Density
 from raterlens.inference.forecast import long_wait
 from raterlens.inference.identifiability import few_verified_notices, identifiability_notice
 from raterlens.inference.methods import Outcome, by_em, by_optimising, by_sampling
+from raterlens.inference.pairing import with_supported_pairs
 from raterlens.inference.search import EmSearch, GradientSearch
 from raterlens.models.core.bound import BoundModel
 from raterlens.models.core.model import (
@@ -32,6 +32,7 @@ from raterlens.models.core.model import (
     as_fitted_by,
     bind,
     canonical,
+    examined,
     options_of,
     require_model,
     with_priors,
@@ -92,20 +93,44 @@ def fit(
         method = asked or bind(model, ratings).settings.default_method
     request = make_request(method, seed, draws, chains, starts, bootstrap, schedule, scheduler)
     check_scheduler(scheduler)
-    result = fit_quietly(with_priors(model, priors), ratings, replace(request, progress=progress))
+    result = fit_quietly(
+        with_priors(model, priors),
+        ratings,
+        replace(request, progress=progress, sound_intervals=True),
+    )
     announce(result.warnings[len(ratings.warnings) :])
     return result
 
 
 def fit_quietly(model: Model, ratings: Ratings, request: Request) -> Fit:
     """`fit`, with its warnings kept and not issued."""
+    result = _fit_once(model, ratings, request)
+    own = result.internals
+    if not (
+        uses_priors(request.method) and (stated := conflict.suspects(own.bound, own.estimates))
+    ):
+        return result
+    tell("Fitting again, to check a prior against the ratings", request.progress)
+    free = _fit_once(conflict.without(result.model, stated[:1]), ratings, request, False).internals
+    if not conflict.is_confirmed(stated[0], free):
+        return result
+    if len(stated) > 1:  # any of them may be the one at fault
+        free = _fit_once(conflict.without(result.model, stated), ratings, request, False).internals
+    of_fit = result.warnings[len(ratings.warnings) :]
+    return replace(
+        result,
+        warnings=(*ratings.warnings, conflict.conflict_notice(stated, free), *of_fit),
+        internals=replace(own, without_priors=(free.estimates, free.reported)),
+    )
+
+
+def _fit_once(model: Model, ratings: Ratings, request: Request, find_pairs: bool = True) -> Fit:
     method = request.method
     if len(np.unique(ratings.codes.level)) < 2:
         level = ratings.levels[ratings.codes.level[0]]
         raise InputError(f'Every rating is the same, "{level}", so there is nothing to estimate.')
-    modelled = as_fitted_by(method, ratings)
+    modelled = examined(model, as_fitted_by(method, ratings))
     bound = bind(model, canonical(model, modelled))
-
     if method == "nuts" or not bound.em:
         precompile(bound.design.kernel, request.progress)
     if request.schedule != "adaptive" and not (method == "mcem" and bound.space.n_effects):
@@ -113,27 +138,28 @@ def fit_quietly(model: Model, ratings: Ratings, request: Request) -> Fit:
             f"{option('schedule')} goes with {option('method', 'mcem')}, on a model with random "
             "raters."
         )
-
-    notices = design_notices(bound, method)
     with threadpool_limits(1):  # the matrices are small, and idle BLAS threads slow the chains
-        bound, outcome, error = _run(bound, request, notices)
+        notices = design_notices(bound, method)
+        if find_pairs and uses_priors(method):
+            richer, pairs = with_supported_pairs(model, bound.ratings)
+            bound, notices = bind(richer, bound.ratings) if pairs else bound, notices + pairs
+        bound, outcome = _run(bound, request, notices)
+        if request.method != "nuts" and request.sound_intervals:
+            outcome = _with_sound_intervals(bound, outcome, request)
         request = replace(request, percentiles=outcome.percentiles)
         correction = second_stage(bound, outcome.estimates, request)
 
-    notices += outcome.notices
-    notices += cautions.integration_notices(bound, error)
-    notices += cautions.result_notices(bound, outcome.estimates, method, correction)
-    resampled = bool(request.bootstrap) and not bound.space.n_effects
-    resampled |= bool(correction) and weighs_clusters(bound.ratings)
-    notices += cluster_notices(bound, method, resampled)
+    notices = outcome.notices + cautions.result_notices(
+        bound, outcome.estimates, method, correction
+    )
     if not uses_priors(method) and model != without_priors(model):
         notices.append(
             Notice("priors-unused", "Maximum likelihood uses no prior; yours had no effect.")
         )
-
+    notices.sort(key=lambda notice: [*Gravity].index(CATALOGUE[notice.code].gravity))
     shown = bound.rebind(modelled, bound.refinement)
     return Fit(
-        model=model,
+        model=bound.model,
         ratings=ratings,
         log_likelihood=outcome.log_likelihood,
         log_likelihood_error=outcome.log_likelihood_error,
@@ -173,19 +199,40 @@ def second_stage(bound: BoundModel, estimates: Estimates, request: Request) -> C
     return None
 
 
-def _run(
-    bound: BoundModel, request: Request, notices: list[Notice]
-) -> tuple[BoundModel, Outcome, float]:
-    """Run the method, on finer rules of integration as needed. The last is that rule's error."""
+def _with_sound_intervals(bound: BoundModel, outcome: Outcome, request: Request) -> Outcome:
+    """Where the delta method is far too sure, take the intervals from the posterior as well."""
+    found = cautions.model_notices(bound, outcome.estimates, request.method)
+    if all(notice.code != "narrow-intervals" for notice in found):
+        return outcome
+    # Imported late, as nutpie is slow to import.
+    from raterlens.inference.convergence import convergence_notices
+    from raterlens.inference.sampling import sample
+
+    rng = np.random.default_rng([request.seed, 1])
+    result = sample(Density(bound, with_prior=True), 4, None, rng, request.progress)
+    notices = list(outcome.notices)
+    if convergence_notices(bound, result.draws, result.convergence):
+        message = (
+            "The intervals come from the posterior, whose chains did not settle. For longer ones, "
+            f"give {option('method', 'nuts')} and {option('draws')}."
+        )
+        notices.append(Notice("narrow-intervals", message))
+    estimates = replace(outcome.estimates, draws=result.draws)
+    return replace(outcome, estimates=estimates, notices=notices, percentiles="spanning")
+
+
+def _run(bound: BoundModel, request: Request, notices: list[Notice]) -> tuple[BoundModel, Outcome]:
+    """Run the method, on finer rules of integration as needed. Its warnings follow `notices`."""
     method, rng = request.method, partial(np.random.default_rng, request.seed)
     with progress_bar("Preparing the model", None, request.progress):
         unidentified = _unidentified(bound, method)
-        notices += [unidentified] if unidentified else few_verified_notices(bound)
+        notices = notices + ([unidentified] if unidentified else few_verified_notices(bound))
         notices += cautions.fixed_value_notices(bound)
         in_closed_form = method != "nuts" and bound.em
         density = None if in_closed_form else Density(bound, with_prior=uses_priors(method))
     if density is None:
-        return bound, by_optimising(EmSearch(bound, request, rng()), request), 0.0
+        outcome = by_optimising(EmSearch(bound, request, rng()), request)
+        return bound, replace(outcome, notices=notices + outcome.notices)
     if request.progress and (wait := long_wait(density, request)):
         tell(wait, True)
     for refinement in range(_MOST_REFINEMENTS + 1):
@@ -201,7 +248,8 @@ def _run(
         error = cautions.integration_error(bound, outcome.estimates)
         if error <= cautions.INTEGRATION_TOLERANCE or bound.design.quadrature != "auto":
             break
-    return bound, outcome, error
+    notices += outcome.notices + cautions.integration_notices(bound, error)
+    return bound, replace(outcome, notices=notices)
 
 
 def make_request(

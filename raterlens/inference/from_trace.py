@@ -15,7 +15,7 @@ from raterlens.inference.identifiability import identifiability_notice
 from raterlens.models.core.bound import BoundModel
 from raterlens.models.core.graph import OBSERVED
 from raterlens.models.core.hyperparameters import SUFFIX
-from raterlens.models.core.model import Model, bind_as_fitted, require_model
+from raterlens.models.core.model import Model, bind_as_fitted, examined, require_model
 from raterlens.results.estimates import Estimates, Request
 from raterlens.results.fit import Fit
 from raterlens.results.internals import Internals, added_draws, package_versions
@@ -46,7 +46,7 @@ def from_trace(model: Model, ratings: Ratings, trace: xr.DataTree) -> Fit:
         ratings: the ratings that you gave to `build`.
         trace: what `pm.sample` returned.
     """
-    bound = bind_as_fitted(require_model(model), require_ratings(ratings))
+    bound = bind_as_fitted(model, examined(require_model(model), require_ratings(ratings)))
     posterior = _posterior(trace)
     draws = _parameters(bound, posterior)
     _require_same_likelihood(bound, trace, draws)

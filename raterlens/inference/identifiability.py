@@ -8,12 +8,23 @@ import numpy as np
 from raterlens.common.arrays import IntArray, rank_rows
 from raterlens.common.notices import Notice, counted
 from raterlens.common.options import option
-from raterlens.data.rearranging import take, with_codes, without_unused_levels
+from raterlens.data.dependence import one_of_each_copy
+from raterlens.data.ratings import Ratings
+from raterlens.data.rearranging import (
+    select_ratings,
+    take,
+    with_codes,
+    with_raters,
+    without_unused_levels,
+)
 from raterlens.data.record import ratings_per_subject
 from raterlens.models.core.bound import BoundModel
-from raterlens.models.core.model import bind, without_priors
+from raterlens.models.core.layout import item_codes
+from raterlens.models.core.model import bind, options_of, without_priors
 from raterlens.models.parts.checks import FEW_VERIFIED
 
+_LEAST_SUBJECTS = 10
+_NAMING = ("pairs", "rules", "accuracy_by", "experts")  # options that name raters
 _STEP = 1e-5
 _RANK_TOLERANCE = 1e-7
 _MOST_WORK = 2e7  # parameters times simulated ratings
@@ -29,8 +40,9 @@ def identifiability_notice(bound: BoundModel) -> Notice | None:
         return None
     # A truth may name a level that nobody gave.
     ratings = bound.ratings if bound.uses_truth else without_unused_levels(bound.ratings)
-    ratings = with_codes(ratings, cluster=None)
-    if bound.model.priors or bound.ratings.codes.cluster or ratings.levels != bound.ratings.levels:
+    ratings = _informative_part(bound, with_codes(ratings, cluster=None))
+    changed = ratings.levels != bound.ratings.levels or len(ratings) < len(bound.ratings)
+    if bound.model.priors or bound.ratings.codes.cluster or changed:
         # Fewer levels must not mean fewer classes, where there is one for each by default.
         same = {"classes": len(bound.coords["class"])} if hasattr(bound.model, "classes") else {}
         bare = bind(replace(without_priors(bound.model), **same), ratings)
@@ -56,6 +68,31 @@ def identifiability_notice(bound: BoundModel) -> Notice | None:
             message += f" If you can assume more, {flags} is identified."
             break
     return Notice("not-identified", message)
+
+
+def _informative_part(bound: BoundModel, ratings: Ratings) -> Ratings:
+    """The ratings without those that would identify a model in principle only.
+
+    Those are copies, and the few that are all that some population or some rater adds.
+    """
+    if "class" not in bound.coords:
+        return ratings
+    codes, item = ratings.codes, item_codes(ratings, bound.study.structure)
+    kept = one_of_each_copy(ratings, item)
+    ratings = with_codes(ratings, dependence=())
+    if codes.population and not bound.model.priors.fixed("prevalence"):
+        outside = codes.population.codes != codes.population.counts().argmax()
+        if outside.sum() < _LEAST_SUBJECTS:
+            kept &= ~outside[codes.subject]
+            ratings = with_codes(ratings, population=None)
+    sizes = np.bincount(codes.rater)[codes.rater]
+    names_raters = bound.model.priors.only_fixed() or any(map(options_of(bound.model).get, _NAMING))
+    if (sizes < _LEAST_SUBJECTS).sum() < _LEAST_SUBJECTS < sizes.max() / 5 and not names_raters:
+        kept &= sizes >= _LEAST_SUBJECTS
+    if kept.all():
+        return ratings
+    ratings = select_ratings(ratings, np.flatnonzero(kept))
+    return with_raters(ratings, np.unique(ratings.codes.rater))
 
 
 def few_verified_notices(bound: BoundModel) -> list[Notice]:

@@ -63,6 +63,9 @@ def _at_peak(
         draws, caveats = bootstrap(search.refit(best, modes), request, search.compiled)
         estimates = replace(estimates, draws=draws)
         caveats += [_bootstrap_at_boundary()] if peak.on_boundary else []
+    if bound.design.weights is not None and (values := estimates.optimum):
+        whole = bound.by_pattern(values)[bound.patterns.pattern_of] - bound.evaluate(values)[0]
+        peak = peak._replace(log_likelihood=peak.log_likelihood + float(whole.sum()))
     penalty = bound.space.n_free * np.log(np.count_nonzero(ratings_per_subject(bound.ratings)))
     return Outcome(
         estimates,

@@ -5,6 +5,9 @@ all with the same covariates. An *entry* is a cell together with a level that wa
 *pattern* is a count of entries; subjects with the same pattern are evaluated once.
 Where some ratings of a subject share a further effect, their entries form a *bundle*, and patterns
 count bundles by their first entry, the *leader*. Otherwise every entry leads itself.
+
+A rating that errs together with others is worth less than a whole one. Its chance is then raised to
+the power of its *weight*, and it has an entry of its own.
 """
 
 from dataclasses import dataclass, replace
@@ -14,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raterlens.common.arrays import BoolArray, FloatArray, IntArray, padded, rank_rows
+from raterlens.common.arrays import WHOLE, BoolArray, FloatArray, IntArray, padded, rank_rows
 from raterlens.likelihood.quadrature import make_rule
 
 
@@ -56,7 +59,7 @@ def draw_calls(odds: FloatArray, rng: np.random.Generator) -> BoolArray:
 class Patterns(NamedTuple):
     """The kernel's data arguments, in its order."""
 
-    entries: IntArray  # (entry, 5): cell, set of cutpoints, level, leader, times in the bundle
+    entries: IntArray  # (entry, 6): cell, set of cutpoints, level, leader, times in bundle, weight
     bounds: IntArray  # pattern p owns readings[bounds[p]:bounds[p + 1]]
     readings: IntArray  # (reading, 2): leader, times given
     populations: IntArray  # (pattern,)
@@ -81,6 +84,7 @@ class Design:
     # the first of those.
     views: bool = False
     panel: Panel | None = None
+    weights: IntArray | None = None  # (rating,); None if each is `WHOLE`
     # For each subject slope that varies within subjects, the most that its square sums to in one.
     slope_sizes: tuple[float, ...] = ()
     # How to integrate the subject effect out: see `quadrature.py`.
@@ -143,7 +147,9 @@ class Design:
         Without `merge`, each subject is a pattern, which is quicker for a single evaluation.
         """
         given = np.flatnonzero((self.cells >= 0) & (levels >= 0))
-        entries, owners, leaders = self._bundle(given, (self.cells * self.n_levels + levels)[given])
+        codes = (self.cells * self.n_levels + levels) * WHOLE
+        codes += 0 if self.weights is None else WHOLE - self.weights
+        entries, owners, leaders = self._bundle(given, codes[given])
         count, size = len(self.populations), len(entries)
         evidence = self.class_evidence(levels)
         if merge:
@@ -174,12 +180,12 @@ class Design:
         )
 
     def _bundle(self, given: IntArray, codes: IntArray) -> tuple[IntArray, IntArray, IntArray]:
-        """The entries, and each bundle's subject and leader. `codes` join cell and level."""
+        """The entries, and each bundle's subject and leader. `codes` are as `_entries` takes."""
         if self.pairs is None:
             distinct, leaders = np.unique(codes, return_inverse=True)
             alone = np.arange(len(distinct)), np.ones_like(distinct)
             return self._entries(distinct, *alone), self.subjects[given], leaders
-        kinds = len(self.cutpoint_sets) * self.n_levels
+        kinds = len(self.cutpoint_sets) * self.n_levels * WHOLE
         places, visit = np.unique(self.pairs[given], return_inverse=True)
         visit, codes = np.divmod(np.sort(visit * kinds + codes), kinds)
         bundle_of = rank_rows(codes, visit, len(places))
@@ -190,5 +196,8 @@ class Design:
         return self._entries(code, leader[bundle], times), self.subjects[places], leader[bundle_of]
 
     def _entries(self, codes: IntArray, leaders: IntArray, times: IntArray) -> IntArray:
-        cell, level = np.divmod(codes, self.n_levels)
-        return np.column_stack([cell, self.cutpoint_sets[cell], level, leaders, times])
+        """The entries, from codes that join a cell, a level and what the weight lacks."""
+        cell, level, lack = np.unravel_index(codes, (len(self.cutpoint_sets), self.n_levels, WHOLE))
+        return np.column_stack(
+            [cell, self.cutpoint_sets[cell], level, leaders, times, WHOLE - lack]
+        )

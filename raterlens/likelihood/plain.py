@@ -6,7 +6,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from raterlens.common.arrays import IntArray, Tensor, positions_within
+from raterlens.common.arrays import WHOLE, IntArray, Tensor, positions_within
 from raterlens.likelihood.design import Design
 from raterlens.likelihood.quadrature import fixed_grid, hermite_rule
 from raterlens.likelihood.terms import Terms
@@ -43,6 +43,8 @@ def log_likelihood(ratings: Tensor, terms: Terms, design: Design, absent: Set[st
 
     # Given the class and both effects, ratings are independent, so their logs add.
     by_rating = pt.where(counted[:, None, None, None], table[design.cells, levels], 0)
+    if design.weights is not None:
+        by_rating *= design.weights[:, None, None, None] / WHOLE
     first, pair_of = np.unique(pairs, return_inverse=True)
     by_pair = pt.logsumexp(_sum_by(pair_of, len(first), by_rating) + log_weights_w, axis=-1)
     by_subject = _sum_by(design.subjects[first], subjects, by_pair)

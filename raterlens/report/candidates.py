@@ -15,7 +15,8 @@ from raterlens.models.core.model import Model, bind, name_of, options_of, with_p
 from raterlens.models.core.options import columns_named, flags_of
 from raterlens.report.views.view import Selection, view_class
 
-_OF_ANY = ("allowance", "baselines")  # options that do not ask for a model that takes them
+# Options that do not ask for a model that takes them.
+_OF_ANY = ("allowance", "baselines", "independent")
 
 
 def candidates(ratings: Ratings, selection: Selection) -> tuple[dict[str, Model], list[Notice]]:

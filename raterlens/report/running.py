@@ -46,7 +46,7 @@ def fit_each(
     fitting.make_request(**options)  # a mistake in them should fail the run, and not each model
     if folder:
         make_folder(folder)
-    fits, notices = dict[str, Fit](), []
+    fits, notices, causes = dict[str, Fit](), [], []
     for number, (name, model) in enumerate(models.items(), 1):
         path = folder and folder / f"{re.sub(r'\W+', '-', name)}.nc"
         own = _suited(model, ratings, options)
@@ -66,11 +66,12 @@ def fit_each(
         except Exception as error:
             raise_if_interrupted(error)
             step = "saved" if name in fits else "fitted"
+            causes.append(error_message(error))
             notices.append(
                 Notice("candidate-failed", f"{name} could not be {step}. {error_message(error)}")
             )
     if not fits:
-        raise InputError("\n".join(["No model could be fitted.", *(n.message for n in notices)]))
+        raise InputError("\n".join(["No model could be fitted.", *dict.fromkeys(causes)]))
     return fits, notices
 
 

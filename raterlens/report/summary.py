@@ -6,7 +6,7 @@ a reader who knows no statistics, and keeps within 150 words.
 
 from dataclasses import dataclass
 
-from raterlens.common.notices import affecting_estimates, brief, counted
+from raterlens.common.notices import Notice, affecting_estimates, brief, counted
 from raterlens.common.warning_codes import (
     CATALOGUE,
     RUN_LONGER,
@@ -15,7 +15,7 @@ from raterlens.common.warning_codes import (
     codes_of,
 )
 from raterlens.report.evidence import Evidence
-from raterlens.report.views.view import View, view_of
+from raterlens.report.views.view import View, grave_warnings, view_of
 from raterlens.report.wording import first_sentence, own_warnings
 from raterlens.results.fit import Fit, has_converged
 
@@ -45,8 +45,12 @@ def summarise(evidence: Evidence) -> Summary:
     if odd := next((warnings[code] for code in _ODD_RATERS if code in warnings), None):
         next_step = f"{brief(first_sentence(odd), 150)} Look into that first."
     trust, next_step = own_trust or trust, own_step or next_step
+    answer = view.answer()
     if gravest := _gravest_warning(view):
+        answer = f"{_headline(grave_warnings(view)[0])} {answer}"
         trust, next_step = gravest[0], gravest[1] or next_step
+    elif cautions := [c for c in codes_of(Gravity.CAUTION) if c in warnings.keys() - _ODD_RATERS]:
+        trust += f" {_headline(Notice(cautions[0], warnings[cautions[0]]))}"
     if narrow := next(filter(warnings.__contains__, codes_of(Gravity.NARROW)), None):
         trust += f" {CATALOGUE[narrow].trust}"
     if _divergences_unrecorded(fit):
@@ -55,7 +59,7 @@ def summarise(evidence: Evidence) -> Summary:
         trust += " The model also fits these ratings poorly: see the other assumptions below."
     if affecting_estimates(fit.ratings.warnings):
         trust += " See also the warnings under The data."
-    return Summary(view.answer(), trust, next_step)
+    return Summary(answer, trust, next_step)
 
 
 def findings(evidence: Evidence) -> list[str]:
@@ -82,10 +86,7 @@ def _finding(name: str, view: View) -> str:
 
 def _gravest_warning(view: View) -> tuple[str, str] | None:
     """How far to trust the fit and what to do next, if it has a grave warning."""
-    fit = view.fit
-    codes = {notice.code for notice in own_warnings(fit)} - view.excuses()
-    if _divergences_unrecorded(fit):
-        codes.discard("divergences")
+    fit, codes = view.fit, [notice.code for notice in grave_warnings(view)[:1]]
     if "classes-reversed" in codes and view.bound.uses_truth:
         return (
             "Not at all: the confirmed results seem to run against the ratings.",
@@ -96,8 +97,11 @@ def _gravest_warning(view: View) -> tuple[str, str] | None:
             "Not at all: the groups changed places during the computation.",
             "Run it again as the warnings under Checks advise.",
         )
-    kinds = (CATALOGUE[code] for code in codes_of(Gravity.GRAVE) if code in codes)
-    return next(((kind.trust, kind.next_step) for kind in kinds), None)
+    return (CATALOGUE[codes[0]].trust, CATALOGUE[codes[0]].next_step) if codes else None
+
+
+def _headline(notice: Notice) -> str:
+    return brief(first_sentence(notice.message), 160)
 
 
 def _divergences_unrecorded(fit: Fit) -> bool:

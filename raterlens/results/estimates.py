@@ -23,7 +23,7 @@ REORDERING = "log_prior_reordering"
 DELTA_STEP = 1e-4
 _COSTLY_DRAWS = 500  # used for a quantity that takes a pass over the ratings for each
 _NO_SPREAD = 1e-5
-_RANGES = {"probability": (0, 1), "positive": (0, np.inf), "correlation": (-1, 1)}
+RANGES = {"probability": (0, 1), "positive": (0, np.inf), "correlation": (-1, 1)}
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,8 @@ class Request:
     noise_allowance: float = field(default=1.0, compare=False)
     # Whether to find the curvature at an optimum, which with random raters is most of the work.
     standard_errors: bool = field(default=True, compare=False)
+    # Whether to sample where the delta method falls short. A simulation studies it as it is.
+    sound_intervals: bool = field(default=False, compare=False)
 
     def options(self) -> dict[str, Any]:
         """The options that a saved fit keeps."""
@@ -79,7 +81,8 @@ class Estimates:
             ends = _normal_interval(quantity, estimate, np.outer(ndtri(tails), sd))
         else:
             estimate = np.ravel(quantity.compute(self.optimum))
-            if self.draws is not None:
+            sampled = self.delta_method_points and rule == "spanning"  # and so it has both
+            if self.draws is not None and not sampled:
                 sd, ends = self._bootstrap(quantity, estimate, tails, rule)
             else:
                 sd = (
@@ -90,6 +93,9 @@ class Estimates:
                 if self.effects and quantity.support in ("probability", "positive"):
                     sd = np.where(sd < _NO_SPREAD, np.nan, sd)  # it was held on the boundary
                 ends = _normal_interval(quantity, estimate, np.outer(ndtri(tails), sd))
+            if self.draws is not None and sampled:
+                low, high = np.quantile(_by_draw(quantity.compute(self.draws)), tails, axis=0)
+                ends = np.stack([np.fmin(ends[0], low), np.fmax(ends[1], high)])
             if quantity.variance:
                 sd = np.sqrt(sd**2 + np.ravel(quantity.variance(self.optimum)))
                 ends = _normal_interval(quantity, estimate, np.outer(ndtri(tails), sd))
@@ -158,7 +164,7 @@ class Estimates:
             # With random raters the replicates are biased, so centre them on the estimate.
             power = 0.5 if quantity.support == "positive" else 1
             ends = ends**power + estimate**power - np.median(values, axis=0) ** power
-            ends = ends.clip(*_RANGES.get(quantity.support, (-np.inf, np.inf))) ** (1 / power)
+            ends = ends.clip(*RANGES.get(quantity.support, (-np.inf, np.inf))) ** (1 / power)
         stuck = (quantity.support == "probability") & (ends[1] - ends[0] < _NO_SPREAD)
         return np.where(stuck, np.nan, sd), np.where(stuck, np.nan, ends)
 
@@ -215,6 +221,6 @@ def _normal_interval(quantity: Quantity, estimate: FloatArray, reach: FloatArray
         return estimate * np.exp(np.minimum(reach / np.maximum(estimate, 1e-300), 50))
     if quantity.support == "real":
         return estimate + reach
-    low, high = _RANGES[quantity.support]
+    low, high = RANGES[quantity.support]
     share = ((estimate - low) / (high - low)).clip(1e-15, 1 - 1e-15)
     return low + (high - low) * expit(logit(share) + reach / (high - low) / (share * (1 - share)))

@@ -11,14 +11,14 @@ import pandas as pd
 
 from raterlens.common.arrays import Values
 from raterlens.common.display import Shown
-from raterlens.common.notices import InputError, announce
+from raterlens.common.notices import InputError, require_choice
 from raterlens.common.options import option
 from raterlens.common.warning_codes import Gravity, codes_of
 from raterlens.data.choices import Source
 from raterlens.data.ratings import Ratings
 from raterlens.data.record import ratings_per_subject, size_in_words
 from raterlens.results.internals import FitRecord
-from raterlens.results.scoring import new_batch, new_prevalence_notices, read_for, score
+from raterlens.results.scoring import new_batch, read_for, score
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -100,16 +100,21 @@ class Fit(FitRecord, Shown):
         return score(self.internals, self._new(new, options), ci_prob, verdict)
 
     def new_prevalence(
-        self, new: Ratings | Source, *, ci_prob: float = 0.95, **options: Any
+        self,
+        new: Ratings | Source,
+        *,
+        ci_prob: float = 0.95,
+        among: str = "population",
+        **options: Any,
     ) -> pd.DataFrame:
-        """The share of new subjects in class 1, by their populations, as a posterior median.
+        """The share in class 1 for new subjects, by their populations, as a posterior median.
 
+        It is `among` the "population" that they are a sample of, or among those very "subjects".
         The interval includes the uncertainty about the raters' accuracy. `new` is as for `score`.
         """
-        ratings = self._new(new, options)
-        prevalence = new_batch(self.internals, ratings, ci_prob).prevalence
-        announce(new_prevalence_notices(ratings))
-        return prevalence
+        require_choice("among", among, ("population", "subjects"))
+        batch = new_batch(self.internals, self._new(new, options), ci_prob)
+        return batch.prevalence if among == "population" else batch.share
 
     def _new(self, new: Ratings | Source, options: Mapping[str, Any]) -> Ratings:
         if isinstance(new, Ratings) and options:

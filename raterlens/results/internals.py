@@ -27,6 +27,7 @@ from raterlens.results.correction import (
     second_stage_note,
 )
 from raterlens.results.estimates import CountedEstimates, Estimates, Request, sample_shape, thinned
+from raterlens.results.widening import Widening, spanning
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -58,6 +59,10 @@ class Internals:
     statistics: dict[str, np.ndarray] = field(default_factory=dict)  # the sampler's, by draw
     extension: "xr.Dataset | None" = None  # if it came by `from_trace`, the user's own variables
     correction: Correction | None = None  # the second stage, if there was one
+    # Where the ratings contradict some of the user's priors, the `estimates` and the `reported`
+    # estimates of a fit without those.
+    without_priors: tuple[Estimates, Estimates] | None = None
+    widened: bool = True  # whether intervals are widened for clusters and few raters
     # Of a fit that was loaded, what it reported when it was saved: by quantity, the table of 95%
     # intervals, and under "subjects" their chances.
     saved: Mapping[str, FloatArray] = field(default_factory=dict)
@@ -165,7 +170,14 @@ class Internals:
     ) -> pd.DataFrame:
         """The quantity is a function of the `reported` estimates, unless others are given."""
         require_probability("ci_prob", ci_prob)
-        columns = (of or self.reported).summarise(quantity, ci_prob, self.request.percentiles)
+        of = of or self.reported
+        columns = of.summarise(quantity, ci_prob, self.request.percentiles)
+        columns = self._widening.apply(quantity, columns, of) if self.widened else columns
+        if self.without_priors and (of is self.estimates or of is self.reported):
+            other = self.without_priors[of is not self.estimates]
+            columns = spanning(
+                columns, other.summarise(quantity, ci_prob, self.request.percentiles)
+            )
         return pd.DataFrame(columns, quantity.index(name))
 
     def subjects(self, ci_prob: float, verdict: bool = False) -> pd.DataFrame:
@@ -206,6 +218,10 @@ class Internals:
         if most not in kept:
             kept[most] = log_likelihoods(self.bound, estimates.sample(most))
         return kept[most]
+
+    @cached_property
+    def _widening(self) -> Widening:
+        return Widening(self.bound, self.estimates, self.request)
 
     @cached_property
     def _summaries(self) -> dict[tuple[str, float], pd.DataFrame]:

@@ -27,10 +27,13 @@ def has_checksum(version: int) -> bool:
 
 
 def header(saved: dict[str, Any], version: int) -> dict[str, Any]:
-    """Early fits took linear percentiles. Before format 4, tests and labels had no second stage."""
+    """The header, with what an early fit took for granted.
+
+    Before format 4, tests and labels had no second stage, and no fit looked for copies.
+    """
     if version < 4 and saved["model"]["name"] in ("tests", "labels"):
         saved = saved | {"model": saved["model"] | {"allowance": False}}
-    return {"percentiles": "linear"} | saved
+    return {"percentiles": "linear", "widened": False, "dependence": [], "backward": []} | saved
 
 
 def priors(saved: Values, version: int, levels: int) -> Values:

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.special import softmax
 
 from raterlens.common.arrays import FloatArray, IntArray, Values
-from raterlens.common.notices import InputError, Notice, listing, require_probability
+from raterlens.common.notices import InputError, listing, require_probability
 from raterlens.common.options import option
 from raterlens.correction.counting import MIXTURE
 from raterlens.data.choices import Choices, Source, several
@@ -25,8 +25,9 @@ from raterlens.results import migrations
 from raterlens.results.correction import Correction
 from raterlens.results.estimates import each_draw
 from raterlens.results.internals import Internals
+from raterlens.results.widening import t_over_z
 
-_DRAWS = 1000
+_DRAWS, _SHARE_DRAWS = 1000, 4000
 _EDGES = np.sin(np.linspace(0, np.pi / 2, 801)) ** 2  # of a grid that is finest near 0 and 1
 _GRID = (_EDGES[1:] + _EDGES[:-1]) / 2
 _MOST_WORK = 3e8
@@ -151,7 +152,8 @@ def _levels(old: Ratings, new: Ratings, rater: IntArray) -> IntArray:
 
 
 class Batch(NamedTuple):
-    prevalence: pd.DataFrame  # by the new subjects' populations
+    prevalence: pd.DataFrame  # of each population that the new subjects are a sample of
+    share: pd.DataFrame  # likewise, but among those very subjects
     subjects: pd.DataFrame  # class probabilities, at that prevalence
 
 
@@ -181,12 +183,32 @@ def new_batch(fit: Internals, new: Ratings, ci_prob: float) -> Batch:
 
     most = int(np.clip(_MOST_WORK / (len(patterns) * len(_GRID)), 100, _DRAWS))
     density, chances = np.zeros((len(counts), len(_GRID))), np.zeros(counts.shape)
+    rng, shares, worth = np.random.default_rng([fit.request.seed, 3]), [], None
     for chances_of_patterns in _in_each_true_class(fit, both, most):
         healthy, diseased = chances_of_patterns[patterns].T
         part = diseased[:, None] * _GRID
         whole = (part + healthy[:, None] * (1 - _GRID)).clip(1e-300)
-        own = softmax(counts @ np.log(whole) + np.log(np.diff(_EDGES)), axis=1)
-        density, chances = density + own, chances + own @ (part / whole).T
+        logs, given = counts @ np.log(whole), part / whole  # the second by (pattern, prevalence)
+        if worth is None:
+            at_peak = given[pattern_of, logs.argmax(axis=1)[groups.codes]]
+            worth = (
+                1
+                / _design_effects(
+                    at_peak, groups.codes, new.codes.cluster if fit.widened else None
+                )[:, None]
+            )
+        own = softmax(worth * logs + np.log(np.diff(_EDGES)), axis=1)
+        density, chances = density + own, chances + own @ given.T
+        drawn = rng.multinomial(1, own, (_SHARE_DRAWS // most, len(own))).argmax(axis=-1)
+        shares.append(rng.binomial(counts.astype(int), given.T[drawn]).sum(axis=-1))
+    among = np.concatenate(shares) / counts.sum(axis=1).clip(1)
+    lower, upper = np.quantile(among, [(1 - ci_prob) / 2, (1 + ci_prob) / 2], axis=0)
+    share = {
+        "estimate": np.median(among, axis=0),
+        "sd": among.std(axis=0),
+        "lower": lower,
+        "upper": upper,
+    }
     draws = density[0].sum()
     chance = chances[groups.codes, pattern_of] / draws
     return Batch(
@@ -194,6 +216,7 @@ def new_batch(fit: Internals, new: Ratings, ci_prob: float) -> Batch:
             [_figures(row / draws, ci_prob) for row in density],
             pd.Index(groups.labels, name="population"),
         ),
+        pd.DataFrame(share, pd.Index(groups.labels, name="population")),
         pd.DataFrame(
             np.column_stack([1 - chance, chance]),
             pd.Index(new.subjects, name="subject"),
@@ -202,16 +225,17 @@ def new_batch(fit: Internals, new: Ratings, ci_prob: float) -> Batch:
     )
 
 
-def new_prevalence_notices(new: Ratings) -> list[Notice]:
-    """What limits trust in the interval for the prevalence among these subjects."""
-    if not new.codes.cluster:
-        return []
-    message = (
-        "The interval for the new prevalence takes the new subjects as independent. It does not "
-        "allow for their clusters, and may be too narrow. To allow for them, fit the old and the "
-        f"new subjects together, as different populations ({option('population')})."
-    )
-    return [Notice("clusters-ignored", message)]
+def _design_effects(chances: FloatArray, group: IntArray, cluster: Trait | None) -> FloatArray:
+    """By group, how many times the clusters multiply the variance of the subjects' mean chance."""
+    effects = np.ones(group.max() + 1)
+    for number in np.unique(group) if cluster else ():
+        assert cluster
+        own = chances[group == number] - chances[group == number].mean()
+        sums = np.bincount(np.unique(cluster.codes[group == number], return_inverse=True)[1], own)
+        if (count := len(sums)) > 1:
+            widening = t_over_z(count) ** 2 * count / (count - 1)
+            effects[number] = max(widening * (sums @ sums) / max(own @ own, 1e-12), 1)
+    return effects
 
 
 def _in_each_true_class(fit: Internals, both: BoundModel, most: int) -> Iterator[FloatArray]:

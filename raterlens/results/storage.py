@@ -22,7 +22,8 @@ from raterlens.common.destinations import check_destination, replacing
 from raterlens.common.notices import InputError, Notice
 from raterlens.common.options import current_flags, option
 from raterlens.data import packing
-from raterlens.data.codes import TRAITS
+from raterlens.data.codes import TRAITS, Dependence
+from raterlens.data.rearranging import with_codes
 from raterlens.models.core.bound import BoundModel
 from raterlens.models.core.model import as_fitted_by, bind_as_fitted
 from raterlens.results import migrations
@@ -35,6 +36,7 @@ from raterlens.results.specification import from_specification, to_specification
 FORMAT = 4
 _OURS = "raterlens"
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_WITHOUT_PRIORS = ("without_priors", "reported_without_priors")
 _LEADING = {
     "optimum": (),
     "draws": ("chain", "draw"),
@@ -116,6 +118,9 @@ def _groups(fit: FitRecord) -> dict[str, xr.Dataset]:
         "model": to_specification(fit.model),
         "request": fit.internals.request.options(),
         "percentiles": fit.internals.request.percentiles,
+        "widened": fit.internals.widened,
+        "dependence": bound.ratings.codes.dependence,
+        "backward": bound.ratings.codes.backward,
         "versions": fit.internals.versions,
         "refinement": bound.refinement,
         "ratings": labels,
@@ -147,6 +152,8 @@ def _groups(fit: FitRecord) -> dict[str, xr.Dataset]:
         SAVED_CI_PROB
     )
     groups["reported"] = _unlabelled({name: table.to_numpy() for name, table in reported.items()})
+    for stage, estimates in zip(_WITHOUT_PRIORS, fit.internals.without_priors or (), strict=False):
+        groups |= {f"{stage}_{k}": _unlabelled(values) for k, values in _parts(estimates).items()}
     if correction := fit.internals.correction:
         for part, values in _parts(correction.estimates).items():
             groups[f"counted_{part}"] = _unlabelled(values)
@@ -180,7 +187,11 @@ def _rebuild(tree: Any) -> FitRecord:
     header = migrations.header(json.loads(ours.attrs["header"]), version)
     _require_numbers(header)
     ratings = packing.unpack(header["ratings"], _arrays(ours["ratings"]))
-    modelled = as_fitted_by(header["request"]["method"], ratings)
+    modelled = with_codes(
+        as_fitted_by(header["request"]["method"], ratings),
+        dependence=tuple(Dependence(tuple(names), r) for names, r in header["dependence"]),
+        backward=tuple(header["backward"]),
+    )
     model = from_specification(header["model"])
     priors = {name: np.array(numbers, dtype=float) for name, numbers in header["priors"].items()}
     priors = migrations.priors(priors, version, len(ratings.levels))
@@ -221,6 +232,12 @@ def _rebuild(tree: Any) -> FitRecord:
         true = _estimates(Estimates, counted)
         chances = migrations.chances_with_allowance(bound, estimates, true)
         correction = Correction(estimates=true, chances=chances)
+    first, reported = (
+        {part: _arrays(ours[name]) for part in _LEADING if (name := f"{stage}_{part}") in ours}
+        for stage in _WITHOUT_PRIORS
+    )
+    kind = CountedEstimates if correction else Estimates
+    without_priors = (_estimates(Estimates, first), _estimates(kind, reported)) if first else None
     trace = header["trace"] and pd.DataFrame(header["trace"]).set_index(["start", "iteration"])
     return FitRecord(
         model=model,
@@ -235,6 +252,8 @@ def _rebuild(tree: Any) -> FitRecord:
             bound=bound,
             estimates=estimates,
             correction=correction,
+            without_priors=without_priors,
+            widened=header["widened"],
             saved=saved,
             modes=modes,
             statistics=_arrays(tree["sample_stats"]) if "sample_stats" in tree else {},
@@ -246,6 +265,8 @@ def _rebuild(tree: Any) -> FitRecord:
 def _require_numbers(header: dict[str, Any]) -> None:
     if header["refinement"] not in range(_MOST_REFINEMENTS):
         raise ValueError("its rule of integration is unknown")
+    if not all(0 <= correlation <= 1 for _, correlation in header["dependence"]):
+        raise ValueError("a correlation is out of range")
     for name in _FIGURES:
         if not isinstance(header[name], float | int | None):
             raise ValueError(f"{name} is not a number")

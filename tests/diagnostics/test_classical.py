@@ -80,7 +80,8 @@ def test_weights_follow_the_declared_scale():
 def test_a_raters_repeats_are_one_vote():
     long = three_levels().to_long()
     twice = rl.read_ratings(pd.concat([long, long[long["rater"] == "A"]]))
-    assert_allclose(estimates(twice), estimates(three_levels()))
+    assert_allclose(estimates(twice).drop("icc_within"), estimates(three_levels()))
+    assert estimates(twice)["icc_within"] == pytest.approx(1)
 
 
 def test_undefined_figures_give_their_reason():

@@ -262,14 +262,15 @@ def test_the_plot_draws_the_table_and_its_area_is_the_auc(ml):
 
 
 @pytest.mark.slow
-def test_delta_intervals_are_called_narrow_where_a_subject_effect_competes_with_the_classes():
+def test_intervals_come_from_the_posterior_where_a_subject_effect_competes_with_the_classes():
     model = rl.RocModel(raters="common")
     parameters = {"prevalence": 0.4, "cutpoints": [[0.8, 2], [-1.8, -0.6]], "subject_scale": 0.8}
 
-    def warned(subjects, verified=0):
+    def sampled(subjects, verified=0):
         ratings = model.simulate(parameters, subjects=subjects, raters=6, verified=verified, seed=0)
         fit = rl.fit(model, ratings, "ml", starts=4)
         assert fit.summary()["sd"].notna().all()
-        return "narrow-intervals" in codes(fit)
+        assert "narrow-intervals" not in codes(fit)
+        return fit.internals.estimates.draws is not None
 
-    assert (warned(1000), warned(1000, 0.3), warned(30_000)) == (True, False, False)
+    assert (sampled(1000), sampled(1000, 0.3), sampled(30_000)) == (True, False, False)

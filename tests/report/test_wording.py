@@ -79,9 +79,8 @@ def test_a_warning_that_undermines_the_answer_lowers_the_trust(code):
     assert summarise(evidence_of(warned(small_fit("roc", "map"), code))).trust.startswith("Little")
 
 
-@pytest.mark.parametrize("code", ["narrow-intervals", "clusters-ignored"])
-def test_narrow_ranges_are_mentioned_beside_the_usual_caution(code):
-    trust = summarise(evidence_of(warned(small_fit("roc", "map"), code))).trust
+def test_narrow_ranges_are_mentioned_beside_the_usual_caution():
+    trust = summarise(evidence_of(warned(small_fit("roc", "map"), "narrow-intervals"))).trust
     assert trust.startswith("Only roughly") and "too narrow" in trust
 
 

@@ -1,7 +1,6 @@
 """Scoring new subjects: on the fit's own scales, and at a prevalence of their own."""
 
 import json
-import warnings
 from functools import cache
 
 import numpy as np
@@ -39,23 +38,27 @@ def test_the_verdict_is_refused_at_a_new_prevalence():
         fitted().score(fitted().ratings, verdict=True, new_prevalence=True)
 
 
-def test_a_new_prevalence_warns_only_of_clusters_that_were_named():
-    with pytest.warns(rl.RaterlensWarning, match="does not allow for their clusters"):
-        fitted().new_prevalence(table().head(30), cluster="clinic")
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        fitted().new_prevalence(table()[list("ABC")].head(30))
-    assert not any("cluster" in str(warning.message) for warning in caught)
+def test_a_new_prevalence_allows_for_clusters():
+    """Five copies of each subject, as a cluster, tell no more than one."""
+    few = table()[list("ABC")].head(40)
+    copies = pd.concat([few.assign(patient=range(40))] * 5, ignore_index=True)
+    once, clustered, plain = (
+        fitted().new_prevalence(new, **options)["sd"].item()
+        for new, options in ((few, {}), (copies, {"cluster": "patient"}), (copies[list("ABC")], {}))
+    )
+    assert clustered == pytest.approx(once, rel=0.1)
+    assert plain < 0.9 * once
 
 
 @pytest.mark.slow
-def test_the_command_mixes_no_prevalences_and_warns_of_clusters(cli, tmp_path):
+def test_the_command_mixes_no_prevalences(cli, tmp_path):
     fitted().save(tmp_path / "fit.nc")
     table().head(30).to_csv(tmp_path / "new.csv", index=False)
     command = "score", tmp_path / "fit.nc", tmp_path / "new.csv", "--cluster", "clinic", "--json"
     for flags, anew in (((), False), (("--new-prevalence",), True)):
         result = json.loads(cli(*command, *flags).out)
         assert ("verdict_probability" not in result["scores"][0]) == anew
-        assert ("clusters-ignored" in [warning["code"] for warning in result["warnings"]]) == anew
+        assert ("new_share" in result) == anew
 
 
 def test_predictive_values_name_their_own_argument():

@@ -12,7 +12,7 @@ from raterlens.backend.jit import helper
 from raterlens.backend.kernel import lanes, special
 from raterlens.backend.kernel.grid import Grid, Integrals
 from raterlens.backend.kernel.tables import FAR, Link, Tables, zeros
-from raterlens.common.arrays import FloatArray, IntArray
+from raterlens.common.arrays import WHOLE, FloatArray, IntArray
 
 _MOST_RATINGS = 40
 _MOST_NODES = 256  # in a class; beyond that, narrow windows are quicker
@@ -62,7 +62,7 @@ def suits(link: Link, entries: IntArray, starts: IntArray, rule: FloatArray) -> 
     for d in range(len(starts) - 1):
         fine &= link[3][d] == 0 and starts[d + 1] - starts[d] <= _MOST_NODES
     for e in range(len(entries)):
-        fine &= entries[e, 3] == e and entries[e, 4] == 1
+        fine &= entries[e, 3] == e and entries[e, 4] == 1 and entries[e, 5] == WHOLE
     return fine
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from raterlens.backend.jit import helper
 from raterlens.backend.kernel import special
-from raterlens.common.arrays import FloatArray, IntArray
+from raterlens.common.arrays import WHOLE, FloatArray, IntArray
 
 FAR = 1e8  # stands for an infinite cutpoint
 _PAIR_REACH = 6.5
@@ -73,7 +73,14 @@ def tabulate(
     tables = table, lower, upper, zeros(size if paired else 0)
     if not paired:
         _log_intervals(table, lower, upper)
+        for e in range(len(entries)):
+            for d in range(len(location) if entries[e, 5] != WHOLE else 0):
+                for q in range(spans[e, d, 2] + spans[e, d, 0], spans[e, d, 2] + spans[e, d, 1]):
+                    table[q] *= entries[e, 5] / WHOLE
+                    lower[q] *= entries[e, 5] / WHOLE
+                    upper[q] *= entries[e, 5] / WHOLE
         return tables
+    # No model with this effect has weights: the effect is its allowance for repeated readings.
     for e in range(len(entries)):
         for d in range(len(location) if entries[e, 3] == e else 0):
             _integrate_pair(tables, entries, spans, e, d, pair_scale[d], relative_step)

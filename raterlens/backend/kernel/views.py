@@ -24,7 +24,7 @@ from raterlens.backend.kernel.tables import (
     total_weights,
     zeros,
 )
-from raterlens.common.arrays import FloatArray, IntArray
+from raterlens.common.arrays import WHOLE, FloatArray, IntArray
 
 _REACH = 6.5  # standard deviations
 _MOST_NODES = 1024
@@ -146,7 +146,7 @@ def likelihood_of_views(
         tables, given_v = _tabulate(link, d, sets, v), _matrix(bundles, len(v))
         for e in range(len(entries)):
             row = entries[e, 0] * levels + entries[e, 2]
-            _add(given_v[bundle_of[e]], float(entries[e, 4]), tables[0, row])
+            _add(given_v[bundle_of[e]], entries[e, 4] * entries[e, 5] / WHOLE, tables[0, row])
         peaks = np.empty(bundles)
         for i in range(bundles):
             peaks[i] = _exponentiate(given_v[i])
@@ -209,7 +209,7 @@ def likelihood_of_views(
                 at_v[i, q] *= given_v[i, q]
         for e in range(len(entries)):
             row = entries[e, 0] * levels + entries[e, 2]
-            _add(by_row[row], float(entries[e, 4]), at_v[bundle_of[e]])
+            _add(by_row[row], entries[e, 4] * entries[e, 5] / WHOLE, at_v[bundle_of[e]])
         for row in range(len(by_row)):
             cell, level = row // levels, row % levels
             below, above, spread = _scores(by_row[row], tables[1, row], tables[2, row], v)

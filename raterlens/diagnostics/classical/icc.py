@@ -1,12 +1,16 @@
 """Shrout and Fleiss' six intraclass correlations, with their F intervals.
 
-Variances are by Henderson's method 1, which on a complete table is the analysis of variance. On an
-incomplete one the intervals use the mean numbers of ratings, and are approximate.
+Variances are by fitting constants (Henderson's method 3), which on a complete table is the analysis
+of variance. On an incomplete one the intervals use mean numbers of ratings, and are approximate.
+With repeated readings, each correlation is still that of single readings.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import lsqr
 from scipy.special import fdtri, stdtrit
 
 from raterlens.common.arrays import FloatArray, IntArray
@@ -14,6 +18,8 @@ from raterlens.diagnostics.classical.votes import Figures, Votes, ratio
 
 # One rating, and the mean of a subject's k, under each of the three designs. "icc" is ICC(2,1).
 NAMES = ("icc_1_1", "icc", "icc_3_1", "icc_1_k", "icc_2_k", "icc_3_k")
+WITHIN = "icc_within"  # of two readings by the same rater
+_PIVOTS = 20_000
 _MOST_RESAMPLES, _MOST_WORK = 1000, 20_000_000
 
 
@@ -48,73 +54,103 @@ class Anova(NamedTuple):
             np.array([one_way - within, subjects - error, subjects - error]),
             np.array([one_way + (self.k - 1) * within, absolute, subjects + (self.k - 1) * error]),
         )
-        return np.append(single, ratio(self.k * single, 1 + (self.k - 1) * single))
+        return self.with_means(single)
+
+    def with_means(self, single: FloatArray) -> FloatArray:
+        """Correlations of one rating, then those of the mean of k (Spearman and Brown)."""
+        return np.concatenate([single, ratio(self.k * single, 1 + (self.k - 1) * single)])
 
 
-def intraclass(votes: Votes, scores: FloatArray) -> dict[str, Figures]:
+def intraclass(votes: Votes, scores: FloatArray, alpha: Figures | None) -> dict[str, Figures]:
+    """Where the ratings are too coarse for F, intervals reach as far as that of `alpha`."""
     values = votes.shares @ scores
     anova = _analyse(votes.subject, votes.rater, values)
-    estimates = anova.correlations(anova.squares)
-    (lower, upper), sd = _f_intervals(anova, estimates[1], votes.ci_prob), _delta_sd(anova)
+    if votes.readings.max() > 1:
+        estimates, sd, lower, upper = _of_single_readings(anova, votes, scores)
+    else:
+        estimates = anova.correlations(anova.squares)
+        (lower, upper), sd = _f_intervals(anova, estimates[1], votes.ci_prob), _delta_sd(anova)
+    if alpha:
+        single = estimates[:3] + np.array([[alpha.lower], [alpha.upper]]) - alpha.estimate
+        low, high = (anova.with_means(end.clip(-1, 1)) for end in single)
+        lower[:6], upper[:6] = np.fmin(lower[:6], low), np.fmax(upper[:6], high)
     if votes.cluster is not None:
         # Resampling clusters leaves the raters as they are, so keep whichever interval is wider.
-        spread = _resampled_sd(votes, votes.cluster, values)
+        spread = np.resize(_resampled_sd(votes, votes.cluster, values)[[*range(6), 1]], len(sd))
         half = stdtrit(votes.cluster.max(), (1 + votes.ci_prob) / 2) * spread
         lower, upper = (
             np.fmin(lower, estimates - half),
             np.fmax(upper, estimates + half).clip(max=1),
         )
         sd = np.fmax(sd, spread)
-    return dict(zip(NAMES, map(Figures, estimates, sd, lower, upper), strict=True))
+    return dict(zip((*NAMES, WITHIN), map(Figures, estimates, sd, lower, upper), strict=False))
 
 
-class _Grouping(NamedTuple):
-    """The ratings grouped by subject, or by rater."""
+def _of_single_readings(anova: Anova, votes: Votes, scores: FloatArray) -> FloatArray:
+    """The estimate, sd and limits of the six and of `WITHIN`, from the `anova` of mean readings.
 
-    squares: float  # the sum of squares between groups
-    groups: int
-    size: float  # of the group that a rating is in, on average
+    A mean hides part of the variance of one reading, which is added back (Eliasziw and others
+    1994). Intervals are by generalised pivots: each mean square is divided by a draw of its F.
+    """
+    readings, rng = votes.readings, np.random.default_rng(0)
+    freedom = int((readings - 1).sum())
+    pure = readings @ (votes.shares @ scores**2 - (votes.shares @ scores) ** 2) / freedom
 
+    def pivots(square: float, degrees: float) -> Any:
+        draws = rng.chisquare(max(degrees, 1), _PIVOTS) / max(degrees, 1)
+        return square / np.append(1, draws)  # the first is the estimate
 
-def _grouped(unit: IntArray, values: FloatArray) -> _Grouping:
-    sizes = np.bincount(unit)
-    return _Grouping(
-        squares=(np.bincount(unit, values) ** 2 / np.maximum(sizes, 1)).sum(),
-        groups=int(np.count_nonzero(sizes)),
-        size=(sizes**2).sum() / len(values),
+    noise = pivots(max(pure, 0), freedom)
+    degrees = (*anova.freedom, anova.freedom.subjects)
+    hidden = noise * (1 - (1 / readings).mean())
+    squares: Any = MeanSquares(
+        *(pivots(*own) + hidden for own in zip(anova.squares, degrees, strict=True))
     )
+    total = (squares.subjects - squares.error) / anova.k + (
+        squares.raters - squares.error
+    ) / anova.n
+    figures = np.vstack([anova.correlations(squares), 1 - ratio(noise, total + squares.error)])
+    draws = np.nan_to_num(figures[:, 1:], nan=-1).clip(-1)
+    ends = np.quantile(draws, [(1 - votes.ci_prob) / 2, (1 + votes.ci_prob) / 2], axis=1)
+    return np.vstack([figures[:, 0], draws.std(axis=1), ends]) + 0 * figures[:, 0]
+
+
+def _between(unit: IntArray, values: FloatArray) -> float:
+    """The sum of squares between these groups."""
+    return (np.bincount(unit, values) ** 2 / np.bincount(unit)).sum()
+
+
+def _residual(subject: IntArray, rater: IntArray, values: FloatArray) -> tuple[float, int]:
+    """The sum of squares that subjects' and raters' effects leave, and the number of those."""
+    places = np.tile(np.arange(len(values)), 2), np.append(subject, subject.max() + 1 + rater)
+    design = sparse.csr_array((np.bincount(places[1])[places[1]] ** -0.5, places))
+    effects = lsqr(design, values, atol=1e-12, btol=1e-12)[0]
+    groups = connected_components(design.T @ design, directed=False, return_labels=False)
+    return float(((values - design @ effects) ** 2).sum()), design.shape[1] - groups
 
 
 def _analyse(subject: IntArray, rater: IntArray, values: FloatArray) -> Anova:
+    subject, rater = (np.unique(unit, return_inverse=True)[1] for unit in (subject, rater))
     values, total = values - values.mean(), len(values)
-    subjects, raters = _grouped(subject, values), _grouped(rater, values)
-    total_squares = values @ values
-    # The expected sums of squares, by the variances of subjects, raters and error.
-    expectations = np.array(
-        [
-            [total - subjects.size, subjects.groups - raters.size, subjects.groups - 1],
-            [raters.groups - subjects.size, total - raters.size, raters.groups - 1],
-            [total - subjects.size, total - raters.size, total - 1],
-        ]
-    )
-    variances = np.full(3, np.nan)
-    if np.linalg.matrix_rank(expectations) == 3:
-        variances = np.linalg.solve(expectations, [subjects.squares, raters.squares, total_squares])
-    subject_variance, rater_variance, error_variance = variances
+    subjects, raters, whole = int(subject.max()) + 1, int(rater.max()) + 1, values @ values
+    residual, effects = _residual(subject, rater, values)
+    within = whole - _between(subject, values)
     freedom = Freedom(
-        subjects=subjects.groups - 1,
-        raters=raters.groups - 1,
-        error=total - subjects.groups - raters.groups + 1,
-        within=total - subjects.groups,
+        subjects=effects - raters,
+        raters=effects - subjects,
+        error=total - effects,
+        within=total - subjects,
     )
-    k = ratio(total - subjects.size, freedom.subjects)
-    n = ratio(total - raters.size, freedom.raters)
+    k, n = ratio(total - raters, freedom.subjects), ratio(total - subjects, freedom.raters)
+    mean_within = ratio(within, freedom.within)
+    # The one-way analysis has its own mean number of ratings, so its mean square is moved to `k`.
+    own_k = ratio(total - (np.bincount(subject) ** 2).sum() / total, subjects - 1)
     squares = MeanSquares(
-        subjects=k * subject_variance + error_variance,
-        raters=n * rater_variance + error_variance,
-        error=error_variance,
-        within=ratio(total_squares - subjects.squares, freedom.within),
-        one_way=ratio(subjects.squares, freedom.subjects),
+        subjects=ratio(whole - _between(rater, values) - residual, freedom.subjects),
+        raters=ratio(within - residual, freedom.raters),
+        error=ratio(residual, freedom.error),
+        within=mean_within,
+        one_way=mean_within + (ratio(whole - within, subjects - 1) - mean_within) * ratio(k, own_k),
     )
     return Anova(k, n, freedom, squares)
 

@@ -5,6 +5,7 @@ import pandas as pd
 
 from raterlens.common.arrays import FloatArray
 from raterlens.common.notices import require_probability
+from raterlens.data.concordance import share_agreeing
 from raterlens.data.ratings import Ratings, require_ratings
 from raterlens.data.rearranging import with_off_scale_as_levels
 from raterlens.data.table import key_of
@@ -21,6 +22,7 @@ from raterlens.diagnostics.classical.votes import (
 )
 
 CATEGORY = "category_kappa"
+_MOSTLY_THE_SAME = 0.7  # the share of ratings that agree, beyond which errors are far from normal
 _USUAL = (
     "percent_agreement",
     *COHEN,
@@ -30,6 +32,7 @@ _USUAL = (
     "krippendorff_alpha_interval",
     "gwet_ac1",
     "icc",
+    icc.WITHIN,
 )
 _MORE = (
     *(name for name in icc.NAMES if name != "icc"),
@@ -38,7 +41,7 @@ _MORE = (
     "gwet_ac2_linear",
     "gwet_ac2",
 )
-_OF_SCORES = ("krippendorff_alpha_interval", *icc.NAMES)
+_OF_SCORES = ("krippendorff_alpha_interval", *icc.NAMES, icc.WITHIN)
 _OF_LABELS = (
     "percent_agreement",
     "cohen_kappa",
@@ -56,7 +59,8 @@ def classical_agreement(
     """Each measure's `estimate`, `sd`, `lower` and `upper`. An undefined one has a `reason`.
 
     Cohen's kappas are means over pairs of raters, weighted by the subjects that each pair shares.
-    `icc` is ICC(2,1). `percent_agreement` is a proportion. Measures that the ratings cannot have
+    `icc` is ICC(2,1), of single readings; with repeated ones, `icc_within` is that of two by one
+    rater. `percent_agreement` is a proportion. Measures that the ratings cannot have
     are left out: for unordered labels, say, those that need an order.
 
     Args:
@@ -90,7 +94,7 @@ def classical_agreement(
     table = pd.DataFrame(rows, pd.Index(names, name="measure"), dtype=float)
     reasons = pd.Series(reason, table.index)
     if reason == ONE_LEVEL and len(np.unique(ratings.codes.level)) > 1:
-        reasons[table.index.isin(icc.NAMES)] = (
+        reasons[table.index.isin([*icc.NAMES, icc.WITHIN])] = (
             "there are too few ratings to separate subjects, raters and error"
         )
     return table.assign(reason=reasons.where(table["estimate"].isna()))
@@ -103,6 +107,7 @@ def _offered(ratings: Ratings, all_measures: bool) -> list[str]:
         if (ratings.ordered or name in _OF_LABELS)
         and (name in _OF_SCORES or not ratings.codes.continuous)
         and not (name in _OF_NAMED_RATERS and ratings.codes.anonymous)
+        and (name != icc.WITHIN or ratings.codes.count_repeats())
     ]
 
 
@@ -130,9 +135,10 @@ def _of_steps(
 ) -> dict[str, Figures]:
     """The measures that ask how far apart. Weights go by steps of the scale, used or not."""
     scores = _scores(ratings.levels)
-    found = icc.intraclass(votes, scores) | {
-        "krippendorff_alpha_interval": interval_alpha(votes, scores)
-    }
+    alpha = interval_alpha(votes, scores)
+    coarse = len(scores) == 2 or share_agreeing(ratings).mean() > _MOSTLY_THE_SAME
+    found = icc.intraclass(votes, scores, alpha if coarse else None)
+    found["krippendorff_alpha_interval"] = alpha
     if ratings.codes.continuous:
         return found
     pooled, steps = Pooled(votes), step_distances(len(ratings.levels))

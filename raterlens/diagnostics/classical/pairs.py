@@ -5,14 +5,27 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from scipy.special import stdtrit
 
 from raterlens.common.arrays import FloatArray, IntArray
 from raterlens.common.notices import require_probability
 from raterlens.data.ratings import Ratings, require_ratings
 from raterlens.data.rearranging import with_off_scale_as_levels
 from raterlens.data.record import choose_raters, require_raters_and_scale
-from raterlens.diagnostics.classical.votes import ONE_LEVEL, Figures, Votes, ratio, step_distances
+from raterlens.diagnostics.classical.intervals import (
+    Scatter,
+    distance_moments,
+    kappa_variance,
+    score_interval,
+    telling_subjects,
+)
+from raterlens.diagnostics.classical.votes import (
+    ONE_LEVEL,
+    Figures,
+    Pooled,
+    Votes,
+    ratio,
+    step_distances,
+)
 
 COHEN = {"cohen_kappa": 0, "cohen_kappa_linear": 1, "cohen_kappa_quadratic": 2}  # powers of steps
 
@@ -27,7 +40,8 @@ def pairwise_agreement(ratings: Ratings, *, ci_prob: float = 0.95) -> pd.DataFra
     pairs = Pairs(Votes(with_off_scale_as_levels(ratings)))
     kappa, influence = pairs.kappas(0)
     sd, units = pairs.standard_errors(influence)
-    half = stdtrit(units - 1, (1 + ci_prob) / 2) * sd
+    clusters = None if pairs.votes.cluster is None else units
+    lower, upper = score_interval(kappa, sd, pairs.sizes, clusters, pairs.scatter(), ci_prob)
     columns = {
         "subjects": pairs.sizes.round().astype(int),
         "percent_agreement": pairs.tables.trace(0, 1, 2) / pairs.sizes,
@@ -40,8 +54,8 @@ def pairwise_agreement(ratings: Ratings, *, ci_prob: float = 0.95) -> pd.DataFra
             table[name] = pd.Series(on_scale.kappas(power)[0], on_scale.index(ratings))
     return table.assign(
         sd=sd,
-        lower=(kappa - half).clip(-1),
-        upper=(kappa + half).clip(max=1),
+        lower=lower,
+        upper=upper,
         reason=pd.Series(ONE_LEVEL, table.index).where(np.isnan(kappa)),
     )
 
@@ -93,17 +107,28 @@ class Pairs:
 
     def kappas(self, power: int) -> tuple[FloatArray, FloatArray]:
         """Each pair's kappa, and the influence on it of a subject in each cell of its table."""
-        steps = step_distances(self.votes.size[2])
-        distance, shares = (
-            np.where(steps > 0, steps**power, 0),
-            self.tables / self.sizes[:, None, None],
-        )
+        distance, shares = self._distance(power), self.tables / self.sizes[:, None, None]
         rows, columns = shares.sum(axis=2), shares.sum(axis=1)
         by_row, by_column = columns @ distance, rows @ distance
         expected = (rows * by_row).sum(axis=1)[:, None, None]
         share = ratio((shares * distance).sum(axis=(1, 2), keepdims=True), expected)
         chance = by_row[:, :, None] + by_column[:, None, :] - expected
         return 1 - share.ravel(), ratio(share * chance - distance, expected)
+
+    def _distance(self, power: int) -> FloatArray:
+        steps = step_distances(self.votes.size[2])
+        return np.where(steps > 0, steps**power, 0)
+
+    def scatter(self) -> Scatter:
+        """For the interval of each pair's unweighted kappa."""
+        tables, sizes, each = self.tables, self.sizes, np.arange(len(self.sizes))
+        shares = (tables.sum(axis=1) + tables.sum(axis=2)) / (2 * sizes[:, None])
+        mode = shares.argmax(axis=1)
+        off_mode = sizes * (1 - 2 * shares[each, mode]) + tables[each, mode, mode]
+        return Scatter(
+            kappa_variance(*distance_moments(shares, self._distance(0)), np.array([2])),
+            telling_subjects(sizes - tables.trace(0, 1, 2), off_mode).round(6),
+        )
 
     def mean_kappas(self, names: Sequence[str]) -> dict[str, Figures]:
         """Means over the pairs whose kappa is defined, weighted by their shared subjects."""
@@ -124,7 +149,16 @@ class Pairs:
         used = votes.raters > 1
         # For independent subjects, the usual formula (Fleiss, Cohen and Everitt 1969) divides by n.
         size = used.sum() * (np.sqrt(1 - 1 / used.sum()) if votes.cluster is None else 1)
-        return {n: votes.figures(float(means[n]), terms[n][used] * size, used) for n in names}
+        pooled = Pooled(votes)
+        return {
+            name: votes.figures(
+                float(means[name]),
+                terms[name][used] * size,
+                used,
+                pooled.scatter(self._distance(COHEN[name])),
+            )
+            for name in names
+        }
 
     def standard_errors(self, influence: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The standard error of each pair's kappa, and the subjects or clusters it rests on."""

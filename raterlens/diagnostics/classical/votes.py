@@ -4,11 +4,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.special import stdtrit
 
 from raterlens.common.arrays import FloatArray
 from raterlens.common.notices import InputError
 from raterlens.data.ratings import Ratings
+from raterlens.diagnostics.classical.intervals import (
+    Scatter,
+    distance_moments,
+    kappa_variance,
+    score_interval,
+    telling_subjects,
+)
 
 UNLIKE = "the raters' scales differ in length"
 ONE_LEVEL = "every rating compared is the same, so chance agreement is complete"
@@ -35,6 +41,7 @@ class Votes:
         self.shares = sparse.csr_array(
             (1 / np.bincount(cell)[cell], (cell, codes.level)), (len(cells), levels)
         )
+        self.readings = np.bincount(cell)  # by vote
         self.raters = np.bincount(self.subject, minlength=subjects)  # by subject
         self.cluster = codes.cluster.codes if codes.cluster else None
 
@@ -49,9 +56,9 @@ class Votes:
         )
 
     def figures(
-        self, estimate: float, terms: FloatArray, used: np.ndarray, lowest: float = -1
+        self, estimate: float, terms: FloatArray, used: np.ndarray, scatter: Scatter
     ) -> Figures:
-        """A t interval from the linearised `terms` of the `used` subjects, whose mean is the error.
+        """An interval from the linearised `terms` of the `used` subjects, whose mean is the error.
 
         Terms are summed within clusters, which are then the independent units.
         """
@@ -61,10 +68,16 @@ class Votes:
         if count < 2 or np.isnan(estimate):
             return Figures(estimate)
         sd = np.sqrt((sums**2).sum() * count / (count - 1)) / len(terms)
-        half = stdtrit(count - 1, (1 + self.ci_prob) / 2) * sd
+        clusters = None if self.cluster is None else count
+        subjects = np.count_nonzero(self.raters > 1)
         return Figures(
-            estimate, sd, max(estimate - half, min(lowest, estimate)), min(estimate + half, 1)
+            estimate, sd, *score_interval(estimate, sd, subjects, clusters, scatter, self.ci_prob)
         )
+
+    def telling(self, disagreement: FloatArray, off_mode: FloatArray) -> int:
+        """`telling_subjects`. By level, `off_mode` is 1 if it differs from the commonest."""
+        off = self.by_subject(self.shares @ off_mode)
+        return int(telling_subjects((disagreement > 1e-12).sum(), (off > self.raters / 2).sum()))
 
 
 def ratio(top: Any, bottom: Any) -> Any:
@@ -91,7 +104,9 @@ class Pooled:
 
     def percent_agreement(self, distance: FloatArray) -> Figures:
         terms = 1 - self._disagreement(distance)[self.paired]
-        return self.votes.figures(terms.mean(), terms, self.paired, lowest=0)
+        telling = min((terms < 1 - 1e-12).sum(), (terms > 1e-12).sum())
+        scatter = Scatter(lambda share: share * (1 - share), telling, lowest=0)
+        return self.votes.figures(terms.mean(), terms, self.paired, scatter)
 
     def fleiss(self, distance: FloatArray) -> Figures:
         return self._kappa(distance, self.shares @ distance @ self.shares.mean(axis=0))
@@ -99,7 +114,14 @@ class Pooled:
     def gwet(self, distance: FloatArray) -> Figures:
         levels, distance = len(distance), distance / distance.max()
         alike = (1 - distance).sum() / (levels * (levels - 1))
-        return self._kappa(distance, 1 - alike * self.shares @ (1 - self.shares.mean(axis=0)))
+        chance = 1 - alike * self.shares @ (1 - self.shares.mean(axis=0))
+        # Chance hardly varies here, so the variance is that of the share who disagree.
+        most, disputed = 1 / chance.mean(), (self._disagreement(distance) > 1e-12).sum()
+        return self._kappa(
+            distance,
+            chance,
+            Scatter(lambda x: (1 - x) * np.maximum(most - 1 + x, most / 4), disputed),
+        )
 
     def conger(self, distance: FloatArray) -> Figures:
         """Chance is from each rater's own use of the levels, as in Cohen's kappa."""
@@ -119,7 +141,16 @@ class Pooled:
     def krippendorff(self, distance: FloatArray) -> Figures:
         sizes, totals = self.votes.raters[self.paired], self.totals[self.paired]
         chance = totals @ distance @ totals.sum(axis=0) / sizes.sum() / sizes
-        return alpha(self.votes, self._disagreement(distance)[self.paired], chance)
+        return alpha(
+            self.votes, self._disagreement(distance)[self.paired], chance, self.scatter(distance)
+        )
+
+    def scatter(self, distance: FloatArray) -> Scatter:
+        """For the interval of a kappa with these distances."""
+        shares, votes = self.shares.mean(axis=0), self.votes
+        variance = kappa_variance(*distance_moments(shares, distance), votes.raters[self.paired])
+        off_mode = np.sign(distance[shares.argmax()])
+        return Scatter(variance, votes.telling(self._disagreement(distance), off_mode))
 
     def rank_distances(self) -> FloatArray:
         """Krippendorff's ordinal metric."""
@@ -135,14 +166,19 @@ class Pooled:
             total -= votes.by_subject(votes.shares.multiply(votes.shares @ distance).sum(axis=1))
         return total / np.maximum(votes.raters * (votes.raters - 1), 1)
 
-    def _kappa(self, distance: FloatArray, chance: FloatArray) -> Figures:
+    def _kappa(
+        self, distance: FloatArray, chance: FloatArray, scatter: Scatter | None = None
+    ) -> Figures:
         """Agreement beyond `chance`, which is each subject's part in the expected disagreement."""
         observed, paired = self._disagreement(distance)[self.rated], self.paired[self.rated]
         expected = chance.mean()
         terms = paired / paired.mean() * (1 - ratio(observed, expected))
         kappa = terms.mean()
         return self.votes.figures(
-            kappa, terms + 2 * (1 - kappa) * ratio(chance - expected, expected), self.rated
+            kappa,
+            terms + 2 * (1 - kappa) * ratio(chance - expected, expected),
+            self.rated,
+            scatter or self.scatter(distance),
         )
 
 
@@ -156,10 +192,17 @@ def interval_alpha(votes: Votes, scores: FloatArray) -> Figures:
     )
     observed = 2 * ((sizes - 1) * second - first**2 + by_vote) / (sizes * (sizes - 1))
     mean, square = first.sum() / sizes.sum(), second.sum() / sizes.sum()
-    return alpha(votes, observed, (second - 2 * first * mean) / sizes + square)
+    shares = votes.shares.sum(axis=0) / votes.shares.shape[0]
+    centred = scores - shares @ scores
+    kurtosis = shares @ centred**4 / max((shares @ centred**2) ** 2, 1e-300)
+    scatter = Scatter(
+        kappa_variance((kurtosis - 1) / 4, (kurtosis + 1) / 2, sizes),
+        votes.telling(observed, np.sign(abs(scores - scores[shares.argmax()]))),
+    )
+    return alpha(votes, observed, (second - 2 * first * mean) / sizes + square, scatter)
 
 
-def alpha(votes: Votes, observed: FloatArray, chance: FloatArray) -> Figures:
+def alpha(votes: Votes, observed: FloatArray, chance: FloatArray, scatter: Scatter) -> Figures:
     """Krippendorff's alpha, from each subject's disagreement within itself and with all ratings."""
     sizes = votes.raters[votes.raters > 1]
     weights = sizes / sizes.mean()
@@ -167,4 +210,4 @@ def alpha(votes: Votes, observed: FloatArray, chance: FloatArray) -> Figures:
     share = ratio(within, expected)
     terms = weights * ratio(2 * share * (chance - expected) - (observed - within), expected)
     terms -= share * (weights - 1) / sizes.sum()  # from alpha's correction for small samples
-    return votes.figures(1 - share * (1 - 1 / sizes.sum()), terms, votes.raters > 1)
+    return votes.figures(1 - share * (1 - 1 / sizes.sum()), terms, votes.raters > 1, scatter)

@@ -10,6 +10,7 @@ from raterlens.models.core.options import (
     Command,
     Condition,
     Flag,
+    Independent,
     PrevalenceCovariates,
     WithAllowance,
 )
@@ -26,6 +27,7 @@ class AccuracyOptions:
         Flag("numbers", "A range that you are 95% sure of, as 0.2,0.4.", "LOW,HIGH"),
     ] = None
     allowance: WithAllowance = True
+    independent: Independent = False
     prevalence_covariates: PrevalenceCovariates = ()
     baselines: Baselines = ()
     condition: Condition = None

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.special import expit, ndtr
 
-from raterlens.common.arrays import FloatArray, IntArray, Values
+from raterlens.common.arrays import WHOLE, FloatArray, IntArray, Values
 from raterlens.common.notices import InputError
 from raterlens.common.options import option
 from raterlens.likelihood.design import Patterns
@@ -37,7 +37,8 @@ class SubjectChances:
         self.patterns, self.verdict = patterns, verdict
         entry, times = patterns.readings.T
         shape = len(patterns.populations), len(patterns.entries)
-        self.counts = sparse.csr_array((times.astype(float), entry, patterns.bounds), shape)
+        worth = times * patterns.entries[entry, 5] / WHOLE
+        self.counts = sparse.csr_array((worth, entry, patterns.bounds), shape)
         cells, _, self.levels = patterns.entries[:, :3].T
         self.raters = study.rater_of_cell[cells]
         rows = (slice(first, first + _BLOCK) for first in range(0, shape[0], _BLOCK))

@@ -10,9 +10,15 @@ from scipy.special import logit, softmax
 from raterlens.common.arrays import BoolArray, IntArray, Values
 from raterlens.common.notices import InputError, Notice, listing
 from raterlens.common.options import option
-from raterlens.data.concordance import concordance, relative_severity
+from raterlens.data.concordance import (
+    backward_raters,
+    concordance,
+    directions,
+    relative_severity,
+    turned,
+)
 from raterlens.data.ratings import Ratings
-from raterlens.data.rearranging import select_ratings
+from raterlens.data.rearranging import with_codes
 from raterlens.data.record import level_uses, scales_by_rater
 from raterlens.models.accuracy.quantities import verdict_cutpoints
 from raterlens.models.accuracy.severity import READERS_OWN
@@ -37,6 +43,7 @@ from raterlens.models.parts.classes import (
     class_notes,
     class_settings,
     stated_prior_notes,
+    with_dependence,
 )
 from raterlens.models.parts.conditions import condition_notices
 from raterlens.models.parts.curves import curves_in_words
@@ -49,13 +56,34 @@ from raterlens.models.parts.layout import (
 )
 from raterlens.models.parts.matrices import chances_between
 from raterlens.models.parts.prevalence import NEUTRAL, fixed_prevalence
+from raterlens.models.parts.truth import verified_classes
 
 _NEGLIGIBLE = 0.1  # a correlation
 _ONE_IN_A_HUNDRED = 2.33  # standard errors
 
+_DOUBTFUL, _PLAIN = 1.5, 3.0  # likewise, of ratings that run against the truth
 _GIVEN = ("prevalence", "class_share", "sd_ratio", "loading", "cutpoints")
 _LEAST_FOR_ML = 10  # verified subjects in each class
 _FEW_VERIFIED = 0.3  # as a share of the subjects
+
+
+def examine(model: Any, ratings: Ratings, structure: Structure) -> Ratings:
+    """Mark who runs backwards, and then whose ratings err together."""
+    if not ratings.ordered:  # which the model refuses
+        return ratings
+    backward = backward_raters(ratings)
+    with_truth = _following_truth(turned(ratings, backward), verified_classes(ratings, 2))
+    if 2 * backward.sum() == len(backward) and abs(with_truth) < _DOUBTFUL:
+        if not _plainly_backward(ratings, backward).any():
+            return with_dependence(model, ratings, structure)
+        raise InputError(
+            f"Rater {_names(ratings, backward)} rates low where {_names(ratings, ~backward)} rates "
+            "high, and the ratings cannot tell which runs backwards. Give that one's scale, lowest "
+            f"first, as in {_reversing(ratings, int(backward.argmax()))}."
+        )
+    backward ^= with_truth < (-_DOUBTFUL if backward.mean() == 0.5 else -_PLAIN)
+    names = tuple(ratings.raters[j] for j in np.flatnonzero(backward))
+    return with_dependence(model, with_codes(ratings, backward=names), structure)
 
 
 def lay_out(model: Any, ratings: Ratings, structure: Structure, refinement: int) -> ClassLayout:
@@ -128,12 +156,13 @@ def check_parameters(
         logit(given["prevalence"][..., 1].clip(1e-9, 1 - 1e-9)),
         logit(given["class_share"]),
         np.log(given["sd_ratio"]),
-        given["loading"],
+        abs(given["loading"]),
         chances_between(scores),
     )
     if bound.study.by_condition:
         values["logit_view_share"] = logit(given["view_share"])
-    return bound.graph.with_derived(values | given_strata(bound, parameters, rng))
+    values = bound.graph.with_derived(values | given_strata(bound, parameters, rng))
+    return values | {"loading": given["loading"]}  # with its sign
 
 
 def _point(
@@ -182,19 +211,24 @@ def design_notices(bound: BoundModel, method: str) -> list[Notice]:
             f"{_LEAST_FOR_ML} verified subjects of each class ({option('truth')}), and there "
             f"are {counts[0]} and {counts[1]}. Use {option('method', 'nuts')}, or map."
         )
-    notices = class_design_notices(bound, method) + _rater_notices(bound.ratings)
+    notices = class_design_notices(bound, method)
+    notices += _rater_notices(bound.ratings, all(n.code != "no-agreement" for n in notices))
     notices += _truth_notices(bound.ratings, bound.study.verified)
     notices += condition_notices(bound.study) if bound.study.by_condition else []
-    if bound.study.by_condition and bound.study.verified_share < _FEW_VERIFIED:
+    if bound.study.by_condition and rests_on_agreement(bound.study):
         message = (
-            "Without the truth, a condition under which readers agree more looks more accurate, "
-            "even if they agree on its artefacts: by 0.06 of AUC in simulation. And real "
-            "differences came out at about half their size, which flatters the chance of being no "
-            "worse. Before you choose a condition, verify subjects, and give them with "
-            f"{option('truth')}."
+            "With so little truth, these differences show where readers agree more, which need not "
+            "be where they are right more. Readers may agree on a condition's artefacts. So no "
+            "chance of being no worse is given. Before you choose a condition, verify subjects, "
+            f"and give them with {option('truth')}."
         )
         notices.append(Notice("agreement-not-accuracy", message))
     return notices
+
+
+def rests_on_agreement(study: ClassLayout) -> bool:
+    """Whether too few subjects are verified to tell a better condition from a more uniform one."""
+    return study.verified_share < _FEW_VERIFIED
 
 
 def result_notices(bound: BoundModel, result: Result) -> list[Notice]:
@@ -221,36 +255,20 @@ def prior_notes(bound: BoundModel) -> list[str]:
     return notes
 
 
-def _rater_notices(ratings: Ratings) -> list[Notice]:
+def _rater_notices(ratings: Ratings, agreeing: bool) -> list[Notice]:
     """Name the raters who run backwards, and those who tell us nothing."""
-    if len(ratings.raters) == 1:  # who is judged by the truth alone
-        return []
-    notices, followed = [], concordance(ratings)
-    backwards = followed.is_significant(-followed.correlation) & (
-        followed.correlation < -_NEGLIGIBLE
-    )
-    if backwards.any():
-        worst = int(np.where(backwards, followed.correlation, 0).argmin())
-        scale = scales_by_rater(ratings)[worst][::-1]
+    notices, backward = [], directions(ratings) < 0
+    if (plain := _plainly_backward(ratings, backward ^ (backward.mean() > 0.5))).any():
         message = (
-            f"Rater {_names(ratings, backwards)} runs backwards, rating low where the others rate "
-            "high. This model can only count that as guessing, with an AUC near 0.5. If the scale "
-            f"is reversed, give {option('rater_levels', {ratings.raters[worst]: scale})}."
+            f"Rater {_names(ratings, plain)} runs backwards, rating low where the others rate "
+            "high, and so has an AUC on the other side of 0.5. If the scale is merely reversed, "
+            f"give {_reversing(ratings, int(plain.argmax()))}."
         )
         notices.append(Notice("reversed-rater", message))
-        if not len(kept := np.flatnonzero(~backwards[ratings.codes.rater])):
-            return notices
-        followed = concordance(select_ratings(ratings, kept))
-
-    correlation, sizes = followed
+    if not agreeing:
+        return notices
+    correlation, sizes = followed = concordance(turned(ratings, backward))
     unrelated = correlation < np.maximum(_NEGLIGIBLE, _ONE_IN_A_HUNDRED / np.sqrt(sizes.clip(1)))
-    typical = np.average(correlation, weights=sizes) if sizes.any() else 0.0
-    if typical < _NEGLIGIBLE / 2 or typical * np.sqrt(sizes.sum() / 2) < _ONE_IN_A_HUNDRED:
-        message = (
-            "The raters agree little more than by chance, so the ratings show no common severity. "
-            "Do not rely on these accuracies."
-        )
-        return [*notices, Notice("no-agreement", message)]
     rest = (
         np.average(correlation[~unrelated], weights=sizes[~unrelated]) if not unrelated.all() else 0
     )
@@ -263,18 +281,37 @@ def _rater_notices(ratings: Ratings) -> list[Notice]:
     return notices
 
 
+def _plainly_backward(ratings: Ratings, backward: BoolArray) -> BoolArray:
+    """Those of the `backward` raters who are so beyond doubt."""
+    followed = concordance(turned(ratings, backward))
+    plain = followed.is_significant(followed.correlation) & (followed.correlation > _NEGLIGIBLE)
+    return backward & plain
+
+
+def _reversing(ratings: Ratings, rater: int) -> str:
+    return option("rater_levels", {ratings.raters[rater]: scales_by_rater(ratings)[rater][::-1]})
+
+
+def _following_truth(ratings: Ratings, verified: IntArray) -> float:
+    """The correlation of the verified subjects' ratings with their class, in standard errors."""
+    severity, truth = relative_severity(ratings)[verified >= 0], verified[verified >= 0]
+    if not len(truth) or not np.ptp(truth) or not np.ptp(severity):
+        return 0.0
+    return float(np.corrcoef(severity, truth)[0, 1] * np.sqrt(len(truth)))
+
+
 def _truth_notices(ratings: Ratings, verified: IntArray) -> list[Notice]:
     """Warn if the subjects verified as diseased have the lower ratings."""
-    known = verified >= 0
-    severity, truth = relative_severity(ratings)[known], verified[known]
-    if not known.any() or not np.ptp(truth) or not np.ptp(severity):
-        return []
-    if np.corrcoef(severity, truth)[0, 1] * np.sqrt(len(truth)) > -1.5:
+    backward = directions(ratings) < 0
+    if backward.mean() > 0.5:
+        consequence = "so the AUCs are under 0.5. If that is not meant"
+    elif _following_truth(turned(ratings, backward), verified) < -_DOUBTFUL:
+        consequence = "which may be chance. If it is not"
+    else:
         return []
     message = (
-        "The subjects verified as class 1 have the lower ratings. This model takes higher ratings "
-        f"to mean class 1, so its figures are wrong. Reverse {option('truth_levels')} or "
-        f"{option('levels')}."
+        f"The subjects verified as class 1 have the lower ratings, {consequence}, reverse "
+        f"{option('truth_levels')} or {option('levels')}."
     )
     return [Notice("classes-reversed", message)]
 

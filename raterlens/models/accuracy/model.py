@@ -61,6 +61,7 @@ class AccuracyModel(AccuracyOptions, Model):
         condition: a column that says how each rating was made, such as on film or on screen. Each
             condition then has a severity of its own, and each rater a loading and cutpoints there.
         margin: by how much a condition's mean AUC may be lower, and still count as no worse.
+        independent: whether to skip the search for copies, and for other ratings that err together.
         priors: numbers by name, in place of the defaults.
 
     The parameters, as `simulate` takes them and `fit.parameters` gives them:
@@ -68,7 +69,7 @@ class AccuracyModel(AccuracyOptions, Model):
     - prevalence: as in `RocModel`.
     - class_share: the share of the severity's variance that lies between the classes.
     - sd_ratio: the severity's standard deviation in class 1, over that in class 0.
-    - loading: (rater,).
+    - loading: (rater,). It is negative for a rater who runs backwards.
     - cutpoints: (rater, threshold).
 
     With conditions, all but the prevalence have a first axis for them, and there is one more:
@@ -78,6 +79,7 @@ class AccuracyModel(AccuracyOptions, Model):
 
     _name = "accuracy"
     _functions = with_classes(
+        examine=fitting.examine,
         lay_out=fitting.lay_out,
         settings=fitting.settings,
         quantities=quantities.reported,

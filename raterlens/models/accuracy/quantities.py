@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import logit, ndtr, ndtri, stdtrit
+from scipy.special import ndtr, ndtri, stdtrit
 
 from raterlens.common.arrays import FloatArray, IntArray, Values
 from raterlens.common.notices import InputError, listing
@@ -18,10 +18,16 @@ from raterlens.data.record import scales_by_rater
 from raterlens.data.table import position_of
 from raterlens.models.accuracy.severity import class_moments
 from raterlens.models.core.bound import BoundModel
-from raterlens.models.core.hyperparameters import WIDTH_95
-from raterlens.models.core.layout import condition_codes
-from raterlens.models.core.priors import beta_parameters
-from raterlens.models.core.quantity import Allowance, Counting, Dims, Quantity, Stated
+from raterlens.models.core.layout import condition_codes, has_read
+from raterlens.models.core.priors import beta_parameters, beta_within
+from raterlens.models.core.quantity import (
+    Allowance,
+    Counting,
+    Dims,
+    Quantity,
+    Stated,
+    where_defined,
+)
 from raterlens.models.parts.conditions import condition_differences, condition_gaps, crossed_index
 from raterlens.models.parts.curves import area_under_roc, of_curves, with_predictive_values
 from raterlens.models.parts.cutpoints import named_accuracies
@@ -70,7 +76,7 @@ def reported(bound: BoundModel[ClassLayout]) -> dict[str, Quantity]:
     if study.by_condition:
         quantities = _by_condition(study, quantities)
         quantities["view_share"] = Quantity({}, itemgetter("view_share"))
-    return with_predictive_values(quantities)
+    return with_predictive_values(bound.ratings, quantities)
 
 
 def counting(bound: BoundModel) -> Counting:
@@ -90,17 +96,13 @@ def counting(bound: BoundModel) -> Counting:
     tallies["matrices"] = rater_tally(study, rows, row, latent)
     own = _of_curves(study, {"prevalence": bound.dims["prevalence"]}, matrices)
     own = with_predictive_values(
-        (_by_condition(study, own) if study.by_condition else own) | prevalences
+        bound.ratings, (_by_condition(study, own) if study.by_condition else own) | prevalences
     )
     return Counting(ALLOWANCE, tallies, own, _stated(bound))
 
 
 def _stated(bound: BoundModel) -> list[Stated]:
-    beta = None
-    if bound.model.prevalence:  # the Beta that is nearest to a normal in the logit
-        ends = logit(bound.model.prevalence)
-        a, b = 0.5 + (1 + np.exp([ends.mean(), -ends.mean()])) * (WIDTH_95 / np.ptp(ends)) ** 2
-        beta = a, b
+    beta = beta_within(bound.model.prevalence) if bound.model.prevalence else None
     levels = np.arange(len(bound.ratings.levels))
     named = named_accuracies(bound.ratings, bound.coords["rater"], bound.study.priors)
     return stated_prevalence(bound.study, beta) + [
@@ -137,10 +139,14 @@ def _rater_matrices(values: Values) -> FloatArray:
 def verdict_severity(values: Values, verdict: IntArray) -> FloatArray:
     """The severity at which the mean over raters of P(positive) is a half.
 
+    Raters who run backwards have no say.
     SciPy's `find_root` takes up to nine times as long, and its import adds 0.2 s to a fit.
     """
-    loading, cutpoints = values["loading"], values["cutpoints"]
-    cutpoints = cutpoints[..., np.arange(len(verdict)), verdict]
+    panel = np.flatnonzero(values["loading"].reshape(-1, len(verdict))[0] > 0)
+    loading, cutpoints = (
+        values["loading"][..., panel],
+        values["cutpoints"][..., panel, verdict[panel]],
+    )
     crossings = cutpoints / loading  # each rater's own; the panel's lies among them
     low, high = crossings.min(axis=-1), crossings.max(axis=-1)
     severity = np.median(crossings, axis=-1)
@@ -201,6 +207,8 @@ def verdict_cutpoints(ratings: Ratings, verdict: str | None) -> IntArray | None:
     """
     scales = scales_by_rater(ratings)
     longest = len(ratings.levels)
+    if 2 * len(ratings.codes.backward) > len(scales):  # the panel itself runs against the truth
+        return None
     if verdict is None and (longest > 2 or len(scales) == 1):  # a lone rater is no panel
         return None
     places = []
@@ -226,6 +234,16 @@ def _by_condition(study: ClassLayout, single: dict[str, Quantity]) -> dict[str, 
         for name, own in single.items()
         if name != "auc_difference"
     }
+    # One reader's change cannot stand for the others', so they get no figure, and there is no mean.
+    read = has_read(study.ratings, study.structure)
+    if not (shown := read | (read.sum(axis=1, keepdims=True) > 1)).all():
+        for name, own in quantities.items():
+            if {"condition", "rater"} <= set((rows := own.index()).names):
+                places = (
+                    pd.Index(study.coords[k]).get_indexer(rows.get_level_values(k))
+                    for k in ("condition", "rater")
+                )
+                quantities[name] = where_defined(own, shown[*places])
     quantities["auc_change"] = condition_differences(conditions, quantities["auc"])
     measures = ["auc"] if study.ratings.codes.scales else ["auc", "sensitivity", "specificity"]
     for name in measures:

@@ -10,6 +10,7 @@ from scipy.special import betaincinv, logit
 
 from raterlens.common.arrays import Tensor
 from raterlens.common.notices import InputError
+from raterlens.data.concordance import directions
 from raterlens.models.core.hyperparameters import log_range, normal_data, prior, prior_data
 from raterlens.models.core.priors import beta_parameters, fixed_value
 from raterlens.models.core.transforms import NEARLY_ZERO, StickBreaking, probits
@@ -91,13 +92,15 @@ def rater_loadings(
     """The log of the typical loading, and each rater's loading.
 
     The heavy tails let a rater who tells us nothing have a loading near zero. A condition of
-    reading adds its `change` to the log.
+    reading adds its `change` to the log. A rater who runs backwards has the opposite sign.
     """
     centre = pm.Normal("log_typical_loading", *log_range(study, "loading", typical))
     scale = prior(study, "loading_spread", spread, ())
     logs = pm.StudentT("log_loading", nu=4, mu=centre, sigma=scale, dims="rater")
-    dims = (*study.by_condition, "rater")
-    return centre, pm.Deterministic("loading", pt.exp(logs + change), dims=dims)
+    dims, loading = (*study.by_condition, "rater"), pt.exp(logs + change)
+    if study.ratings.codes.backward:
+        loading *= directions(study.ratings)
+    return centre, pm.Deterministic("loading", loading, dims=dims)
 
 
 def rater_cutpoints(

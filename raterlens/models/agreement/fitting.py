@@ -9,18 +9,22 @@ from scipy.special import logit
 from raterlens.common.arrays import Values
 from raterlens.common.notices import InputError, Notice, counted, listing
 from raterlens.common.options import option
+from raterlens.data.dependence import find_repeats, repeat_notes
+from raterlens.data.ratings import Ratings
+from raterlens.data.rearranging import with_codes
 from raterlens.data.record import level_uses
 from raterlens.models.agreement.layout import CrossedLayout
 from raterlens.models.core.bound import BoundModel
 from raterlens.models.core.coding import constant_within
 from raterlens.models.core.functions import Settings
-from raterlens.models.core.layout import condition_codes
+from raterlens.models.core.layout import item_codes
 from raterlens.models.core.simulating import (
     given_parameter,
     require_known,
     require_rules,
     shaped_parameter,
 )
+from raterlens.models.core.structure import Structure
 from raterlens.models.parts.checks import few_raters_notices
 from raterlens.models.parts.conditions import condition_notices
 
@@ -115,9 +119,19 @@ def _given_by_condition(
     }
 
 
+def examine(model: Any, ratings: Ratings, structure: Structure) -> Ratings:
+    """Under conditions, repeated readings have no effect of their own, and so are given weights."""
+    if structure.condition is None:
+        return ratings
+    return with_codes(ratings, dependence=find_repeats(ratings, item_codes(ratings, structure)))
+
+
 def notes(bound: BoundModel[CrossedLayout]) -> list[str]:
     if bound.study.by_condition:
-        return ["Each kappa is that of two raters under the same condition."]
+        return [
+            "Each kappa is that of two raters under the same condition.",
+            *repeat_notes(bound.ratings),
+        ]
     structure = bound.study.structure
     sloped = (*structure.rater.coding.variables, *structure.subject.coding.variables)
     alike = ["These figures are for two raters alike in the covariates."]
@@ -148,19 +162,7 @@ def design_notices(bound: BoundModel[CrossedLayout], method: str) -> list[Notice
             "column that is not so named can be one of its covariates."
         )
         notices.append(Notice("design-unused", message))
-    return notices + (condition_notices(study) + _repeats(study) if study.by_condition else [])
-
-
-def _repeats(study: CrossedLayout) -> list[Notice]:
-    codes, condition = study.ratings.codes, condition_codes(study.ratings, study.structure)
-    readings = np.column_stack([condition, codes.subject, codes.rater])
-    if not (repeats := len(readings) - len(np.unique(readings, axis=0))):
-        return []
-    message = (
-        f"Repeated readings under one condition ({repeats:,}) are taken to be independent. If "
-        "raters agree with themselves more than with others, kappa is too high."
-    )
-    return [Notice("repeats-independent", message)]
+    return notices + (condition_notices(study) if study.by_condition else [])
 
 
 def _extreme_ratings(study: CrossedLayout, method: str) -> list[Notice]:

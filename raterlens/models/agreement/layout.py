@@ -12,7 +12,13 @@ from raterlens.data.ratings import Ratings
 from raterlens.likelihood.design import Design
 from raterlens.models.agreement import AgreementOptions
 from raterlens.models.core.coding import Coding, Profiles, constant_within
-from raterlens.models.core.layout import StudyLayout, common_coords, condition_codes, with_views
+from raterlens.models.core.layout import (
+    StudyLayout,
+    common_coords,
+    condition_codes,
+    with_views,
+    with_weights,
+)
 from raterlens.models.core.structure import Structure
 from raterlens.models.parts.layout import require_one_scale
 
@@ -214,7 +220,7 @@ def lay_out(
         ratings=ratings,
         priors=model.priors,
         coords=coords,
-        design=with_views(design, ratings, structure),
+        design=with_views(with_weights(design, ratings, structure), ratings, structure),
         structure=structure,
         profiles=profiles,
         rater_of_cell=codes.rater[first],

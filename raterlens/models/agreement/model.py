@@ -59,6 +59,7 @@ class AgreementModel(AgreementOptions, Model):
     _name = "agreement"
     _functions = Functions(
         settings=fitting.settings,
+        examine=fitting.examine,
         lay_out=lay_out,
         quantities=quantities.reported,
         in_words=fitting.in_words,

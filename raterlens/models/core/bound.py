@@ -12,7 +12,7 @@ from pymc.model.transform.optimization import freeze_dims_and_data
 from scipy.special import comb
 
 from raterlens.backend.op import log_likelihood_rows, run_kernel
-from raterlens.common.arrays import BoolArray, FloatArray, IntArray, Values
+from raterlens.common.arrays import WHOLE, BoolArray, FloatArray, IntArray, Values
 from raterlens.common.notices import InputError, Notice, listing
 from raterlens.common.options import current_flags, option, uses_priors
 from raterlens.data.ratings import Ratings
@@ -167,7 +167,8 @@ class BoundModel[Layout: StudyLayout]:
         """A copy that shares the graph, which takes longer to build than a small study to fit."""
         other = object.__new__(type(self))
         vars(other).update(vars(self), **attributes)
-        vars(other).pop("em", None)  # it holds the patterns
+        for name in ("em", "_unweighted"):  # which hold the patterns
+            vars(other).pop(name, None)
         return other
 
     # The likelihood of the ratings, and draws of new ones.
@@ -188,8 +189,19 @@ class BoundModel[Layout: StudyLayout]:
         return self._likelihood.evaluate(self, values, patterns)
 
     def by_pattern(self, values: Values) -> FloatArray:
-        """The log-likelihood of one subject with each pattern, by (..., pattern)."""
-        return self._likelihood.by_pattern(self, values)
+        """The log-likelihood of one subject with each pattern, by (..., pattern).
+
+        Here every rating has its whole weight, so that the figure can be set beside any model's.
+        """
+        return self._likelihood.by_pattern(self._unweighted or self, values)
+
+    @cached_property
+    def _unweighted(self) -> Self | None:
+        if self.design.weights is None:
+            return None
+        entries = self.patterns.entries.copy()
+        entries[:, 5] = WHOLE
+        return self._altered(patterns=self.patterns._replace(entries=entries))
 
     def integrate(self, terms: Terms, patterns: Patterns) -> tuple[Any, Any]:
         """What `evaluate` gives, but by the kernel and from any arguments of the likelihood."""

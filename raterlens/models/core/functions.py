@@ -108,6 +108,12 @@ class Functions[Bound]:
     # The ratings as the block sees them, from (model, ratings, structure, refinement).
     lay_out: Callable[[Any, Ratings, Any, int], StudyLayout]
     settings: Callable[[Bound], Settings]
+    # The ratings with what the model should know of its raters, from (model, ratings, structure):
+    # whose ratings err together, and who runs backwards.
+    examine: Callable[[Any, Ratings, Any], Ratings] = lambda model, ratings, structure: ratings
+    # Models with one more pair of raters who err together, by that pair. A fit takes on the pairs
+    # that the ratings support.
+    with_each_pair: Callable[[Any, Ratings], dict[tuple[str, str], Any]] = lambda *_: {}
     likelihood: Likelihood[Bound] | None = None  # by default, the probit kernel
     takes_labels: bool = False  # the ratings may be unordered
     rater_word: str = "rater"  # in messages

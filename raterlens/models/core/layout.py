@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from raterlens.common.arrays import BoolArray, FloatArray, IntArray
+from raterlens.common.arrays import WHOLE, BoolArray, FloatArray, IntArray
 from raterlens.common.notices import InputError, counted
+from raterlens.data.dependence import rating_weights
 from raterlens.data.limits import MOST_CONDITIONS
 from raterlens.data.ratings import Ratings
 from raterlens.likelihood.design import Design
@@ -42,6 +44,11 @@ class StudyLayout:
     def by_condition(self) -> tuple[str, ...]:
         """The leading dimension of what differs between conditions of reading, if there are any."""
         return ("condition",) if "condition" in self.coords else ()
+
+    @cached_property
+    def weights(self) -> FloatArray:
+        """By rating, how much of an independent one it is worth."""
+        return rating_weights(self.ratings, item_codes(self.ratings, self.structure))
 
     def shape(self, *dims: str) -> tuple[int, ...]:
         return tuple(len(self.coords[dim]) for dim in dims)
@@ -82,6 +89,20 @@ def condition_codes(ratings: Ratings, structure: Structure) -> IntArray:
     if structure.condition is None:
         return np.zeros(len(ratings), dtype=np.int64)
     return structure.variables[structure.condition].read(ratings).astype(np.int64)
+
+
+def item_codes(ratings: Ratings, structure: Structure) -> IntArray:
+    """By rating, a number for its subject under its condition."""
+    condition = condition_codes(ratings, structure)
+    return ratings.codes.subject * (condition.max(initial=0) + 1) + condition
+
+
+def with_weights(design: Design, ratings: Ratings, structure: Structure) -> Design:
+    """Ratings that err together are worth less than whole ones."""
+    weights = rating_weights(ratings, item_codes(ratings, structure))
+    if weights.min() == 1:
+        return design
+    return replace(design, weights=ratings.codes.by_subject(np.ceil(WHOLE * weights).astype(int)))
 
 
 def with_views(design: Design, ratings: Ratings, structure: Structure) -> Design:

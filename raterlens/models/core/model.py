@@ -52,7 +52,8 @@ class Model(ABC):
                 ordinary PyTensor: slower, but open to JAX samplers and to second derivatives.
         """
         require_choice("likelihood", likelihood, ("fast", "plain"))
-        return BoundModel(self, require_ratings(ratings)).build(plain=likelihood == "plain")
+        bound: BoundModel = BoundModel(self, examined(self, require_ratings(ratings)))
+        return bound.build(plain=likelihood == "plain")
 
     def simulate(
         self,
@@ -179,6 +180,17 @@ def as_fitted_by(method: str, ratings: Ratings) -> Ratings:
     return ratings if method == "nuts" else with_codes(ratings, cluster_effects=False)
 
 
+def examined(model: Model, ratings: Ratings) -> Ratings:
+    """The ratings, marked with the copies and the backward raters that the model finds in them."""
+    found = model._functions.examine(model, canonical(model, ratings), model._structure(ratings))
+    return with_codes(ratings, dependence=found.codes.dependence, backward=found.codes.backward)
+
+
+def with_each_pair(model: Model, ratings: Ratings) -> dict[tuple[str, str], Any]:
+    """The model with each further pair of raters who err together, if it can have any."""
+    return model._functions.with_each_pair(model, ratings)
+
+
 def without_priors[M: Model](model: M) -> M:
     """The model with only those of its priors that fix a value."""
     return replace(model, priors=cast(Priors, model.priors).only_fixed())
@@ -190,11 +202,12 @@ def name_of(model: Model | type[Model]) -> str:
 
 
 def options_of(model: Model) -> dict[str, Any]:
-    """The choices that make this model, without its priors or a default `quadrature`."""
+    """The choices that make this model, without its priors or the defaults of rare options."""
     options = {field.name: getattr(model, field.name) for field in fields(model)}
     del options["priors"]
-    if options.get("quadrature") == "auto":
-        del options["quadrature"]
+    for name, default in (("quadrature", "auto"), ("independent", False)):
+        if options.get(name) == default:
+            del options[name]
     mappings = [name for name, flag in flags_of(model).items() if flag.kind == "mapping"]
     return options | {name: dict(options[name]) for name in mappings}
 

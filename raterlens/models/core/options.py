@@ -73,6 +73,9 @@ def columns(help: str) -> Flag:
 WithAllowance = Annotated[
     bool, Flag("switch", "The textbook model: take its classes as the truth.", name="no_allowance")
 ]
+Independent = Annotated[
+    bool, Flag("switch", "Do not look for copies, or for other ratings that err together.")
+]
 Baselines = Annotated[Any, Flag("mapping", "Reference categories.", "A=X,B=Y")]
 Condition = Annotated[
     str | None,

@@ -2,12 +2,13 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from numbers import Real
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.special import logit, ndtri
 
 from raterlens.common.arrays import FloatArray, numbers_or_nan
 from raterlens.common.notices import InputError, listing
@@ -242,3 +243,11 @@ def fixed_notes(priors: Priors) -> list[str]:
         for label, value in priors.fixed(name).items()
     ]
     return [f"Taken as known exactly: {'; '.join(parts)}."] if parts else []
+
+
+def beta_within(ends: Sequence[float]) -> tuple[float, float]:
+    """The Beta nearest to a normal in the logit that has this 95% range."""
+    logits = logit(ends)
+    precision = (2 * ndtri(0.975) / np.ptp(logits)) ** 2
+    a, b = 0.5 + (1 + np.exp([logits.mean(), -logits.mean()])) * precision
+    return a, b

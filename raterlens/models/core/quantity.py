@@ -1,10 +1,11 @@
 """What a model reports, as labelled functions of its parameters or of a second stage's tallies."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from raterlens.common.arrays import BoolArray, FloatArray, IntArray, Values
@@ -61,6 +62,16 @@ class Quantity:
     def flat_labels(self) -> pd.Index:
         """Each value's labels as one text, which is empty for a quantity with a single value."""
         return pd.Index([", ".join(k) if isinstance(k, tuple) else k for k in self.index()])
+
+
+def where_defined(quantity: Quantity, defined: BoolArray) -> Quantity:
+    """The quantity, with NaN for each of its flat values that is not `defined`."""
+
+    def compute(values: Values) -> FloatArray:
+        shape = quantity.compute(values).shape
+        return np.where(defined, quantity.flat(values), np.nan).reshape(shape)
+
+    return quantity if defined.all() else replace(quantity, compute=compute)
 
 
 def difference(first: Quantity, second: Quantity) -> Quantity:

@@ -37,7 +37,7 @@ _RULES: dict[str, tuple[Any, str]] = {
         (lambda x: (x >= 0) & (x <= 1), "lie between 0 and 1"),
     ),
     "sd_ratio": (lambda x: x > 0, "be positive"),
-    "loading": (lambda x: x > 0, "be positive"),
+    "loading": (lambda x: x != 0, "not be 0"),
     "certain_share": (lambda x: (x >= 0) & (x <= 1), "lie between 0 and 1"),
 }
 

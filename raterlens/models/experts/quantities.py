@@ -16,7 +16,7 @@ def reported(bound: BoundModel[ClassLayout]) -> dict[str, Quantity]:
         **_chance_of_a_right_call(study, "specificity", 0),
         **of_effects(study, dims),
     }
-    return with_predictive_values(own)
+    return with_predictive_values(bound.ratings, own)
 
 
 def _chance_of_a_right_call(study: ClassLayout, name: str, d: int) -> dict[str, Quantity]:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Annotated
 
-from raterlens.models.core.options import Command, Flag, WithAllowance
+from raterlens.models.core.options import Command, Flag, Independent, WithAllowance
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -19,6 +19,7 @@ class LabelOptions:
         ),
     ] = None
     allowance: WithAllowance = True
+    independent: Independent = False
 
 
 COMMAND = Command(

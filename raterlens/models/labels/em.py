@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse
 from scipy.special import digamma, gammaln, xlogy
 
-from raterlens.common.arrays import FloatArray, Values
+from raterlens.common.arrays import WHOLE, FloatArray, Values
 from raterlens.likelihood.design import Patterns
 from raterlens.likelihood.terms import Terms
 from raterlens.models.core.bound import BoundModel
@@ -88,7 +88,8 @@ class LabelEm:
         entry, times = patterns.readings.T
         column = study.rater_of_cell[patterns.entries[:, 0]] * self.labels + patterns.entries[:, 2]
         shape = len(self.weights), self.raters * self.labels
-        self.votes = sparse.csr_array((times.astype(float), column[entry], patterns.bounds), shape)
+        worth = times * patterns.entries[entry, 5] / WHOLE
+        self.votes = sparse.csr_array((worth, column[entry], patterns.bounds), shape)
         self._by_label = self.votes.T.tocsr()
         self._log_factors = np.asfortranarray(patterns.log_factors[0])
         populations = np.arange(len(np.atleast_2d(priors["prevalence"])))
@@ -257,6 +258,8 @@ def _table_counts(
 
     Each does so with chance share / (share + floor + the earlier ratings in its cell).
     """
+    if (counts % 1).any():  # of ratings that err together
+        counts = np.floor(counts + rng.random(counts.shape))
     used = np.flatnonzero(counts.ravel("F"))
     sizes, share = counts.ravel("F")[used].astype(int), shares.ravel("F")[used]
     firsts = sizes.cumsum() - sizes

@@ -160,7 +160,11 @@ def _no_better_than_chance(bound: BoundModel, values: Values) -> BoolArray:
     for rows in np.array_split(np.arange(len(codes.level)), len(codes.level) // 50_000 + 1):
         rater, level = codes.rater[rows], codes.level[rows]
         rest = chances[bound.patterns.pattern_of[codes.subject[rows]]]
-        rest = rest / values["misclassification"][rater, :, level].clip(1e-12)
+        rest = (
+            rest
+            / values["misclassification"][rater, :, level].clip(1e-12)
+            ** bound.study.weights[rows, None]
+        )
         rest /= rest.sum(axis=1, keepdims=True)
         right += np.bincount(rater, rest[np.arange(len(rows)), level], len(own))
         luck += np.bincount(rater, (rest * own[rater]).sum(axis=1) / sizes[rater], len(own))

@@ -30,6 +30,7 @@ class LabelModel(LabelOptions, Model):
             their own, nothing is pooled, and classes are numbered from the commonest.
         allowance: whether a second stage leads from the model's classes to the true ones. Without
             it, this is the textbook model.
+        independent: whether to skip the search for copies, and for other ratings that err together.
         priors: numbers by name, in place of the defaults.
 
     The parameters, as `simulate` takes them and `fit.parameters` gives them:

@@ -3,8 +3,9 @@
 import numpy as np
 
 from raterlens.common.arrays import FloatArray
-from raterlens.common.notices import InputError, Notice, counted, listing
+from raterlens.common.notices import InputError, Notice, brief, counted, listing
 from raterlens.common.options import option
+from raterlens.data.concordance import agree_beyond_chance, concordance
 from raterlens.data.record import ratings_per_subject
 from raterlens.models.core.bound import BoundModel
 from raterlens.models.core.functions import Result
@@ -15,7 +16,6 @@ from raterlens.models.parts.truth import require_clear_numbering
 
 FEW_VERIFIED = 10  # subjects in a class
 _FEW_RATERS = 5
-_FEW_FOR_DELTA = 10  # raters
 _FIRM_PREVALENCE = 0.02  # its standard error
 _FEW_SUBJECTS = 20
 _SMALL_CLASS = 10
@@ -51,8 +51,8 @@ def class_design_notices(bound: BoundModel[ClassLayout], method: str) -> list[No
     """Refuse a truth or fixed values that cannot be used. Warn of too few subjects or ratings."""
     require_clear_numbering(bound.ratings, bound.study.form.classes)
     _require_possible(bound)
-    ratings, notices = bound.ratings, []
-    sizes = ratings_per_subject(ratings)
+    sizes = ratings_per_subject(bound.ratings)
+    notices = _agreement_notices(bound) + _copy_notices(bound)
     if (rated := np.count_nonzero(sizes)) < _FEW_SUBJECTS:
         message = f"There are too few subjects ({rated}) to trust any of these estimates."
         notices.append(Notice("few-subjects", message))
@@ -69,31 +69,71 @@ def class_design_notices(bound: BoundModel[ClassLayout], method: str) -> list[No
     return notices
 
 
+def _agreement_notices(bound: BoundModel[ClassLayout]) -> list[Notice]:
+    """Without a reference, all is learned from agreement. Refuse or warn if there can be none."""
+    ratings, study, word = bound.ratings, bound.study, bound.functions.rater_word
+    if len(ratings.raters) == 1 or study.form.classes == 1 or has_reference(bound):
+        return []
+    if ratings_per_subject(ratings).max() == 1:
+        if (study.verified >= 0).any() or study.priors.keys() & set(ACCURACIES):
+            return []
+        raise InputError(
+            f"No subject has more than one rating, so the {word}s cannot be checked against each "
+            f"other and nothing can be learned of their accuracy. Have some subjects rated by "
+            f"three {word}s, or give the true class of some with {option('truth')}. If the "
+            f"{word}s did share subjects, check {option('subject')}."
+        )
+    alone = (concordance(ratings).sizes == 0).all()  # each rater meets only their own readings
+    if study.form.numbered or alone or agree_beyond_chance(ratings, bound.takes_labels):
+        return []
+    message = (
+        f"The {word}s agree little more than by chance, so the ratings show no common truth. "
+        f"They cannot rank the {word}s, or tell the subjects' classes."
+    )
+    return [Notice("no-agreement", message)]
+
+
+def _copy_notices(bound: BoundModel[ClassLayout]) -> list[Notice]:
+    notices, word = [], bound.functions.rater_word
+    groups = [own for own in bound.ratings.codes.dependence if len(own.raters) > 1]
+    for exact in (True, False):
+        if not (own := [group for group in groups if (group.correlation == 1) == exact]):
+            continue
+        names = listing([" and ".join(map(brief, group.raters)) for group in own], 5)
+        worth = listing(
+            [f"{len(g.raters) / (1 + (len(g.raters) - 1) * g.correlation):.1f}" for g in own], 5
+        )
+        finding = (
+            "gave the same ratings throughout, as copies would. So they count once"
+            if exact
+            else f"agree far more than the other {word}s can explain, as near copies would. So "
+            f"they are taken to err together, and count as {worth} {word}s"
+        )
+        message = (
+            f"{word.capitalize()}s {names} {finding}. If you know that they err "
+            f"independently, give {option('independent', True)}."
+        )
+        notices.append(Notice("copied-rater", message))
+    return notices
+
+
 def class_result_notices(bound: BoundModel[ClassLayout], result: Result) -> list[Notice]:
     """The usual warnings on a fit with two classes."""
     return prevalence_notices(bound, result) + delta_notices(bound, result)
 
 
 def delta_notices(bound: BoundModel[ClassLayout], result: Result) -> list[Notice]:
-    """Warn where simulations (validation/coverage.py) found delta-method intervals too narrow."""
-    if not (sd := result.delta_sd):
-        return []
-    form, raters = bound.study.form, len(bound.study.modelled)
+    """Name the case in which simulations found the delta method far too sure.
+
+    `fit` then takes its intervals from the posterior. A simulation study keeps the warning.
+    """
+    form, sd = bound.study.form, result.delta_sd
     competing = form.classes > 1 and form.subjects != "none" and not has_reference(bound)
-    if competing and sd("prevalence").max() > _FIRM_PREVALENCE:
-        reason = (
-            "the classes and the subject effect can stand in for each other. In simulations, 95% "
-            "intervals then held the truth 60% to 90% of the time"
-        )
-    elif form.random_raters and raters < _FEW_FOR_DELTA:
-        reason = (
-            f"they take the spread of only {raters} raters as known. In simulations, 95% intervals "
-            "then held the truth as little as 90% of the time"
-        )
-    else:
+    if not (sd and competing and sd("prevalence").max() > _FIRM_PREVALENCE):
         return []
     message = (
-        f"These intervals are likely too narrow, since {reason}. Use {option('method', 'nuts')}."
+        "These intervals are too narrow, since the classes and the subject effect can stand in "
+        "for each other."
     )
     return [Notice("narrow-intervals", message)]
 

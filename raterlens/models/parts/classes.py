@@ -9,10 +9,15 @@ from scipy.special import betaincinv
 
 from raterlens.common.arrays import FloatArray, IntArray, Values
 from raterlens.common.notices import InputError, listing
+from raterlens.data.dependence import find_dependence, repeat_notes
+from raterlens.data.ratings import Ratings
+from raterlens.data.rearranging import with_codes
+from raterlens.data.record import level_uses
 from raterlens.likelihood import mixture
 from raterlens.models.core.bound import BoundModel
 from raterlens.models.core.class_order import by_rank
 from raterlens.models.core.functions import Functions, Settings
+from raterlens.models.core.layout import item_codes
 from raterlens.models.core.priors import ACCURACIES, Priors, beta_parameters, fixed_notes
 from raterlens.models.core.simulating import (
     given_strata,
@@ -21,6 +26,7 @@ from raterlens.models.core.simulating import (
     shaped_parameter,
     with_both_shares,
 )
+from raterlens.models.core.structure import Structure
 from raterlens.models.parts import starts
 from raterlens.models.parts.checks import class_design_notices, class_result_notices
 from raterlens.models.parts.layout import ClassLayout, past_last_cutpoint
@@ -90,7 +96,7 @@ def _cutpoints_giving_matrix(bound: BoundModel, values: Values) -> FloatArray:
 def class_notes(bound: BoundModel) -> list[str]:
     structure = bound.study.structure
     notes = structure.notes([n for n in structure.of_ratings if n not in structure.splits])
-    notes += fixed_notes(bound.study.priors)
+    notes += fixed_notes(bound.study.priors) + repeat_notes(bound.ratings) + _constant_notes(bound)
     if structure.prevalence.names and bound.study.priors.fixed("prevalence"):
         notes.append(at_means_note("The fixed prevalence"))
     notes += truth_notes(bound.ratings, bound.study.form.classes)
@@ -105,6 +111,19 @@ def class_notes(bound: BoundModel) -> list[str]:
             "A cluster's subjects share part of their chance of disease. Given their "
             "classes, their ratings are taken to be independent."
         )
+    return notes
+
+
+def _constant_notes(bound: BoundModel) -> list[str]:
+    if bound.study.shape("class", "level") != (2, 2) or bound.takes_labels:
+        return []
+    notes, raters = [], np.array(bound.ratings.raters)
+    for result, uses in zip(("negative", "positive"), level_uses(bound.ratings).T, strict=True):
+        if not uses.all():
+            notes.append(
+                f"{listing(list(raters[uses == 0]), 5)} was never {result}, and so has no {result} "
+                "likelihood ratio or predictive value."
+            )
     return notes
 
 
@@ -140,8 +159,16 @@ def at_means_note(what: str) -> str:
     )
 
 
+def with_dependence(model: Any, ratings: Ratings, structure: Structure) -> Ratings:
+    """Mark the ratings that err together, in a model whose option `independent` is off."""
+    if getattr(model, "independent", True):
+        return ratings
+    return with_codes(ratings, dependence=find_dependence(ratings, item_codes(ratings, structure)))
+
+
 with_classes = partial(
     Functions[BoundModel],
+    examine=with_dependence,
     random_start=starts.random_start,
     planned_starts=starts.planned_starts,
     generic_point=starts.generic_point,

@@ -72,9 +72,14 @@ def condition_notices(study: StudyLayout) -> list[Notice]:
         fact = f"Under {_quoted(labels[lone])}, no subject had two readers"
         if "class" not in study.coords:
             raise InputError(f"{fact}, so there is no agreement to measure.")
+        if (alone := read.sum(axis=1) == 1).any() and len(ratings.raters) > 1:
+            fact = (
+                f"Only one of the {len(ratings.raters)} readers read under "
+                f"{_quoted(labels[alone])}, so readers have no mean there"
+            )
         message = (
             f"{fact}. What the condition shows cannot be told from its readers' own noise, except "
-            "by the priors."
+            "by the priors, or by verified subjects."
         )
         notices.append(Notice("thin-condition", message))
     if np.bincount(seen[:, 1]).max() == 1:
@@ -83,7 +88,7 @@ def condition_notices(study: StudyLayout) -> list[Notice]:
             "given to the conditions at random."
         )
         notices.append(Notice("unpaired-conditions", message))
-    if absent := int((~read).any(axis=0).sum()):
+    if absent := int((~read[read.sum(axis=1) > 1]).any(axis=0).sum()):
         message = (
             f"{counted(absent, 'reader')} did not read under every condition. Their figures there "
             "are predicted from the other readers' changes"

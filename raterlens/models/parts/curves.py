@@ -9,8 +9,8 @@ import pandas as pd
 
 from raterlens.common.arrays import BoolArray, FloatArray, Values
 from raterlens.data.ratings import Ratings
-from raterlens.data.record import own_level_labels
-from raterlens.models.core.quantity import Dims, Quantity, Support
+from raterlens.data.record import level_uses, own_level_labels
+from raterlens.models.core.quantity import Dims, Quantity, Support, where_defined
 from raterlens.models.parts.layout import ClassLayout
 from raterlens.models.parts.matrices import at_or_above, below
 from raterlens.models.parts.quantities import of_prevalence, prevalence_in_words
@@ -91,6 +91,7 @@ def _on_own_scales(ratings: Ratings, quantity: Quantity) -> Quantity:
 
 
 def of_calls(
+    ratings: Ratings,
     sensitivity: Quantity,
     specificity: Quantity,
     prevalence: Quantity,
@@ -137,15 +138,36 @@ def of_calls(
         hit, right = (q.flat(values)[..., entry] for q in (sensitivity, specificity))
         return predictive_value(hit, right, share, positive)
 
+    # A result that was never given has no meaning to estimate.
+    negative, positive = _results_given(ratings, keys)
     return {
-        "ppv": quantity(placed, partial(value, True), "probability"),
-        "npv": quantity(placed, partial(value, False), "probability"),
-        "positive_likelihood_ratio": quantity(keys, partial(ratio, True), "positive"),
-        "negative_likelihood_ratio": quantity(keys, partial(ratio, False), "positive"),
+        "ppv": where_defined(
+            quantity(placed, partial(value, True), "probability"), positive[entry]
+        ),
+        "npv": where_defined(
+            quantity(placed, partial(value, False), "probability"), negative[entry]
+        ),
+        "positive_likelihood_ratio": where_defined(
+            quantity(keys, partial(ratio, True), "positive"), positive
+        ),
+        "negative_likelihood_ratio": where_defined(
+            quantity(keys, partial(ratio, False), "positive"), negative
+        ),
         "youden": quantity(
             keys, lambda v: sensitivity.flat(v) + specificity.flat(v) - 1, "correlation"
         ),
     }
+
+
+def _results_given(ratings: Ratings, keys: pd.DataFrame) -> tuple[BoolArray, BoolArray]:
+    """For each rater and any threshold in `keys`, whether they were ever negative; and positive."""
+    if "rater" not in keys:
+        return np.ones(len(keys), dtype=bool), np.ones(len(keys), dtype=bool)
+    rater, cut = pd.Index(ratings.raters).get_indexer(keys["rater"]), np.ones(len(keys), dtype=int)
+    if "threshold" in keys:
+        cut = (own_level_labels(ratings)[rater] == keys[["threshold"]].to_numpy()).argmax(axis=1)
+    so_far = level_uses(ratings).cumsum(axis=1)
+    return so_far[rater, cut - 1] > 0, so_far[rater, cut - 1] < so_far[rater, -1]
 
 
 def calls_of(quantities: dict[str, Quantity]) -> tuple[Quantity, Quantity]:
@@ -171,6 +193,6 @@ def predictive_value(
     return right / (right + wrong).clip(1e-300)
 
 
-def with_predictive_values(own: dict[str, Quantity]) -> dict[str, Quantity]:
+def with_predictive_values(ratings: Ratings, own: dict[str, Quantity]) -> dict[str, Quantity]:
     """The quantities of a model with two classes, and those of `of_calls` after them."""
-    return own | of_calls(*calls_of(own), own["prevalence"])
+    return own | of_calls(ratings, *calls_of(own), own["prevalence"])

@@ -8,10 +8,17 @@ import numpy as np
 from raterlens.common.arrays import BoolArray, FloatArray, IntArray, Tensor, distinct_rows
 from raterlens.common.notices import InputError, counted, listing
 from raterlens.common.options import option
+from raterlens.data.concordance import directions
 from raterlens.data.ratings import Ratings
 from raterlens.likelihood.design import Design
 from raterlens.models.core.coding import Profiles, one_rating_each
-from raterlens.models.core.layout import StudyLayout, common_coords, condition_codes, with_views
+from raterlens.models.core.layout import (
+    StudyLayout,
+    common_coords,
+    condition_codes,
+    with_views,
+    with_weights,
+)
 from raterlens.models.core.priors import ACCURACIES, Priors
 from raterlens.models.core.structure import Structure
 from raterlens.models.parts import truth
@@ -223,7 +230,7 @@ def lay_out_classes(
         ratings=ratings,
         priors=priors,
         coords=coords,
-        design=with_views(design, ratings, structure),
+        design=with_views(with_weights(design, ratings, structure), ratings, structure),
         structure=structure,
         profiles=profiles,
         rater_of_cell=rater[first],
@@ -264,13 +271,17 @@ def cutpoint_places(ratings: Ratings) -> tuple[IntArray, IntArray]:
 
 
 def level_scores(ratings: Ratings) -> FloatArray:
-    """Scores by (rater, level), evenly from 0 at the lowest level in use to 1 at the highest."""
-    levels = np.arange(len(ratings.levels))
+    """Scores by (rater, level), evenly from 0 at the lowest level in use to 1 at the highest.
+
+    Those of a rater who runs backwards fall instead.
+    """
+    levels, used = np.arange(len(ratings.levels)), np.unique(ratings.codes.level)
     if ratings.codes.scales:
-        return (levels / (last_cutpoints(ratings) + 1)).clip(max=1)
-    used = np.unique(ratings.codes.level)
-    used = used if len(used) > 1 else levels  # a blank design, to simulate
-    return np.tile(np.interp(levels, used, np.linspace(0, 1, len(used))), (len(ratings.raters), 1))
+        scores = (levels / (last_cutpoints(ratings) + 1)).clip(max=1)
+    else:
+        used = used if len(used) > 1 else levels  # a blank design, to simulate
+        scores = np.interp(levels, used, np.linspace(0, 1, len(used)))
+    return np.where(directions(ratings)[:, None] < 0, 1 - scores, scores)
 
 
 def on_longest_scale(concentrations: FloatArray, levels: int) -> FloatArray:

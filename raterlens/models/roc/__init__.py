@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Annotated
 
-from raterlens.models.core.options import AT_PREVALENCE, Command, choice
+from raterlens.models.core.options import AT_PREVALENCE, Command, Independent, choice
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -25,6 +25,7 @@ class RocOptions:
     quadrature: Annotated[
         str, choice("auto", "hermite-50", help="An accurate rule of integration, or the paper's:")
     ] = "auto"
+    independent: Independent = False
 
 
 COMMAND = Command(

@@ -33,6 +33,7 @@ class RocModel(RocOptions, Model):
             through a standard normal effect b; "finite-mixture": a share of each class is so plain
             that everyone gives it the extreme level; "combined": both.
         quadrature: "auto" integrates b accurately; "hermite-50" is the paper's rule.
+        independent: whether to skip the search for copies, and for other ratings that err together.
         priors: numbers by name, in place of the defaults.
 
     The parameters, as `simulate` takes them and `fit.parameters` gives them:

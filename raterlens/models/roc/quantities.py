@@ -17,4 +17,4 @@ def reported(bound: BoundModel[ClassLayout]) -> dict[str, Quantity]:
     quantities |= of_effects(study, dims)
     if "certain_share" in dims:
         quantities["certain_share"] = Quantity(study.labels("class"), itemgetter("certain_share"))
-    return with_predictive_values(quantities)
+    return with_predictive_values(bound.ratings, quantities)

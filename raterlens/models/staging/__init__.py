@@ -8,6 +8,7 @@ from raterlens.models.core.options import (
     Command,
     Covariates,
     Flag,
+    Independent,
     RaterForm,
     SubjectForm,
 )
@@ -23,6 +24,7 @@ class StagingOptions:
     ] = None
     covariates: Covariates = ()
     baselines: Baselines = ()
+    independent: Independent = False
 
 
 COMMAND = Command(

@@ -39,6 +39,7 @@ class StagingModel(StagingOptions, Model):
             with "free" cutpoints. No subject effect and free raters is Dawid and Skene's model.
         covariates: columns of a long table, with an effect in each class.
         baselines: the reference category by covariate, in place of the first in order.
+        independent: whether to skip the search for copies, and for other ratings that err together.
         priors: numbers by name, in place of the defaults.
 
     The parameters, as `simulate` takes them and `fit.parameters` gives them:

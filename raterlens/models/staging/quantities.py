@@ -67,7 +67,7 @@ def reported(bound: BoundModel[ClassLayout]) -> dict[str, Quantity]:
             individual=True,
         ),
     }
-    return with_predictive_values(own) if study.form.classes == 2 else own
+    return with_predictive_values(bound.ratings, own) if study.form.classes == 2 else own
 
 
 def accuracy_of(

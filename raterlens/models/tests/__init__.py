@@ -9,6 +9,7 @@ from raterlens.models.core.options import (
     Baselines,
     Command,
     Flag,
+    Independent,
     PrevalenceCovariates,
     WithAllowance,
     choice,
@@ -49,6 +50,7 @@ class TestOptions:
     ] = ()
     baselines: Baselines = ()
     allowance: WithAllowance = True
+    independent: Independent = False
 
 
 COMMAND = Command(

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,8 @@ import numpy as np
 from raterlens.common.arrays import FloatArray, IntArray, Values
 from raterlens.common.notices import InputError, Notice, counted, listing
 from raterlens.common.options import option
+from raterlens.data.ratings import Ratings
+from raterlens.data.rearranging import with_codes
 from raterlens.models.core.bound import BoundModel
 from raterlens.models.core.class_order import by_rank, permuted
 from raterlens.models.core.functions import Result, Settings
@@ -20,18 +23,57 @@ from raterlens.models.core.simulating import (
     shaped_parameter,
     with_both_shares,
 )
+from raterlens.models.core.structure import Structure
 from raterlens.models.parts.checks import (
     class_design_notices,
     delta_notices,
     prevalence_notices,
     separation_notices,
 )
-from raterlens.models.parts.classes import class_settings
+from raterlens.models.parts.classes import class_settings, with_dependence
 from raterlens.models.parts.prevalence import NEUTRAL
 from raterlens.models.parts.quantities import prevalence_in_words
 from raterlens.models.parts.starts import filled_in
-from raterlens.models.tests.layout import TestLayout, dependent
+from raterlens.models.tests.layout import MOST_PAIRS, TestLayout, dependent
 from raterlens.models.tests.quantities import positive_chances
+
+
+def examine(model: Any, ratings: Ratings, structure: Structure) -> Ratings:
+    """Mark the results that err together, but for those that a pair allows for."""
+    pairs = [{name.casefold() for name in pair[:2]} for pair in model.pairs]
+    kept = []
+    for own in with_dependence(model, ratings, structure).codes.dependence:
+        names = {name.casefold() for name in own.raters}
+        if not any(names & pair for pair in pairs):
+            kept.append(own)
+        elif own.correlation == 1 and names not in pairs:
+            raise InputError(
+                f"Tests {' and '.join(own.raters)} are copies, and one of them is in a pair. Leave "
+                f"out the others, with {option('ignore')}."
+            )
+    return with_codes(ratings, dependence=tuple(kept))
+
+
+def with_each_pair(model: Any, ratings: Ratings) -> dict[tuple[str, str], Any]:
+    """The model with each further pair. A test with copies or repeated results can be in none."""
+    taken = [name for pair in model.pairs for name in pair[:2]]
+    taken += [name for own in ratings.codes.dependence for name in own.raters]
+    codes, folded = ratings.codes, {name.casefold() for name in taken}
+    again = codes.by_subject(codes.rater)[codes.first_readings() != np.arange(len(ratings))]
+    free = [
+        test
+        for j, test in enumerate(ratings.raters)
+        if test.casefold() not in folded and j not in again
+    ]
+    if model.shared_effect != "none" or len(model.pairs) == MOST_PAIRS:
+        return {}
+    priors = dict(model.priors or {})
+    if priors.get("covariance") == {"fixed": 0}:  # of the pairs so far
+        priors["covariance"] = {",".join(own[:2]): {"fixed": 0} for own in model.pairs}
+    return {
+        pair: replace(model, pairs=(*model.pairs, pair), priors=priors)
+        for pair in combinations(free, 2)
+    }
 
 
 def settings(bound: BoundModel[TestLayout]) -> Settings:

@@ -19,7 +19,7 @@ from raterlens.models.parts.layout import ClassLayout, Form, lay_out_classes
 from raterlens.models.tests.rules import Rule, find_test, parse_rule
 
 CLASS_NAMES = ("healthy", "diseased")
-_MOST_PAIRS, _MOST_SUBGROUPS = 6, 200
+MOST_PAIRS, _MOST_SUBGROUPS = 6, 200
 FLAT = (1, 1)
 
 
@@ -55,9 +55,9 @@ def lay_out(model: Any, ratings: Ratings, structure: Structure, refinement: int)
             f"Tests must be negative or positive, and these have the levels "
             f"{listing(ratings.levels)}. Say which are positive with {option('positive_from')}."
         )
-    if len(pairs) > _MOST_PAIRS:
+    if len(pairs) > MOST_PAIRS:
         raise InputError(
-            f"There are {len(pairs)} pairs, and the limit is {_MOST_PAIRS}. Leave some out, or "
+            f"There are {len(pairs)} pairs, and the limit is {MOST_PAIRS}. Leave some out, or "
             f"give {option('shared_effect', 'by-test')} in their place."
         )
     if (subgroups := int(np.prod(structure.subgroup_shape))) > _MOST_SUBGROUPS:

@@ -37,9 +37,10 @@ _CERTAIN = 8.0  # a probit
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class DiagnosticTestModel(TestOptions, Model):
-    """Each test has a sensitivity and a specificity. Errors are independent unless you say not.
+    """Each test has a sensitivity and a specificity. Priors are flat unless you state others.
 
-    Priors are flat unless you state others.
+    Errors are independent, but for the pairs that you name. With the allowance, a fit adds the
+    pairs that the results support, and its `model` has them.
 
     Args:
         pairs: tests that err together, as [("A", "B")]. A third item, "diseased" or "healthy",
@@ -52,6 +53,7 @@ class DiagnosticTestModel(TestOptions, Model):
         baselines: for some covariates, the reference category. It makes numbers categories too.
         allowance: whether a second stage leads from the model's classes to the true ones. Without
             it, this is the textbook model.
+        independent: whether to skip the search for copies, and for other ratings that err together.
         priors: by name, in place of the defaults. {"fixed": 1} fixes a value.
 
     The parameters, as `simulate` takes them and `fit.parameters` gives them:
@@ -66,6 +68,8 @@ class DiagnosticTestModel(TestOptions, Model):
     _name = "tests"
     _functions = with_classes(
         settings=fitting.settings,
+        examine=fitting.examine,
+        with_each_pair=fitting.with_each_pair,
         lay_out=lay_out,
         rater_word="test",
         quantities=quantities.reported,

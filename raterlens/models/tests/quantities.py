@@ -95,7 +95,12 @@ class _Cells:
             return self.within @ self.diseased(prevalence(values)) / sizes.clip(1e-300)
 
         calls = own["sensitivity"], own["specificity"], own["prevalence"]
-        return of_calls(*calls, sizes >= 1, by_entry if self.study.structure.subgroups else None)
+        return of_calls(
+            self.study.ratings,
+            *calls,
+            sizes >= 1,
+            by_entry if self.study.structure.subgroups else None,
+        )
 
 
 def reported(bound: BoundModel[TestLayout]) -> dict[str, Quantity]:

@@ -56,6 +56,8 @@ def _figure(row: dict[str, Any], digits: int) -> str:
 
 
 def _ratio(row: dict[str, Any]) -> str:
+    if np.isnan(row["estimate"]):
+        return "none"
     if row["estimate"] > _HUGE:  # a likelihood ratio, at a specificity of 1
         return "infinite"
     if row["sd"] < 1e-9:

@@ -12,6 +12,7 @@ from raterlens.common.notices import brief
 from raterlens.common.options import option, uses_priors
 from raterlens.data.ratings import Ratings
 from raterlens.diagnostics.plots.style import captioned, new_figure
+from raterlens.models.accuracy.fitting import rests_on_agreement
 from raterlens.models.accuracy.quantities import verdict_cutpoints
 from raterlens.models.core.priors import ACCURACIES
 from raterlens.report.blocks import Block, Chances, Column, Picture, Section, Table, figures
@@ -205,21 +206,32 @@ class ConditionsView(AccuracyView):
 
     def answer(self) -> str:
         """The best condition against the next best."""
-        fit, auc = self.fit, self.fit.summary("mean_auc")["estimate"]
+        fit, auc = self.fit, self.fit.summary("mean_auc")["estimate"].dropna()
+        if len(auc) < 2:
+            means = (f'Under "{brief(k, 24)}", readers average {x:.2f}.' for k, x in auc.items())
+            return " ".join([WHAT_AUC_IS, *means, "The conditions cannot be compared."])
         best, second, *rest = auc.sort_values(ascending=False, kind="stable").index
-        table = self.compared.xs("in general", level="readers")
+        table = self.compared.xs("in general" if self.several else "these", level="readers")
+        who = (
+            ("readers average", "readers in general")
+            if self.several
+            else ("the reader scores", "this reader")
+        )
         names = {name: f'"{brief(name, 24)}"' for name in auc.index}
         pair = tuple(name for name in auc.index if name in (best, second))  # as the tables have it
         sentences = [
             WHAT_AUC_IS,
-            f"With {brief(self.model.condition, 24)} {names[best]}, readers average "
+            f"With {brief(self.model.condition, 24)} {names[best]}, {who[0]} "
             f"{auc[best]:.2f}, and with {'the next best, ' if rest else ''}{names[second]}, "
             f"{auc[second]:.2f}.",
-            f"For readers in general, {' less '.join(names[name] for name in pair)} is "
+            f"For {who[1]}, {' less '.join(names[name] for name in pair)} is "
             f"{plausibly(table.loc[pair], '{:z.3f}'.format)}; "
             f"{'above' if pair[0] == best else 'below'} zero favours {names[best]}.",
         ]
-        if fit.method == "nuts":
+        if rests_on_agreement(self.bound.study):
+            if self.model.margin is not None:
+                sentences.append("Agreement alone cannot show that either is no worse.")
+        elif fit.method == "nuts":
             better = chance(table.loc[(best, second), "chance_better"])
             sentences.append(f"The chance that {names[best]} is truly better is {better}.")
             if (margin := self.model.margin) is not None:
@@ -260,7 +272,7 @@ class ConditionsView(AccuracyView):
         if self.fit.method == "nuts":
             caption += ", and chances"
             columns["First is better"] = Chances(forwards["chance_better"].tolist())
-        if self.fit.method == "nuts" and margin is not None:
+        if "chance_no_worse" in forwards and forwards["chance_no_worse"].notna().any():
             caption += f" with a margin of {margin:g}"
             columns["First is no worse"] = Chances(forwards["chance_no_worse"].tolist())
             columns["Second is no worse"] = Chances(backwards["chance_no_worse"].tolist())

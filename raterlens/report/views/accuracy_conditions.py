@@ -10,6 +10,7 @@ from raterlens.common.notices import InputError, brief
 from raterlens.common.options import option
 from raterlens.diagnostics.plots.roc import X_LABEL, Y_LABEL, curve_style, draw_frame, draw_legend
 from raterlens.diagnostics.plots.style import COLOURS, MARKERS, finish, interval_note, new_figure
+from raterlens.models.accuracy.fitting import rests_on_agreement
 from raterlens.models.accuracy.model import checked_margin
 from raterlens.models.core.model import options_of
 from raterlens.results.fit import Fit, require_fit
@@ -32,7 +33,8 @@ def compare_conditions(
 
     Rows are by `condition`, `other` and `readers`, who are "these" or those "in general". Beside
     the estimate and its interval, `chance_better` is the chance that the difference is above 0, and
-    `chance_no_worse` that it is above minus the `margin`. The chances need posterior draws.
+    `chance_no_worse` that it is above minus the `margin`. The chances need posterior draws, and
+    the second is NaN unless three in ten of the subjects are verified.
 
     Args:
         fit: of an `AccuracyModel` with a `condition`.
@@ -47,15 +49,17 @@ def compare_conditions(
     margin = options["margin"] if margin is None else checked_margin(margin, options["condition"])
     limits = {"chance_better": 0.0} | ({} if margin is None else {"chance_no_worse": -margin})
 
-    def chance_above(name: str, sign: int, limit: float) -> np.ndarray | float:
-        if not fit.internals.has_posterior:
+    withheld = {"chance_no_worse"} if rests_on_agreement(fit.internals.bound.study) else set()
+
+    def chance_above(name: str, sign: int, key: str) -> np.ndarray | float:
+        if not fit.internals.has_posterior or key in withheld:
             return np.nan
         quantity, draws = quantities[name], fit.internals.reported.sample()
-        excess = sign * quantity.compute(draws) - limit
+        excess = sign * quantity.compute(draws) - limits[key]
         above = (
             ndtr(excess / np.sqrt(quantity.variance(draws))) if quantity.variance else excess > 0
         )
-        return above.mean(axis=(0, 1))
+        return np.where(np.isnan(excess), np.nan, above).mean(axis=(0, 1))
 
     tables = []
     for readers, name in READERS.items():
@@ -64,7 +68,7 @@ def compare_conditions(
             estimate=-forwards["estimate"], lower=-forwards["upper"], upper=-forwards["lower"]
         ).swaplevel()
         for sign, table in ((1, forwards), (-1, backwards.rename_axis(["condition", "other"]))):
-            chances = {key: chance_above(name, sign, limit) for key, limit in limits.items()}
+            chances = {key: chance_above(name, sign, key) for key in limits}
             tables.append(table.assign(readers=readers, **chances))
     whole = pd.concat(tables).set_index("readers", append=True)
     order = fit.internals.bound.coords["condition"]
@@ -92,6 +96,7 @@ def draw_curves(axes: "Axes", fit: Fit) -> None:
     )
     draw_frame(axes)
     lines = []
+    auc = auc.dropna()
     for number, condition in enumerate(auc.index):
         hits, false = sensitivity.loc[condition], 1 - specificity.loc[condition]
         curves = [

@@ -123,7 +123,8 @@ class LabelsView(View):
             latent=self.summary("latent_rater_accuracy")["estimate"],
             confusion=_commonest_confusions(self.fit),
         )
-        by, order = ("ratings", "busiest") if len(table) > _MOST_LISTED else ("estimate", "best")
+        ranked = len(table) <= _MOST_LISTED and self.can_rank
+        by, order = ("estimate", "best") if ranked else ("ratings", "busiest")
         table = table.sort_values(by, ascending=False, kind="stable")
         columns: dict[str, Column] = {"Ratings": table["ratings"].tolist(), "Accuracy": table}
         columns |= {"Textbook": table["latent"].tolist()} if self.fit.internals.is_counted else {}

@@ -18,6 +18,7 @@ _CLASSICAL = {
     "krippendorff_alpha_interval": "  interval",
     "gwet_ac1": "Gwet's AC1",
     "icc": "ICC(2,1)",
+    "icc_within": "  of two readings by the same rater",
     "icc_1_1": "ICC(1,1), other raters for each subject",
     "icc_3_1": "ICC(3,1), consistency",
     "icc_1_k": "ICC(1,k), of the raters' mean",

@@ -11,6 +11,7 @@ from raterlens.data.ratings import Ratings
 from raterlens.diagnostics.calls import differences
 from raterlens.diagnostics.comparison import compare
 from raterlens.diagnostics.plots.fitting import plot_priors
+from raterlens.inference.pairing import MOST_RATERS
 from raterlens.models.core.model import name_of
 from raterlens.models.tests.layout import CLASS_NAMES
 from raterlens.report.blocks import (
@@ -28,7 +29,7 @@ from raterlens.report.blocks import (
 from raterlens.report.evidence import Evidence
 from raterlens.report.running import fit_each
 from raterlens.report.views.curves import with_curves
-from raterlens.report.views.tests_pairs import MOST_TESTS, pair_sentence, rivals, suggest_pairs
+from raterlens.report.views.tests_pairs import pair_sentence, rivals, suggest_pairs
 from raterlens.report.views.view import Answers, Selection, View
 from raterlens.report.wording import (
     CALLS,
@@ -140,9 +141,10 @@ class TestsView(View):
         if not self.asked:  # only the command searches for pairs, since each is a fit
             return Answers()
         fit, ratings, answers = self.fit, self.fit.ratings, Answers()
-        if self.model.shared_effect == "none" and 1 < len(ratings.raters) <= MOST_TESTS:
+        if self.model.shared_effect == "none" and 1 < len(ratings.raters) <= MOST_RATERS:
             found = answers.tables["suggested_pairs"] = suggest_pairs(ratings, self.model)
-            if found["suggested"].any():
+            allowed_for = {"suggested-pair", "copied-rater"} & {n.code for n in fit.warnings}
+            if found["suggested"].any() and not allowed_for:
                 advice = f"{option('pair', found.index[0])} {option('compare')}"
                 message = f"{pair_sentence(found)} Try {advice}."
                 answers.notices.append(Notice("suggested-pair", message))

@@ -19,6 +19,7 @@ from raterlens.common.notices import (
     listing,
     require_probability,
 )
+from raterlens.common.warning_codes import Gravity, codes_of
 from raterlens.data.ratings import Ratings
 from raterlens.data.rearranging import select_ratings, with_raters
 from raterlens.diagnostics.calls import predictive_values
@@ -32,6 +33,7 @@ from raterlens.models.core.options import flags_of
 from raterlens.models.core.quantity import Quantity
 from raterlens.report.blocks import (
     Block,
+    Note,
     Picture,
     Points,
     Section,
@@ -206,6 +208,7 @@ class View:
         return [
             introduction(self.fit.ratings, *self.nouns),
             self._heading(),
+            *(Note("Warning.", first_sentence(n.message)) for n in grave_warnings(self)),
             *self.results(),
             *self.answers.blocks,
             Points([*points, *filter(None, [self.caveat()])], "How far to trust this"),
@@ -298,7 +301,7 @@ class View:
         """Pictures for the first screen, each small enough to wrap onto a phone."""
         if not (names := self.panels()):
             return []
-        order = ranked_raters(by_name(self.summary(names[0])), _MOST_PICTURED)
+        order = self.rater_order(by_name(self.summary(names[0])), _MOST_PICTURED)
 
         def draw(name: str) -> "Figure":
             figure = new_figure(3.7, 0.2 * max(len(order), 5) + 1.1)
@@ -410,12 +413,22 @@ class View:
         axes = tuple(range(-len(own.labels), 0))
         return replace(own, labels={}, compute=lambda values: own.compute(values).mean(axis=axes))
 
+    @property
+    def can_rank(self) -> bool:
+        """Whether the ratings can put the raters in any order."""
+        return all(notice.code != "no-agreement" for notice in self.fit.warnings)
+
+    def rater_order(self, table: pd.DataFrame, most: int = 20) -> list[str | None]:
+        """The rows to draw: best first, if the raters can be ranked."""
+        return ranked_raters(table, most) if self.can_rank else list(table.index[:most])
+
     def standing(self, quantity: str, ranked: bool = True) -> str:
         """Who scores highest in a quantity, how sure that is, and what the raters average."""
         mean = plausibly(self.summary(self.mean(quantity)).iloc[0], "{:.2f}".format)
         if len(self.fit.ratings.raters) == 1:
             return f"This rater's score is {mean}."
-        return f"{self._ranking(quantity) if ranked else ''}The raters' average is {mean}."
+        ranking = self._ranking(quantity) if ranked and self.can_rank else ""
+        return f"{ranking}The raters' average is {mean}."
 
     def _ranking(self, quantity: str) -> str:
         compute, scores = self.quantities[quantity].compute, self.summary(quantity)["estimate"]
@@ -435,9 +448,17 @@ class View:
         return f"Rater {top} scores highest, and {bottom} lowest. First place is {how}. "
 
 
+def grave_warnings(view: View) -> list[Notice]:
+    """The fit's warnings that overturn its answer, gravest first."""
+    codes = [code for code in codes_of(Gravity.GRAVE) if code not in view.excuses()]
+    if view.fit.method == "nuts" and view.fit.convergence["divergences"] is None:
+        codes.remove("divergences")  # it says only that they were not recorded
+    return [notice for code in codes for notice in view.fit.warnings if notice.code == code]
+
+
 def under_each_condition(view: View, quantity: str) -> str:
     pairs = zip(view.texts(quantity), view.bound.coords["condition"], strict=True)
-    return listing([f'{text} under "{name}"' for text, name in pairs], 12)
+    return listing([f'{text} under "{name}"' for text, name in pairs if text != "nan"], 12)
 
 
 def classical_measures(view: View) -> tuple[pd.DataFrame, list[Block]]:
@@ -489,7 +510,7 @@ def plot_accuracy(fit: Fit, *, ci_prob: float = 0.95) -> "Figure":
     tables = {name: by_name(view.summary(name)) for name in view.panels()}
     if not tables:
         raise InputError(f"{fit.model!r} gives no single figure of each rater's accuracy.")
-    order = ranked_raters(first := next(iter(tables.values())))
+    order = view.rater_order(first := next(iter(tables.values())))
     figure = new_figure(3.3 * max(len(tables), 1.5) + 1.2, 0.27 * len(order) + 1.7)
     panels = figure.subplots(1, len(tables), sharey=True, squeeze=False)[0]
     for axes, (name, table) in zip(panels, tables.items(), strict=True):

@@ -21,7 +21,7 @@ from shared_studies import (
 )
 
 import raterlens as rl
-from raterlens.models.core.model import bind
+from raterlens.models.core.model import bind, examined
 from raterlens.models.parts.matrices import normal_cdf_2d
 from validation.verdict import prediction_errors, simulated_panel
 
@@ -160,7 +160,8 @@ def test_a_rater_who_guesses_or_runs_backwards_is_named(change, code, raters):
     table = wide(one_severity()).astype(int)[list(raters)]
     assert not bind(rl.AccuracyModel(), rl.read_ratings(table)).design_notices("nuts")
     table["B"] = change(table["B"].to_numpy(), np.random.default_rng(0))
-    (notice,) = bind(rl.AccuracyModel(), rl.read_ratings(table)).design_notices("nuts")
+    model = rl.AccuracyModel()
+    (notice,) = bind(model, examined(model, rl.read_ratings(table))).design_notices("nuts")
     assert (notice.code, notice.message[:8]) == (code, "Rater B ")
 
 

@@ -50,7 +50,7 @@ def test_a_few_verified_subjects_silence_no_warning(truth, warned):
     )
     found += class_checks.population_notices(bound, np.full((2, 2), 0.5))
     expected = {"thin-design", "narrow-intervals", "similar-populations"}
-    assert {notice.code for notice in found} == (expected if warned else set())
+    assert {notice.code for notice in found} - {"no-agreement"} == (expected if warned else set())
     assert bound.settings.anchored
 
 

@@ -27,17 +27,17 @@ def test_the_bootstrap_takes_clusters_whole():
     assert (np.ptp(copies, axis=1) == 0).all() and copies.sum() == 480 and copies.max() > 1
 
 
-def test_a_fit_that_ignores_them_says_so():
+def test_the_delta_method_allows_for_them_as_the_bootstrap_does():
     table, model = herds()[0], rl.DiagnosticTestModel()
     assert codes(rl.read_ratings(table, ignore="herd")) == ["unused-cluster"]
     ratings = rl.read_ratings(table, cluster="herd")
     plain, whole = (
         rl.fit(model, ratings, "ml", starts=4, bootstrap=n, progress=False) for n in (0, 200)
     )
-    assert (codes(plain), codes(whole)) == (["clusters-ignored"], [])
-    assert (
-        whole.summary("prevalence")["sd"].iloc[1] > 1.5 * plain.summary("prevalence")["sd"].iloc[1]
-    )
+    assert codes(plain) == codes(whole) == []
+    sd = plain.summary("prevalence")["sd"].iloc[1]
+    assert sd == pytest.approx(whole.summary("prevalence")["sd"].iloc[1], rel=0.15)
+    assert sd > 1.5 * np.sqrt(0.3 * 0.7 / 480)
 
 
 @pytest.mark.slow
