@@ -30,7 +30,9 @@ def of_grades(rng, subjects=200, noises=(1.4, 1.0, 1.0, 1.0)):
     def grade(noise):
         return np.searchsorted(CUTS, severity + noise)
 
-    columns = {"ABCDEFGH"[j]: grade(s * rng.standard_normal(subjects)) for j, s in enumerate(noises)}
+    columns = {
+        "ABCDEFGH"[j]: grade(s * rng.standard_normal(subjects)) for j, s in enumerate(noises)
+    }
     return pd.DataFrame(columns), grade
 
 
@@ -49,5 +51,8 @@ def near_copy(rng, column, changed):
 def with_repeats(table, *again):
     """A long table in which rater A also gave these readings."""
     parts = [table, *(pd.DataFrame({"A": own}) for own in again)]
-    long = [p.rename_axis("subject").reset_index().melt("subject", None, "rater", "rating") for p in parts]
+    long = [
+        p.rename_axis("subject").reset_index().melt("subject", None, "rater", "rating")
+        for p in parts
+    ]
     return pd.concat(long, ignore_index=True)

@@ -26,11 +26,12 @@ _MOST_NUMBERS = 1_000_000  # in the scores; a larger study is sampled
 # Near copies have at least this correlation, and at most this share of the disagreement that they
 # have with the nearest other rater.
 _ALIKE, _APART = 0.6, 0.7
-# Their errors correlate by this much; or by the second, where no two other sources can check it.
-_NEAR, _NEAR_UNCHECKED = 0.5, 0.97
+# The least correlation of their errors: for two raters; for more, who may just be the best;
+# and where no two other sources can check it.
+_NEAR, _NEAR_IF_SEVERAL, _NEAR_UNCHECKED = 0.5, 0.75, 0.97
 _EXCESS = 0.12  # the least excess. Two good raters can have less, from the coarseness of a scale
 _SURE_OF_COPIES, _SURE_OF_REPEATS = 3.0, 1.5  # standard errors
-_TELLING = 10  # items on which identical raters go against most others, if they are copies
+_TELLING = 8  # items on which identical raters go against most others, if they are copies
 _SLIGHT = 0.1  # a correlation of errors
 
 
@@ -108,7 +109,7 @@ class _Study:
         self.names, self.ordered, self.item = ratings.raters, ratings.ordered, item
         self.rater, self.level = ratings.codes.rater, ratings.codes.level
         self.labels, self.source = len(ratings.levels), np.arange(len(self.names))
-        self.sure = _SURE_OF_COPIES
+        self.by_chance = 0.0  # the log of the number of pairs, of which any might seem to be copies
         self.signs = directions(ratings)
 
     def scores(self, rows: IntArray) -> FloatArray:
@@ -133,7 +134,7 @@ class _Study:
     def _candidates(self) -> list[tuple[int, ...]]:
         """Join the most alike raters, pair by pair, and keep the groups that stand apart."""
         first, second, alike = self._pairs()
-        self.sure = max(self.sure, 1 + np.sqrt(2 * np.log(len(alike) + 1)))  # among so many pairs
+        self.by_chance = np.log(len(alike) + 1)
         group_of, groups = np.arange(len(self.names)), list[tuple[int, ...]]()
         for pair in np.argsort(-alike, kind="stable"):
             if alike[pair] < _ALIKE or len(groups) == _MOST_TRIED:
@@ -184,10 +185,15 @@ class _Study:
         source = np.where(inside, group[0], self.source[self.rater[rows[first]]])
         if not (errors := _errors(_means(vote, self.scores(rows)), item, source, inside)):
             return None
-        if _are_identical(_means(vote, self.level[rows]), item, inside):
+        if (
+            _outvoted_together(_means(vote, self.level[rows]), item, inside)
+            > _TELLING + self.by_chance
+        ):
             return 1 + len(group), 1.0
-        is_near = errors.correlation >= (_NEAR if errors.checked else _NEAR_UNCHECKED)
-        if is_near and errors.excess > max(_EXCESS, self.sure * errors.error):
+        least = _NEAR if len(group) == 2 else _NEAR_IF_SEVERAL
+        is_near = errors.correlation >= (least if errors.checked else _NEAR_UNCHECKED)
+        sure = max(_SURE_OF_COPIES, 1 + np.sqrt(2 * self.by_chance))
+        if is_near and errors.excess > max(_EXCESS, sure * errors.error):
             return errors.excess * errors.correlation, min(errors.correlation, 0.99)
         return None
 
@@ -213,13 +219,13 @@ class _Study:
         return np.flatnonzero(np.isin(self.item, items[:: size // _MOST_NUMBERS + 1]))
 
 
-def _are_identical(answers: FloatArray, item: IntArray, inside: BoolArray) -> bool:
-    """Whether the votes `inside` never differ, though they often go against most of the others."""
+def _outvoted_together(answers: FloatArray, item: IntArray, inside: BoolArray) -> int:
+    """On how many items the votes `inside` go against most others; 0 if those ever differ."""
     theirs = np.zeros(item.max() + 1)
     theirs[item[inside]] = answers[inside]
     differs = answers != theirs[item]
     outvoted = np.bincount(item, differs) > np.bincount(item, ~inside) / 2
-    return bool(not differs[inside].any() and outvoted.sum() >= _TELLING)
+    return 0 if differs[inside].any() else int(outvoted.sum())
 
 
 def _errors(

@@ -1,5 +1,6 @@
 """Maximise from many starts, keep the distinct optima, and say when plausible ones disagree."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -26,6 +27,8 @@ _LEAST_STARTS, _MOST_STARTS = 4, 240
 _LEAST_AMONG_PEAKS, _OFTEN = 120, 5
 _MOST_WORK = 3e6  # the cost of one gradient from every start
 _MOST_PANELS = 4  # with more, the starts cannot try each way of turning their classes
+# Looking around: from how many peaks, the range of a move's sd, and how far out a start may be.
+_HOMES, _HOP, _FARTHEST = 4, (0.3, 1.5), 4.0
 SAME_VALUE = 0.01
 _QUICK = 1e-10
 
@@ -96,12 +99,14 @@ def find_modes(
     starts: int | None,
     rng: np.random.Generator,
     progress: bool,
+    thorough: bool = False,
 ) -> list[Mode]:
     """The distinct optima, best first.
 
     The model's planned starts come first, and make up at most half. Without a number of `starts`,
     batches run until the best has been reached often and few starts still find something new; a
-    large study gets fewer. `keep_labels` keeps the classes as the priors name them.
+    large study gets fewer. `keep_labels` keeps the classes as the priors name them. A `thorough`
+    search then also looks around the best peaks, if several are plausible.
     """
     bound = objective.bound
     most = starts or most_starts(bound)
@@ -125,6 +130,8 @@ def find_modes(
                 report(done)
             if not starts and _searched_enough(found, bound.settings.narrow_peaks):
                 break
+        if thorough and not starts and found and len(plausible(found)) > 1:
+            found = _look_around(bound, found, reached, most, rng)
     if not found:
         raise InputError("The likelihood is not finite at any start. Check the priors.")
 
@@ -137,6 +144,33 @@ def find_modes(
         return replace(mode, converged=mode.converged or better.converged)
 
     return merged(bound, list(on_threads(polished, found)), SAME_VALUE)
+
+
+def _look_around(
+    bound: BoundModel,
+    found: list[Mode],
+    reached: Callable[[FloatArray], Mode],
+    most: int,
+    rng: np.random.Generator,
+) -> list[Mode]:
+    """Start again near the best peaks, until that has long found none higher (basin hopping).
+
+    A narrow peak on the boundary is far easier to reach from its neighbours than from afar.
+    """
+    fruitless = 0
+    for _ in range(0, 2 * most, _BATCH):
+        best = found[0].log_density
+        homes = [found[i % min(len(found), _HOMES)] for i in range(min(_BATCH, most))]
+        moves = rng.standard_normal((len(homes), bound.space.size))
+        moves *= rng.uniform(*_HOP, (len(homes), 1))
+        starts = np.array([home.point for home in homes]).clip(-_FARTHEST, _FARTHEST) + moves
+        for home, mode in zip(homes, on_threads(reached, list(starts)), strict=True):
+            if abs(mode.log_density - home.log_density) > SAME_VALUE:  # a return proves nothing
+                found = _absorb(bound, found, mode, SAME_VALUE)
+        fruitless = 0 if found[0].log_density > best + SAME_VALUE else fruitless + len(homes)
+        if fruitless >= most * 2 // 3:
+            break
+    return found
 
 
 def most_starts(bound: BoundModel) -> int:

@@ -99,12 +99,13 @@ class GradientSearch:
         With random raters they are found on a lower bound, and the leading ones are then maximised
         on the marginal density.
         """
-        density, bound, request, rng = self.density, self.bound, self.request, self.rng
+        density, bound, request, rng = self.density, self.bound, self.request, _search_rng()
         if bound.design.quadrature != "auto":
             density = Density(bound.refined(), with_prior=density.with_prior)
         starts = request.starts or (None if bound.settings.multimodal else _STARTS_FOR_ONE_PEAK)
         if not bound.space.n_effects:
-            return find_modes(density, self.keep_labels, starts, rng, request.progress)
+            thorough = request.method != "nuts"  # whose estimates do not rest on the search
+            return find_modes(density, self.keep_labels, starts, rng, request.progress, thorough)
         starts = starts or _STARTS_WITH_EFFECTS
         rough = find_modes(
             LowerBound(density, rng), self.keep_labels, starts, rng, request.progress
@@ -242,7 +243,7 @@ class EmSearch:
         return self.bound.em
 
     def modes(self) -> list[Mode]:
-        starts, found = self.em.starts(self.request.starts, self.rng), []
+        starts, found = self.em.starts(self.request.starts, _search_rng()), []
         with progress_bar("Running EM", len(starts), self.request.progress) as report:
             for start in starts:
                 values, log_density, converged = self.em.run(start, self.with_prior)
@@ -276,6 +277,11 @@ class EmSearch:
         patterns = self.bound.patterns.pattern_of[resampled_subjects(self.bound, rng)]
         weights = np.bincount(patterns, minlength=len(start)).astype(float)
         return self.bound.relabel(self.em.run(start, self.with_prior, weights).values)
+
+
+def _search_rng() -> np.random.Generator:
+    """The starts are always the same, so that which peak is reported never depends on the seed."""
+    return np.random.default_rng(0)
 
 
 def _log_prior(density: Density, point: FloatArray) -> float:

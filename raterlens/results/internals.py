@@ -36,6 +36,7 @@ if TYPE_CHECKING:
 SAVED_CI_PROB = 0.95
 _MOST_PAIRED = 50  # raters
 _MOST_LISTED = 1_000_000  # values of one quantity
+_OF_RATERS = ("auc", "sensitivity", "specificity", "rater_accuracy")
 _COLUMNS = ["estimate", "sd", "lower", "upper"]
 _EXTENDED = (
     "The draws are from a version of this model that was extended or sampled in PyMC. raterlens "
@@ -62,7 +63,7 @@ class Internals:
     # Where the ratings contradict some of the user's priors, the `estimates` and the `reported`
     # estimates of a fit without those.
     without_priors: tuple[Estimates, Estimates] | None = None
-    widened: bool = True  # whether intervals are widened for clusters and few raters
+    widened: bool = True  # False in an early fit, which keeps the intervals that it had
     # Of a fit that was loaded, what it reported when it was saved: by quantity, the table of 95%
     # intervals, and under "subjects" their chances.
     saved: Mapping[str, FloatArray] = field(default_factory=dict)
@@ -161,9 +162,19 @@ class Internals:
             return pd.DataFrame(self.saved[name], available[name].index(name), _COLUMNS)
         if name in available or self.extension is None:
             estimates = self.reported if name in self.counted else self.estimates
-            return self.summarise(available[name], ci_prob, name, estimates)
+            table = self.summarise(available[name], ci_prob, name, estimates)
+            return self._reaching_textbook(table, name, ci_prob)
         added = Estimates(draws=added_draws(self.extension))
         return self.summarise(added_quantity(self.extension, name), ci_prob, name, added)
+
+    def _reaching_textbook(self, table: pd.DataFrame, name: str, ci_prob: float) -> pd.DataFrame:
+        """With nobody verified, the raters may be as good as the textbook model says."""
+        if not (self.widened and self.is_counted and name in _OF_RATERS and name in self.counted):
+            return table
+        if (self.bound.study.verified >= 0).any():
+            return table
+        own = self.summarise(self.bound.quantities[name], ci_prob, name, self.estimates)
+        return table.assign(upper=np.fmax(table["upper"], own["upper"]))
 
     def summarise(
         self, quantity: Quantity, ci_prob: float, name: str = "", of: Estimates | None = None
