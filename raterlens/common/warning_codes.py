@@ -68,7 +68,7 @@ _GRAVE = {
         "Use figures that are counted against the truth, as the warnings under Checks say.",
     ),
     "fixed-value-contradicted": (
-        "A likelihood ratio speaks against a value that you fixed.",
+        "A likelihood ratio speaks against a value that you fixed. Intervals are widened.",
         "Little: the results speak against a value that you fixed.",
         "Let that value vary, and run it again.",
     ),
@@ -92,7 +92,7 @@ _GRAVE = {
         "Have more readers read under each condition.",
     ),
     "multiple-modes": (
-        "Plausible optima disagree. Report more than one.",
+        "Plausible optima disagree. Intervals reach over those that fit nearly as well.",
         "Little: quite different answers fit these ratings equally well.",
     ),
     "small-class": (
@@ -124,7 +124,7 @@ _GRAVE = {
         RUN_LONGER,
     ),
     "agreement-not-accuracy": (
-        "Conditions are compared with under three in ten subjects verified.",
+        "Conditions are compared with under 100 subjects verified, and under three in ten.",
         "Only roughly. Without confirmed results, real differences come out too small, and a way "
         "of reading on which readers merely agree more looks more accurate.",
     ),

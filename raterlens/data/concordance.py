@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from raterlens.common.arrays import BoolArray, FloatArray, IntArray
 from raterlens.data.rearranging import with_codes
@@ -150,19 +151,22 @@ def backward_raters(ratings: RatingsRecord) -> BoolArray:
 
 
 def agree_beyond_chance(ratings: RatingsRecord, as_labels: bool) -> bool:
-    """Whether different raters agree by enough to show, and to matter."""
+    """Whether different raters agree by enough to show and to matter; True if they never meet."""
     if not as_labels:
         correlation, sizes = concordance(turned(ratings, backward := backward_raters(ratings)))
-        typical = np.average(correlation, weights=sizes) if sizes.any() else 0.0
+        if not sizes.any():
+            return True
+        typical = np.average(correlation, weights=sizes)
         sure = _ONE_IN_A_HUNDRED + backward.any()  # turning raters can make agreement out of none
-        return bool(typical > max(_SLIGHT, sure / np.sqrt(sizes.sum() / 2 + 1e-9)))
+        return bool(typical > max(_SLIGHT, sure / np.sqrt(sizes.sum() / 2)))
     codes, labels = ratings.codes, len(ratings.levels)
-    visit = np.unique(codes.subject * len(ratings.raters) + codes.rater, return_inverse=True)[1]
+    visit = codes.subject * len(ratings.raters) + codes.rater
 
     def pairs_within(group: IntArray) -> float:
-        return float((np.unique(group, return_counts=True)[1] ** 2).sum() / 2)
+        return float((np.bincount(pd.factorize(group)[0]) ** 2).sum() / 2)
 
-    pairs = max(pairs_within(codes.subject) - pairs_within(visit), 1)
+    if not (pairs := pairs_within(codes.subject) - pairs_within(visit)):
+        return True
     same = pairs_within(codes.subject * labels + codes.level)
     same -= pairs_within(visit * labels + codes.level)
     luck = min(2 * pairs_within(codes.level) / len(ratings) ** 2, 1 - 1e-9)

@@ -111,7 +111,8 @@ def fixed_value_notices(bound: BoundModel) -> list[Notice]:
         return []
     message = (
         f"The results speak against what you fixed: the log-likelihood is {best - held:.1f} higher "
-        f"with it free. {fixed_notes(priors)[0]} The other estimates bend to make up for that. "
-        "Give a Beta in its place, or allow for tests that err together."
+        f"with it free. {fixed_notes(priors)[0]} The other estimates bend to make up for that, so "
+        "their intervals reach to the answer with nothing fixed. Give a Beta in its place, "
+        "or allow for tests that err together."
     )
     return [Notice("fixed-value-contradicted", message)]

@@ -6,7 +6,7 @@ model is also fitted without those priors, and every interval reaches over both 
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from scipy.special import betainc, betaincinv, ndtri
@@ -16,7 +16,7 @@ from raterlens.common.notices import Notice, brief
 from raterlens.data.table import key_of
 from raterlens.models.core.bound import BoundModel
 from raterlens.models.core.model import Model, options_of
-from raterlens.models.core.priors import ACCURACIES, beta_parameters, beta_within
+from raterlens.models.core.priors import ACCURACIES, Priors, beta_parameters, beta_within
 from raterlens.models.parts.prevalence import prevalence_concentrations
 from raterlens.results.estimates import Estimates
 from raterlens.results.internals import Internals
@@ -57,6 +57,16 @@ def suspects(bound: BoundModel, estimates: Estimates) -> list[Stated]:
             found.append((distance, own))
     found.sort(reverse=True)
     return [own for place, (distance, own) in enumerate(found) if not place or distance > _PLAIN]
+
+
+def fixed_values(model: Model) -> list[Stated]:
+    """The shares that the user fixed, in the form that `without` takes."""
+    fixed = cast(Priors, model.priors).fixed
+    return [
+        Stated(name, label, 0, (1, 1))
+        for name in ("prevalence", *ACCURACIES)
+        for label in fixed(name)
+    ]
 
 
 def without(model: Model, stated: Sequence[Stated]) -> Model:

@@ -2,6 +2,7 @@
 
 import secrets
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -14,7 +15,6 @@ from raterlens.common.arrays import Values
 from raterlens.common.notices import InputError, Notice, announce, require_choice, require_count
 from raterlens.common.options import METHODS, option, uses_priors
 from raterlens.common.progress import progress_bar, tell
-from raterlens.common.warning_codes import CATALOGUE, Gravity
 from raterlens.common.workers import check_scheduler
 from raterlens.correction.verification import require_usable_truth
 from raterlens.data.ratings import Ratings, require_ratings
@@ -106,6 +106,12 @@ def fit_quietly(model: Model, ratings: Ratings, request: Request) -> Fit:
     """`fit`, with its warnings kept and not issued."""
     result = _fit_once(model, ratings, request)
     own = result.internals
+    if any(notice.code == "fixed-value-contradicted" for notice in result.warnings):
+        unfixed = conflict.without(result.model, conflict.fixed_values(result.model))
+        with suppress(InputError):  # without priors, the design may need the fixed values
+            free = _fit_once(unfixed, ratings, request, False).internals
+            own = replace(own, without_priors=(free.estimates, free.reported))
+        return replace(result, internals=own)
     if not (
         uses_priors(request.method) and (stated := conflict.suspects(own.bound, own.estimates))
     ):
@@ -140,7 +146,8 @@ def _fit_once(model: Model, ratings: Ratings, request: Request, find_pairs: bool
         )
     with threadpool_limits(1):  # the matrices are small, and idle BLAS threads slow the chains
         notices = design_notices(bound, method)
-        if find_pairs and uses_priors(method):
+        notices += (contradicted := cautions.fixed_value_notices(bound))
+        if find_pairs and uses_priors(method) and not contradicted:  # a pair would hide that
             richer, pairs = with_supported_pairs(model, bound.ratings)
             bound, notices = bind(richer, bound.ratings) if pairs else bound, notices + pairs
         bound, outcome = _run(bound, request, notices)
@@ -156,7 +163,6 @@ def _fit_once(model: Model, ratings: Ratings, request: Request, find_pairs: bool
         notices.append(
             Notice("priors-unused", "Maximum likelihood uses no prior; yours had no effect.")
         )
-    notices.sort(key=lambda notice: [*Gravity].index(CATALOGUE[notice.code].gravity))
     shown = bound.rebind(modelled, bound.refinement)
     return Fit(
         model=bound.model,
@@ -209,9 +215,11 @@ def _with_sound_intervals(bound: BoundModel, outcome: Outcome, request: Request)
     from raterlens.inference.sampling import sample
 
     rng = np.random.default_rng([request.seed, 1])
-    result = sample(Density(bound, with_prior=True), 4, None, rng, request.progress)
+    quick = request.noise_allowance > 1  # for a plan, which needs only the mean width
+    draws = 250 if quick else None
+    result = sample(Density(bound, with_prior=True), 4, draws, rng, request.progress)
     notices = list(outcome.notices)
-    if convergence_notices(bound, result.draws, result.convergence):
+    if not quick and convergence_notices(bound, result.draws, result.convergence):
         message = (
             "The intervals come from the posterior, whose chains did not settle. For longer ones, "
             f"give {option('method', 'nuts')} and {option('draws')}."
@@ -227,7 +235,6 @@ def _run(bound: BoundModel, request: Request, notices: list[Notice]) -> tuple[Bo
     with progress_bar("Preparing the model", None, request.progress):
         unidentified = _unidentified(bound, method)
         notices = notices + ([unidentified] if unidentified else few_verified_notices(bound))
-        notices += cautions.fixed_value_notices(bound)
         in_closed_form = method != "nuts" and bound.em
         density = None if in_closed_form else Density(bound, with_prior=uses_priors(method))
     if density is None:

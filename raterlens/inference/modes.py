@@ -214,7 +214,7 @@ def mode_notices(
         if len({words(mode.answers) for mode in rivals[:4]}) < len(rivals[:4]):
             more += ". Answers with the same figures here differ in individual raters' accuracy"
         reported = (
-            "The estimates and any delta-method intervals describe the first alone."
+            "The estimates describe the first. Intervals reach to those that fit nearly as well."
             if posterior is None
             else (
                 f"The estimates ({words(posterior)}) are an average over the possible "

@@ -22,7 +22,7 @@ type Percentiles = Literal["weibull", "linear", "spanning"]
 REORDERING = "log_prior_reordering"
 DELTA_STEP = 1e-4
 _COSTLY_DRAWS = 500  # used for a quantity that takes a pass over the ratings for each
-_NO_SPREAD = 1e-5
+_NO_SPREAD, _NO_EFFECT = 1e-5, 1e-3
 RANGES = {"probability": (0, 1), "positive": (0, np.inf), "correlation": (-1, 1)}
 
 
@@ -78,6 +78,8 @@ class Estimates:
             ends = np.quantile(values, tails, axis=0)
         elif self.optimum is None or (quantity.individual and self.effects is not None):
             estimate, sd = self._moments(quantity)
+            if self.optimum is not None:  # where a variance is held at zero, so are its effects
+                sd = np.where(sd < _NO_EFFECT, np.nan, sd)
             ends = _normal_interval(quantity, estimate, np.outer(ndtri(tails), sd))
         else:
             estimate = np.ravel(quantity.compute(self.optimum))

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from raterlens import __version__
 from raterlens.common.arrays import FloatArray, Values
@@ -171,7 +172,7 @@ class Internals:
         """With nobody verified, the raters may be as good as the textbook model says."""
         if not (self.widened and self.is_counted and name in _OF_RATERS and name in self.counted):
             return table
-        if (self.bound.study.verified >= 0).any():
+        if (self.bound.study.verified >= 0).any() or self.bound.settings.has_stated_priors:
             return table
         own = self.summarise(self.bound.quantities[name], ci_prob, name, self.estimates)
         return table.assign(upper=np.fmax(table["upper"], own["upper"]))
@@ -184,12 +185,27 @@ class Internals:
         of = of or self.reported
         columns = of.summarise(quantity, ci_prob, self.request.percentiles)
         columns = self._widening.apply(quantity, columns, of) if self.widened else columns
+        if self.widened and of is self.estimates and of.optimum and len(self.modes) > 1:
+            columns = self._over_rival_peaks(quantity, columns, ci_prob)
         if self.without_priors and (of is self.estimates or of is self.reported):
             other = self.without_priors[of is not self.estimates]
             columns = spanning(
                 columns, other.summarise(quantity, ci_prob, self.request.percentiles)
             )
         return pd.DataFrame(columns, quantity.index(name))
+
+    def _over_rival_peaks(self, quantity: Quantity, columns: Values, ci_prob: float) -> Values:
+        """Stretch the interval to each peak that a likelihood ratio test would not reject."""
+        least = self.modes[0].log_density - ndtri((1 + ci_prob) / 2) ** 2 / 2
+        near = [mode.log_density > least for mode in self.modes]
+        if sum(near) == 1 or quantity.individual:
+            return columns
+        values = quantity.compute({name: value[near] for name, value in self.mode_values.items()})
+        values = values.reshape(sum(near), -1)
+        return columns | {
+            "lower": np.minimum(columns["lower"], values.min(axis=0)),
+            "upper": np.maximum(columns["upper"], values.max(axis=0)),
+        }
 
     def subjects(self, ci_prob: float, verdict: bool = False) -> pd.DataFrame:
         bound = self.bound

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.special import ndtri, stdtrit
+from scipy.special import expit, logit, ndtri, stdtrit
 
 from raterlens.common.arrays import FloatArray, Values
 from raterlens.models.core.bound import BoundModel
@@ -18,8 +18,9 @@ from raterlens.results.estimates import (
     thinned,
 )
 
-_FEW_RATERS = 10
+_FEW_RATERS, _FEW_WITHOUT_CLASSES = 10, 5  # with more, the delta method holds in simulation
 _FEW_CLUSTERS = 4  # with fewer, weighing them at random cannot reach Student's t
+_FIXED = 1e-9  # the width of a figure that the user fixed, which stays as it is
 _DRAWS, _MOST_NUMBERS = (100, 1000), 2e7
 
 
@@ -44,16 +45,18 @@ class Widening:
             stretch = stretch * self._for_few_raters(quantity)
         if (stretch == 1).all():
             return columns
-        estimate, ends = columns["estimate"], RANGES.get(quantity.support, (-np.inf, np.inf))
-        moved = {k: estimate + stretch * (columns[k] - estimate) for k in ("lower", "upper")}
-        return columns | {"sd": sd} | {k: end.clip(*ends) for k, end in moved.items()}
+        ends = {
+            k: _stretched(quantity, columns["estimate"], columns[k], stretch)
+            for k in ("lower", "upper")
+        }
+        return columns | {"sd": sd} | ends
 
     def _for_few_raters(self, quantity: Quantity) -> float:
         """The delta method takes the spread of random raters as known, and Student's t does not."""
         bound, estimates = self.bound, self.estimates
-        by_delta = estimates.effects and not estimates.draws and "class" in bound.coords
-        raters = len(bound.coords["rater"])
-        if not by_delta or raters >= _FEW_RATERS or quantity.individual:
+        by_delta, raters = estimates.effects and not estimates.draws, len(bound.coords["rater"])
+        few = _FEW_RATERS if "class" in bound.coords else _FEW_WITHOUT_CLASSES
+        if not by_delta or raters >= few or quantity.individual:
             return 1
         return t_over_z(raters) if quantity is not bound.quantities.get("prevalence") else 1
 
@@ -102,14 +105,39 @@ class Widening:
         return scale * sums.T @ sums - (scores * sizes) @ scores.T
 
 
+def _stretched(
+    quantity: Quantity, estimate: FloatArray, end: FloatArray, stretch: FloatArray
+) -> FloatArray:
+    """An interval's end, moved further from the estimate, and kept in range.
+
+    It moves in proportion, or in a log or a logit, whichever takes it further.
+    """
+    low, high = RANGES.get(quantity.support, (-np.inf, np.inf))
+    plain = (estimate + stretch * (end - estimate)).clip(low, high)
+    if quantity.support not in ("probability", "positive"):
+        return plain
+    link, back = (logit, expit) if quantity.support == "probability" else (np.log, np.exp)
+    with np.errstate(all="ignore"):
+        curved = back(link(estimate) + stretch * (link(end) - link(estimate)))
+    # Only the long side of a skewed interval gains, and not where the estimate is at the very edge.
+    usable = np.isfinite(curved) & (abs(curved - estimate) < 2 * abs(plain - estimate))
+    further = usable & (abs(curved - estimate) > abs(plain - estimate))
+    return np.where(further, curved, plain)
+
+
 def spanning(columns: Values, other: Values) -> Values:
     """The first summary, with an interval that holds the `other`'s too, and an sd to match."""
     lower, upper = (
         np.fmin(columns["lower"], other["lower"]),
         np.fmax(columns["upper"], other["upper"]),
     )
-    stretch = (upper - lower + 1e-12) / (columns["upper"] - columns["lower"] + 1e-12)
-    return columns | {"sd": columns["sd"] * stretch, "lower": lower, "upper": upper}
+    width = columns["upper"] - columns["lower"]
+    wider = {
+        "sd": columns["sd"] * (upper - lower) / width.clip(_FIXED),
+        "lower": lower,
+        "upper": upper,
+    }
+    return columns | {key: np.where(width > _FIXED, wider[key], columns[key]) for key in wider}
 
 
 def t_over_z(units: int) -> float:

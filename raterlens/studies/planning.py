@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from numbers import Real
 from pathlib import Path
@@ -150,6 +150,7 @@ def plan(
         make_recipe(one, None, method, seed, [quantity], ci_prob, QUICK_OPTIONS.get(method))
         for one in scenarios
     ]
+    recipes = [replace(own, request=replace(own.request, sound_intervals=True)) for own in recipes]
     folder = None if checkpoint is None else make_folder(Path(checkpoint))
 
     rows, causes = [], []
@@ -166,7 +167,7 @@ def plan(
     return Plan(
         quantity=quantity,
         width=width,
-        table=table.drop(columns=["unidentified", "narrow", "unconverged"]),
+        table=table.drop(columns=["unidentified", "unconverged"]),
         smallest=_smallest(table[eligible], width),
         warnings=tuple(notices),
         _eligible=eligible,
@@ -218,7 +219,6 @@ def _widths(study: Study, ending: str) -> dict[str, float]:
         "intervals": len(widths),
         "failed": len(study.failures),
         "unidentified": (warned == "not-identified").any(),
-        "narrow": (warned == "narrow-intervals").sum() > len(widths) / 2,
         "unconverged": unconverged > _MANY_UNCONVERGED * len(widths),
     }
 
@@ -277,12 +277,6 @@ def _notices(
             "therefore be wrong, and a real study of that design may be as hard to fit."
         )
         notices.append(Notice("not-converged", message))
-    if table["narrow"].any():
-        message = (
-            f"{among(table['narrow'])}, the intervals of this method are likely too narrow, so "
-            f"their width flatters the design. Plan with {option('method', 'nuts')}."
-        )
-        notices.append(Notice("narrow-intervals", message))
     if (poor := table["coverage"] < _POOR_COVERAGE * ci_prob / 0.95).any():
         message = (
             f"{among(poor)}, as few as {table['coverage'].min():.0%} of the intervals held the "

@@ -1,5 +1,7 @@
 """The classical measures against published examples and statsmodels."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -96,3 +98,38 @@ def test_undefined_figures_give_their_reason():
     apart = rl.Ratings.from_wide(pd.DataFrame({"A": [0, NA], "B": [NA, 1]}))
     assert (rl.classical_agreement(apart)["reason"] == "no subject was rated by two raters").all()
     assert rl.pairwise_agreement(apart).empty
+
+
+CASES = Path(__file__).parents[1] / "cases"
+
+
+def test_repeated_readings_give_the_icc_of_one_reading_and_that_within_raters():
+    """By the analysis of variance with replicates (Eliasziw and others 1994)."""
+    ratings = rl.read_ratings(CASES / "three-trials.csv")
+    cube = np.zeros((30, 3, 3))
+    cube.flat = np.array(ratings.levels, dtype=float)[ratings.codes.by_subject(ratings.codes.level)]
+    cells, error = cube.mean(axis=2), cube.var(axis=2, ddof=1).mean()
+    subjects, raters = cells.mean(axis=1), cells.mean(axis=0)
+    crossed = ((cells - subjects[:, None] - raters + cells.mean()) ** 2).sum() / (29 * 2)
+    of_subjects = subjects.var(ddof=1) - crossed / 3
+    total = of_subjects + raters.var(ddof=1) - crossed / 30 + crossed + error * 2 / 3
+    expected = [of_subjects / total, 1 - error / total]
+    assert_allclose(estimates(ratings)[["icc", "icc_within"]], expected)
+    assert_allclose(expected, [0.49, 0.57], atol=0.005)
+
+
+def test_an_incomplete_table_gives_the_icc_that_reml_does():
+    table = rl.classical_agreement(rl.read_ratings(CASES / "icc_over_one.csv"), all_measures=True)
+    assert_allclose(table["estimate"][["icc_3_1", "icc_3_k"]], [0.963, 0.981], atol=0.003)
+    assert table.filter(like="icc", axis=0).eval("lower < estimate < upper <= 1").all()
+
+
+def test_perfect_agreement_has_the_score_interval():
+    """With even shares the variance of kappa is (1 - kappa^2) / n (Donner and Eliasziw 1992)."""
+    ratings = rl.read_ratings(pd.DataFrame({"A": [0, 1] * 10, "B": [0, 1] * 10}), layout="wide")
+    table, square = rl.classical_agreement(ratings), 1.959964**2
+    kappa = (20 - square) / (20 + square)
+    assert_allclose(table["lower"][["cohen_kappa", "fleiss_kappa", "icc"]], kappa, atol=1e-5)
+    assert rl.pairwise_agreement(ratings)["lower"].item() == pytest.approx(kappa, abs=1e-5)
+    assert table["lower"]["percent_agreement"] == pytest.approx(20 / (20 + square))  # Wilson's
+    assert (table["lower"] < 0.9).all()

@@ -1,10 +1,13 @@
 """The methods, their intervals and their warnings, on simulated studies."""
 
+from functools import partial
+
 import arviz as az
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+from dependent_studies import of_grades
 from numpy.testing import assert_allclose
 from oracle import roc_joint, roc_log_likelihood
 from scipy.special import softmax
@@ -13,7 +16,9 @@ from shared_studies import codes, three_levels, wide
 import raterlens as rl
 from raterlens.inference import convergence, em
 from raterlens.inference.density import Density
+from raterlens.inference.fitting import fit_quietly
 from raterlens.likelihood import quadrature
+from raterlens.results.estimates import Request
 
 INDEPENDENT = rl.RocModel(dependence="independent")
 FREE = rl.RocModel(raters="free", dependence="independent")
@@ -274,3 +279,22 @@ def test_intervals_come_from_the_posterior_where_a_subject_effect_competes_with_
         return fit.internals.estimates.draws is not None
 
     assert (sampled(1000), sampled(1000, 0.3), sampled(30_000)) == (True, False, False)
+
+
+@pytest.mark.slow
+def test_the_best_peak_is_found_from_any_starts_and_so_under_any_seed(monkeypatch):
+    """Simulated: a small study with many peaks. The reference is 1,500 plain starts."""
+    model = rl.RocModel(raters="free")
+    table = of_grades(np.random.default_rng(0), 90, (0.7, 0.7, 0.7, 0.7))[0]
+    ratings = rl.read_ratings(table)
+
+    def height(**options):
+        request = Request("ml", standard_errors=False, **options)
+        return fit_quietly(model, ratings, request).log_likelihood
+
+    best = height(starts=1500)
+    assert height(seed=1) == height(seed=2)
+    for stream in range(4):
+        rng = partial(np.random.default_rng, stream)
+        monkeypatch.setattr("raterlens.inference.search._search_rng", rng)
+        assert height() > best - 0.02

@@ -64,7 +64,7 @@ _ONE_IN_A_HUNDRED = 2.33  # standard errors
 _DOUBTFUL, _PLAIN = 1.5, 3.0  # likewise, of ratings that run against the truth
 _GIVEN = ("prevalence", "class_share", "sd_ratio", "loading", "cutpoints")
 _LEAST_FOR_ML = 10  # verified subjects in each class
-_FEW_VERIFIED = 0.3  # as a share of the subjects
+_FEW_VERIFIED, _MANY_VERIFIED = 0.3, 100  # as a share of the subjects, and as a number
 
 
 def examine(model: Any, ratings: Ratings, structure: Structure) -> Ratings:
@@ -228,7 +228,9 @@ def design_notices(bound: BoundModel, method: str) -> list[Notice]:
 
 def rests_on_agreement(study: ClassLayout) -> bool:
     """Whether too few subjects are verified to tell a better condition from a more uniform one."""
-    return study.verified_share < _FEW_VERIFIED
+    return (
+        study.verified_share < _FEW_VERIFIED and int((study.verified >= 0).sum()) < _MANY_VERIFIED
+    )
 
 
 def result_notices(bound: BoundModel, result: Result) -> list[Notice]:

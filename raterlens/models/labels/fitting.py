@@ -56,7 +56,7 @@ def lay_out(model: Any, ratings: Ratings, structure: Structure, refinement: int)
             f"The raters' confusion matrices would have {cells:,} cells, and the limit is "
             f"{_MOST_CELLS:,}. Merge the rarest labels, or leave out the least busy raters."
         )
-    form = Form(classes or labels, "none", "free")
+    form = Form(classes or labels, "none", "free", of_labels=True)
     study = lay_out_classes(ratings, priors, form, structure, 0)
     if form.classes != labels or apart:
         return replace(study, form=replace(form, numbered=True))

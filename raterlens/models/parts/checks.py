@@ -5,7 +5,6 @@ import numpy as np
 from raterlens.common.arrays import FloatArray
 from raterlens.common.notices import InputError, Notice, brief, counted, listing
 from raterlens.common.options import option
-from raterlens.data.concordance import agree_beyond_chance, concordance
 from raterlens.data.record import ratings_per_subject
 from raterlens.models.core.bound import BoundModel
 from raterlens.models.core.functions import Result
@@ -29,8 +28,8 @@ def few_raters_notices(count: int) -> list[Notice]:
     if count >= _FEW_RATERS:
         return []
     message = (
-        f"{count} raters say little about raters in general. The rater variance leans on the "
-        "priors under nuts, and otherwise has too narrow an interval. So do figures that use it."
+        f"{count} raters say little about raters in general. Under nuts the rater variance leans "
+        "on the priors, and under the delta method the intervals are widened by Student's t."
     )
     return [Notice("few-raters", message)]
 
@@ -83,8 +82,7 @@ def _agreement_notices(bound: BoundModel[ClassLayout]) -> list[Notice]:
             f"three {word}s, or give the true class of some with {option('truth')}. If the "
             f"{word}s did share subjects, check {option('subject')}."
         )
-    alone = (concordance(ratings).sizes == 0).all()  # each rater meets only their own readings
-    if study.form.numbered or alone or agree_beyond_chance(ratings, bound.takes_labels):
+    if study.form.numbered or study.raters_agree:
         return []
     message = (
         f"The {word}s agree little more than by chance, so the ratings show no common truth. "

@@ -8,7 +8,7 @@ import numpy as np
 from raterlens.common.arrays import BoolArray, FloatArray, IntArray, Tensor, distinct_rows
 from raterlens.common.notices import InputError, counted, listing
 from raterlens.common.options import option
-from raterlens.data.concordance import directions
+from raterlens.data.concordance import agree_beyond_chance, directions
 from raterlens.data.ratings import Ratings
 from raterlens.likelihood.design import Design
 from raterlens.models.core.coding import Profiles, one_rating_each
@@ -33,6 +33,7 @@ class Form:
     subjects: str  # none, normal or mixture
     raters: str  # none, shift, free, normal or mixture
     certain: bool = False
+    of_labels: bool = False  # the ratings are taken as unordered
     numbered: bool = False  # of the label model: its classes do not carry the labels' names
     # The labels of groups of raters, each group with cutpoints and scales of its own.
     groups: tuple[str, ...] = ()
@@ -148,6 +149,11 @@ class ClassLayout(StudyLayout):
         """Free raters' figures by (class, cell), from those by ([condition,] class, rater)."""
         by_set = figures.swapaxes(0, 1).reshape((2, -1)) if self.by_condition else figures
         return by_set[:, self.design.cutpoint_sets]
+
+    @cached_property
+    def raters_agree(self) -> bool:
+        """Whether they do so beyond chance; or never meet, so that it cannot be told."""
+        return agree_beyond_chance(self.ratings, as_labels=self.form.of_labels)
 
     @cached_property
     def typical_covariates(self) -> FloatArray:

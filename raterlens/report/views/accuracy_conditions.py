@@ -34,7 +34,7 @@ def compare_conditions(
     Rows are by `condition`, `other` and `readers`, who are "these" or those "in general". Beside
     the estimate and its interval, `chance_better` is the chance that the difference is above 0, and
     `chance_no_worse` that it is above minus the `margin`. The chances need posterior draws, and
-    the second is NaN unless three in ten of the subjects are verified.
+    the second is NaN unless 100 subjects, or three in ten, are verified.
 
     Args:
         fit: of an `AccuracyModel` with a `condition`.
