@@ -277,7 +277,7 @@ def make_request(
         ("draws", draws, 10, 100_000),
         ("chains", chains, 1, 64),
         ("starts", starts, 1, 100_000),
-        ("bootstrap", bootstrap or None, 2, 100_000),
+        ("bootstrap", bootstrap or None, 2, 1_000_000),
     ):
         if value is not None:
             require_count(name, value, least, most)

@@ -14,9 +14,9 @@ from raterlens.common.options import option
 from raterlens.data.ratings import Ratings
 from raterlens.data.rearranging import with_codes
 from raterlens.inference.cautions import highest_likelihood
+from raterlens.models.core.functions import MOST_SEARCHED
 from raterlens.models.core.model import Model, bind, options_of, with_each_pair, without_priors
 
-MOST_RATERS = 8  # beyond which a fit does not search, since each pair is a fit
 _LEVEL = 0.05
 _AS_GOOD = 1.0  # in the log-likelihood
 
@@ -46,7 +46,7 @@ def searches_for_pairs(model: Model, ratings: Ratings) -> bool:
     """Whether a fit with priors adds pairs to this model. The textbook model stays as it is."""
     options = options_of(model)
     wanted = options.get("allowance", False) and not options.get("independent")
-    return wanted and len(ratings.raters) <= MOST_RATERS
+    return wanted and len(ratings.raters) <= MOST_SEARCHED
 
 
 def pair_gains(model: Model, ratings: Ratings) -> pd.DataFrame:

@@ -95,6 +95,8 @@ def _models(evidence: Evidence) -> str:
             f" We extended {listing(extended)} in PyMC. [Say here what was added, with its priors, "
             "and how it was sampled.]"
         )
+    if evidence.lead.internals.bound.ratings.codes.dependence:
+        text += " Ratings that erred together were weighted by the inverse of their design effect."
     text = " ".join([text, *trait_sentences(ratings)])
     return f"{text} Each subject's class and effect were integrated out of the likelihood."
 

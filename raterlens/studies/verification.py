@@ -185,7 +185,8 @@ def _corrected_again(
     while 1 / ((weights := softmax(logs)) ** 2).sum() < min(_LEAST_SETS, len(logs) / 2):
         logs *= 0.8
     again = stage.given(classes, rng.choice(len(logs), len(logs), p=weights))
-    return replace(fit, correction=Correction.of(again.run(rng, _QUICK_DRAWS), 0), saved={})
+    correction = Correction.of(again.run(rng, _QUICK_DRAWS), 0)
+    return replace(fit, correction=correction, saved={}, widened=False)  # as some are now verified
 
 
 def _refitted(fit: Fit, chosen: IntArray, rng: np.random.Generator) -> Internals:

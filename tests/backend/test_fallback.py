@@ -56,7 +56,8 @@ def test_without_the_tape_the_optimum_is_the_same(broken, model, method, options
     expected = rl.fit(model, ratings, method, starts=2, **options)
     broken(tape.Tape, "_trace")
     fit = fit_with_one_warning(model, ratings, method, starts=2, **options)
-    assert_allclose(fit.summary(), expected.summary(), atol=1e-3)
+    exact = ["estimate", "sd"] if fit.internals.estimates.draws else slice(None)  # else by NUTS
+    assert_allclose(fit.summary().loc[:, exact], expected.summary().loc[:, exact], atol=1e-3)
     assert_allclose(fit.subjects(), expected.subjects(), atol=1e-3)
     assert fit.log_likelihood == pytest.approx(expected.log_likelihood, abs=1e-3)
     assert codes(fit) == codes(expected)

@@ -64,7 +64,10 @@ def test_a_cache_that_cannot_be_written_is_replaced(tmp_path, monkeypatch, capsy
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("flags", "stage"),
-    [("--draws 9000000", "Sampling"), ("--method ml --bootstrap 500000", "Bootstrapping")],
+    [
+        ("--draws 100000 --chains 8", "Sampling"),
+        ("--method ml --bootstrap 500000", "Bootstrapping"),
+    ],
 )
 def test_a_long_fit_says_so_and_ctrl_c_stops_it(flags, stage, tmp_path):
     def listen():  # a shell leaves a background job deaf to the signal

@@ -20,6 +20,8 @@ from raterlens.models.core.graph import Space
 from raterlens.models.core.layout import StudyLayout
 from raterlens.models.core.quantity import Counting, Quantity
 
+MOST_SEARCHED = 8  # raters, beyond which a fit does not search for pairs, since each is a fit
+
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:

@@ -14,7 +14,7 @@ from raterlens.data.ratings import Ratings
 from raterlens.data.rearranging import with_codes
 from raterlens.models.core.bound import BoundModel
 from raterlens.models.core.class_order import by_rank, permuted
-from raterlens.models.core.functions import Result, Settings
+from raterlens.models.core.functions import MOST_SEARCHED, Result, Settings
 from raterlens.models.core.priors import ACCURACIES
 from raterlens.models.core.simulating import (
     given_strata,
@@ -37,6 +37,8 @@ from raterlens.models.parts.starts import filled_in
 from raterlens.models.tests.layout import MOST_PAIRS, TestLayout, dependent
 from raterlens.models.tests.quantities import positive_chances
 
+_COPIED = 0.7  # a correlation of errors
+
 
 def examine(model: Any, ratings: Ratings, structure: Structure) -> Ratings:
     """Mark the results that err together, but for those that a pair allows for."""
@@ -44,6 +46,8 @@ def examine(model: Any, ratings: Ratings, structure: Structure) -> Ratings:
     kept = []
     for own in with_dependence(model, ratings, structure).codes.dependence:
         names = {name.casefold() for name in own.raters}
+        if len(names) == 2 and own.correlation < _COPIED and len(ratings.raters) <= MOST_SEARCHED:
+            continue  # a pair describes it better, and the search will find it
         if not any(names & pair for pair in pairs):
             kept.append(own)
         elif own.correlation == 1 and names not in pairs:

@@ -11,7 +11,7 @@ from raterlens.data.ratings import Ratings
 from raterlens.diagnostics.calls import differences
 from raterlens.diagnostics.comparison import compare
 from raterlens.diagnostics.plots.fitting import plot_priors
-from raterlens.inference.pairing import MOST_RATERS
+from raterlens.models.core.functions import MOST_SEARCHED
 from raterlens.models.core.model import name_of
 from raterlens.models.tests.layout import CLASS_NAMES
 from raterlens.report.blocks import (
@@ -141,7 +141,7 @@ class TestsView(View):
         if not self.asked:  # only the command searches for pairs, since each is a fit
             return Answers()
         fit, ratings, answers = self.fit, self.fit.ratings, Answers()
-        if self.model.shared_effect == "none" and 1 < len(ratings.raters) <= MOST_RATERS:
+        if self.model.shared_effect == "none" and 1 < len(ratings.raters) <= MOST_SEARCHED:
             found = answers.tables["suggested_pairs"] = suggest_pairs(ratings, self.model)
             allowed_for = {"suggested-pair", "copied-rater"} & {n.code for n in fit.warnings}
             if found["suggested"].any() and not allowed_for:

@@ -8,7 +8,8 @@ from raterlens.common.notices import InputError
 from raterlens.data.ratings import Ratings, require_ratings
 from raterlens.data.rearranging import with_codes
 from raterlens.inference.identifiability import identifiability_notice
-from raterlens.inference.pairing import MOST_RATERS, pair_gains, searches_for_pairs
+from raterlens.inference.pairing import pair_gains, searches_for_pairs
+from raterlens.models.core.functions import MOST_SEARCHED
 from raterlens.models.core.model import bind, examined, with_each_pair, without_priors
 from raterlens.models.tests.model import DiagnosticTestModel
 
@@ -33,7 +34,7 @@ def rivals(model: DiagnosticTestModel, ratings: Ratings) -> dict[str, Diagnostic
     priors = {k: v for k, v in (model.priors or {}).items() if k not in ("covariance", "loading")}
     plain = replace(model, pairs=(), shared_effect="none", priors=priors)
     found, searching = {"tests, independent": plain}, searches_for_pairs(model, ratings)
-    if len(ratings.raters) <= MOST_RATERS:
+    if len(ratings.raters) <= MOST_SEARCHED:
         suggested = suggest_pairs(ratings, model).query("suggested").index[:2]
         if searching and (len(suggested) or model.pairs):  # the fit itself takes those pairs
             found["tests, independent"] = replace(plain, independent=True)

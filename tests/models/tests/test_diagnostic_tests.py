@@ -372,7 +372,7 @@ def test_the_command_and_the_report(cli, tmp_path):
     table.to_csv(path := tmp_path / "herds.csv")
     flags = path, "--population", "population", "--prevalence-covariates", "age", "--json"
     result = json.loads(cli("tests", *flags, "--rule", "A or C", "--save", tmp_path / "fit.nc").out)
-    assert "--pair A,B" in result["warnings"][-1]["message"]
+    assert result["model"]["pairs"] == [["A", "B"]]
     keys = {row["quantity"]: [*row][1:-4] for row in result["estimates"]}
     assert keys["sensitivity"] == ["rater"] and keys["ppv"] == ["rater", "population"]
     assert keys["rule_sensitivity"] == ["rule"] and keys["odds_ratio"] == ["covariate"]
@@ -383,8 +383,9 @@ def test_the_command_and_the_report(cli, tmp_path):
 
     page = tmp_path / "page.html"
     report = json.loads(cli("report", *flags, "--models", "tests", "--draws", 500, "-o", page).out)
-    assert report["comparison"][0]["model"] != "tests" and "tests, A with B" in report["fits"]
-    assert "fits clearly better" in report["summary"]["next_step"]
+    ranking = [row["model"] for row in report["comparison"]]
+    assert ranking.index("tests") < ranking.index("tests, independent")
+    assert "A with B" in report["summary"]["trust"]
     assert all(
         part in page.read_text()
         for part in ("STARD-BLCM", "against its posterior", "expected counts")
