@@ -7,24 +7,16 @@ random, which is Rubin's (1981) Bayesian bootstrap, and adds the doubt of having
 from collections.abc import Mapping
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
 
 from raterlens.common.arrays import BoolArray, FloatArray, IntArray, Values
 from raterlens.correction.features import Kinds
-from raterlens.data.ratings import Ratings
 from raterlens.models.core.bound import BoundModel
-from raterlens.models.core.quantity import Tally
+from raterlens.models.core.quantity import Tally, t_over_z
 
 MIXTURE = "mixture"  # among the draws of the tallies; see `Counter._mixture`
 
 _MOST_DRAWN_CELLS = 30_000  # in a tally of levels; a larger one gets no intervals
 _NEVER = 1e-11
-
-
-def weighs_clusters(ratings: Ratings) -> bool:
-    """Whether the study has enough clusters for the bootstrap to weigh them whole."""
-    clusters = ratings.codes.cluster
-    return bool(clusters and np.count_nonzero(clusters.counts()) > 1)
 
 
 class Counter:
@@ -34,7 +26,8 @@ class Counter:
         self, bound: BoundModel, kinds: Kinds, tallies: Mapping[str, Tally], sets: Values
     ) -> None:
         self.kinds, self.tallies, self.ordered = kinds, tallies, not bound.takes_labels
-        self.by_cluster = weighs_clusters(bound.ratings)
+        clusters = bound.ratings.codes.cluster
+        self.by_cluster = bool(clusters and np.count_nonzero(clusters.counts()) > 1)
         self.classes, levels = bound.study.shape("class", "level")
         self.latent = {name: tally.latent(sets) for name, tally in tallies.items()}
         self.tables, self.uncounted = {}, {}
@@ -151,8 +144,8 @@ class Counter:
             return subjects
         # Clusters are weighed whole, and so unevenly that a mean has Student's t interval.
         clusters = np.unique(self.kinds.cluster, return_inverse=True)[1]
-        count = clusters.max() + 1
-        shape = ((count - 1) * (ndtri(0.975) / stdtrit(count - 1, 0.975)) ** 2 - 1) / count
+        count = int(clusters.max()) + 1
+        shape = ((count - 1) / t_over_z(count) ** 2 - 1) / count
         subjects[several] = counts
         return subjects * rng.standard_gamma(max(shape, 0.2), (count, 1, draws))[clusters]
 

@@ -38,8 +38,8 @@ class Kinds:
         self.pattern, self.cluster = pattern_of[self.first], clusters[self.first]
         self.stratum, self.truth = study.strata.of_subject[self.first], truth[self.first]
         self.sizes = np.bincount(self.of_subject, ~is_new)
-        # No subject is verified, and the raters agree only by chance.
-        self.tell_nothing = (own.verified < 0).all() and not own.raters_agree
+        # Of a crowd's labels: no subject is verified, and the raters agree only by chance.
+        self.tell_nothing = bound.takes_labels and (own.verified < 0).all() and not own.raters_agree
         sampled = (own.verified >= 0) & ~own.picked  # verified, but not for their class
         self.sampled = np.bincount(self.of_subject[~is_new], sampled, len(self.first))
 
@@ -81,7 +81,7 @@ class Features:
         self.expected = np.log(
             _shares(self._with_look_alikes(_shares(chances / odds), allowance) * odds)
         )
-        if bound.takes_labels and kinds.tell_nothing:
+        if kinds.tell_nothing:
             # Each rater's own labels would otherwise stand as the evidence that they are right.
             overall = np.log(self.weights @ np.exp(self.expected).mean(axis=0))
             self.expected = np.broadcast_to(overall, self.expected.shape).copy()

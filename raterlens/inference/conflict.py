@@ -28,7 +28,7 @@ _FLAT = 4  # a Beta whose parameters sum to no more cannot conflict
 _DRAWS = 4000
 
 
-class Stated(NamedTuple):
+class StatedBeta(NamedTuple):
     """A Beta that the user gave for one value of a quantity."""
 
     name: str
@@ -40,7 +40,7 @@ class Stated(NamedTuple):
         return bound.quantities[self.name].flat(sample)[..., self.place].ravel()
 
 
-def suspects(bound: BoundModel, estimates: Estimates) -> list[Stated]:
+def suspects(bound: BoundModel, estimates: Estimates) -> list[StatedBeta]:
     """The priors that the posterior has left too far behind, the worst first.
 
     On a scale where the prior is standard normal, a posterior of variance v should have a mean
@@ -59,17 +59,17 @@ def suspects(bound: BoundModel, estimates: Estimates) -> list[Stated]:
     return [own for place, (distance, own) in enumerate(found) if not place or distance > _PLAIN]
 
 
-def fixed_values(model: Model) -> list[Stated]:
+def fixed_values(model: Model) -> list[StatedBeta]:
     """The shares that the user fixed, in the form that `without` takes."""
     fixed = cast(Priors, model.priors).fixed
     return [
-        Stated(name, label, 0, (1, 1))
+        StatedBeta(name, label, 0, (1, 1))
         for name in ("prevalence", *ACCURACIES)
         for label in fixed(name)
     ]
 
 
-def without(model: Model, stated: Sequence[Stated]) -> Model:
+def without(model: Model, stated: Sequence[StatedBeta]) -> Model:
     """The model with these priors taken away. Its parameters stay the same."""
     priors = dict(model.priors or {})
     for name, label, *_ in stated:
@@ -81,7 +81,7 @@ def without(model: Model, stated: Sequence[Stated]) -> Model:
     return replace(model, priors=priors)
 
 
-def is_confirmed(stated: Stated, free: Internals) -> bool:
+def is_confirmed(stated: StatedBeta, free: Internals) -> bool:
     """Whether the prior hardly overlaps what a fit that is `free` of it reports."""
     if free.is_counted:
         draws = free.quantities[stated.name].flat(free.reported.sample())[..., stated.place]
@@ -92,7 +92,7 @@ def is_confirmed(stated: Stated, free: Internals) -> bool:
     return bool(2 * min(below, 1 - below) < _SURPRISING)
 
 
-def conflict_notice(stated: Sequence[Stated], free: Internals) -> Notice:
+def conflict_notice(stated: Sequence[StatedBeta], free: Internals) -> Notice:
     parts = []
     for own in stated:
         found = free.summary(own.name, 0.95).iloc[own.place]
@@ -110,7 +110,7 @@ def conflict_notice(stated: Sequence[Stated], free: Internals) -> Notice:
     return Notice("prior-conflict", message)
 
 
-def _stated(bound: BoundModel) -> Iterator[Stated]:
+def _stated(bound: BoundModel) -> Iterator[StatedBeta]:
     priors = bound.study.priors
     if "prevalence" in bound.quantities and not bound.study.structure.prevalence.names:
         populations, classes = bound.coords.get("population", ()), len(bound.coords["class"])
@@ -121,11 +121,13 @@ def _stated(bound: BoundModel) -> Iterator[Stated]:
         for row, own in enumerate(weights):
             label = populations[row] if by_name else ""
             for d in () if label in priors.fixed("prevalence") else range(classes == 2, classes):
-                yield Stated("prevalence", label, row * classes + d, (own[d], own.sum() - own[d]))
+                yield StatedBeta(
+                    "prevalence", label, row * classes + d, (own[d], own.sum() - own[d])
+                )
     for name in filter(bound.quantities.__contains__, ACCURACIES):
         for label in sorted(priors.unfixed(name)):
             beta = beta_parameters(priors[name][label], name)
-            yield from (Stated(name, label, i, beta) for i in _places(bound, name, label))
+            yield from (StatedBeta(name, label, i, beta) for i in _places(bound, name, label))
 
 
 def _places(bound: BoundModel, name: str, label: str) -> list[int]:

@@ -16,7 +16,7 @@ from raterlens.common.warning_codes import (
 )
 from raterlens.report.evidence import Evidence
 from raterlens.report.views.view import View, grave_warnings, view_of
-from raterlens.report.wording import first_sentence, own_warnings
+from raterlens.report.wording import divergences_unrecorded, first_sentence, own_warnings
 from raterlens.results.fit import Fit, has_converged
 
 _VERIFY = (
@@ -53,7 +53,7 @@ def summarise(evidence: Evidence) -> Summary:
         trust += f" {_headline(Notice(cautions[0], warnings[cautions[0]]))}"
     if narrow := next(filter(warnings.__contains__, codes_of(Gravity.NARROW)), None):
         trust += f" {CATALOGUE[narrow].trust}"
-    if _divergences_unrecorded(fit):
+    if divergences_unrecorded(fit):
         trust += " One check of the computation could not be made."
     if _fits_poorly(evidence):
         trust += " The model also fits these ratings poorly: see the other assumptions below."
@@ -102,10 +102,6 @@ def _gravest_warning(view: View) -> tuple[str, str] | None:
 
 def _headline(notice: Notice) -> str:
     return brief(first_sentence(notice.message), 160)
-
-
-def _divergences_unrecorded(fit: Fit) -> bool:
-    return fit.method == "nuts" and fit.convergence["divergences"] is None
 
 
 def _unconverged(fit: Fit) -> Summary:

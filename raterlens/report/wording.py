@@ -87,6 +87,11 @@ def own_warnings(fit: "Fit") -> list[Notice]:
     return [notice for notice in fit.warnings if notice not in fit.ratings.warnings]
 
 
+def divergences_unrecorded(fit: "Fit") -> bool:
+    """Whether its warning of divergences says only that a user's trace did not record them."""
+    return fit.method == "nuts" and fit.convergence["divergences"] is None
+
+
 def first_sentence(message: str) -> str:
     return re.split(r"(?<=\.)\s(?=[A-Z0-9])", message, maxsplit=1)[0]
 

@@ -21,11 +21,11 @@ from raterlens.data.rearranging import with_codes
 from raterlens.data.record import own_level_labels
 from raterlens.data.table import key_of
 from raterlens.models.core.bound import BoundModel
+from raterlens.models.core.quantity import t_over_z
 from raterlens.results import migrations
 from raterlens.results.correction import Correction
 from raterlens.results.estimates import each_draw
 from raterlens.results.internals import Internals
-from raterlens.results.widening import t_over_z
 
 _DRAWS, _SHARE_DRAWS = 1000, 4000
 _EDGES = np.sin(np.linspace(0, np.pi / 2, 801)) ** 2  # of a grid that is finest near 0 and 1

@@ -4,11 +4,11 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.special import expit, logit, ndtri, stdtrit
+from scipy.special import expit, logit
 
 from raterlens.common.arrays import FloatArray, Values
 from raterlens.models.core.bound import BoundModel
-from raterlens.models.core.quantity import Quantity
+from raterlens.models.core.quantity import Quantity, t_over_z
 from raterlens.results.estimates import (
     DELTA_STEP,
     RANGES,
@@ -138,8 +138,3 @@ def spanning(columns: Values, other: Values) -> Values:
         "upper": upper,
     }
     return columns | {key: np.where(width > _FIXED, wider[key], columns[key]) for key in wider}
-
-
-def t_over_z(units: int) -> float:
-    """How much wider a 95% interval is when its variance comes from so few units."""
-    return float(stdtrit(units - 1, 0.975) / ndtri(0.975))

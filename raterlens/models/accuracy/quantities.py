@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr, ndtri, stdtrit
+from scipy.special import ndtr
 
 from raterlens.common.arrays import FloatArray, IntArray, Values
 from raterlens.common.notices import InputError, listing
@@ -26,6 +26,7 @@ from raterlens.models.core.quantity import (
     Dims,
     Quantity,
     Stated,
+    t_over_z,
     where_defined,
 )
 from raterlens.models.parts.conditions import condition_differences, condition_gaps, crossed_index
@@ -285,7 +286,7 @@ def _sampling_of_readers(by_reader: Quantity, axis: int) -> Callable[[Values], F
     It is that of a mean, s^2 / J, widened as Student's t on J - 1 degrees of freedom is at 95%.
     """
     readers = len(by_reader.labels["rater"])
-    widening = (stdtrit(readers - 1, 0.975) / ndtri(0.975)) ** 2
+    widening = t_over_z(readers) ** 2
 
     def variance(values: Values) -> FloatArray:
         spread = condition_gaps(by_reader.compute(values), axis - 1).var(axis=axis, ddof=1)

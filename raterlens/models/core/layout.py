@@ -97,15 +97,22 @@ def item_codes(ratings: Ratings, structure: Structure) -> IntArray:
     return ratings.codes.subject * (condition.max(initial=0) + 1) + condition
 
 
-def with_weights(design: Design, ratings: Ratings, structure: Structure) -> Design:
+def with_shared_errors(design: Design, ratings: Ratings, structure: Structure) -> Design:
+    """The design with the weights of any ratings that err together, and any conditions' views."""
+    return _with_views(_with_weights(design, ratings, structure), ratings, structure)
+
+
+def _with_weights(design: Design, ratings: Ratings, structure: Structure) -> Design:
     """Ratings that err together are worth less than whole ones."""
+    if not ratings.codes.dependence:
+        return design
     weights = rating_weights(ratings, item_codes(ratings, structure))
     if weights.min() == 1:
         return design
     return replace(design, weights=ratings.codes.by_subject(np.ceil(WHOLE * weights).astype(int)))
 
 
-def with_views(design: Design, ratings: Ratings, structure: Structure) -> Design:
+def _with_views(design: Design, ratings: Ratings, structure: Structure) -> Design:
     """The ratings of one subject under one condition share a view."""
     if structure.condition is None:
         return design

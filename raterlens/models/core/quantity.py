@@ -7,6 +7,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri, stdtrit
 
 from raterlens.common.arrays import BoolArray, FloatArray, IntArray, Values
 
@@ -133,3 +134,8 @@ class Counting:
     tallies: Mapping[str, Tally]
     quantities: Mapping[str, Quantity]  # which take the place of the model's own of those names
     stated: list[Stated]
+
+
+def t_over_z(units: int) -> float:
+    """How much wider a 95% interval is when its variance comes from so few units."""
+    return float(stdtrit(units - 1, 0.975) / ndtri(0.975))

@@ -16,8 +16,7 @@ from raterlens.models.core.layout import (
     StudyLayout,
     common_coords,
     condition_codes,
-    with_views,
-    with_weights,
+    with_shared_errors,
 )
 from raterlens.models.core.priors import ACCURACIES, Priors
 from raterlens.models.core.structure import Structure
@@ -236,7 +235,7 @@ def lay_out_classes(
         ratings=ratings,
         priors=priors,
         coords=coords,
-        design=with_views(with_weights(design, ratings, structure), ratings, structure),
+        design=with_shared_errors(design, ratings, structure),
         structure=structure,
         profiles=profiles,
         rater_of_cell=rater[first],

@@ -46,6 +46,7 @@ from raterlens.report.evidence import Evidence
 from raterlens.report.views.ratings import classical, introduction
 from raterlens.report.wording import (
     chance,
+    divergences_unrecorded,
     first_sentence,
     in_words,
     interval_kind,
@@ -451,8 +452,8 @@ class View:
 def grave_warnings(view: View) -> list[Notice]:
     """The fit's warnings that overturn its answer, gravest first."""
     codes = [code for code in codes_of(Gravity.GRAVE) if code not in view.excuses()]
-    if view.fit.method == "nuts" and view.fit.convergence["divergences"] is None:
-        codes.remove("divergences")  # it says only that they were not recorded
+    if divergences_unrecorded(view.fit):
+        codes.remove("divergences")
     return [notice for code in codes for notice in view.fit.warnings if notice.code == code]
 
 
