@@ -68,3 +68,8 @@ from .studies.verification import Verification as Verification
 from .studies.verification import choose_to_verify as choose_to_verify
 
 __version__: str
+from .diagnostics.plots.overview import plot_differences as plot_differences
+from .report.views.accuracy_cutoffs import cutoffs as cutoffs
+from .report.views.comparisons import plot_groups as plot_groups
+from .report.views.comparisons import plot_populations as plot_populations
+from .report.views.comparisons import rank_populations as rank_populations

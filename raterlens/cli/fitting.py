@@ -56,7 +56,7 @@ def _fit_and_show(job: Job, model: Any, columns: list[str], asked: dict[str, Any
 
     # Every flag is checked before the fit, so that a mistyped one wastes none.
     check_outputs(job.sources, *job.outputs)
-    ratings = job.read(columns)
+    ratings, model = job.read(columns), view_class(name_of(model)).suited(model, asked)
     view_class(name_of(model)).check(model, ratings, asked)
     require_probability("--ci-prob", job.ci_prob)
     if job.plot_trace and job.method != "mcem":
@@ -68,8 +68,10 @@ def _fit_and_show(job: Job, model: Any, columns: list[str], asked: dict[str, Any
     view = view_of(fit, job.ci_prob, asked)
     fit = replace(fit, warnings=(*fit.warnings, *view.answers.notices))
     if job.json:
-        tables = view.answers.tables.items()
-        more = {key: None if table is None else documents.records(table) for key, table in tables}
+        tables = view.answers.tables
+        if "prevalence_rank" in view.quantities:
+            tables = tables | {"ranking": rl.rank_populations(fit, ci_prob=job.ci_prob)}
+        more = {k: None if own is None else documents.records(own) for k, own in tables.items()}
         show(documents.of_fit(fit, job.ci_prob) | more, fit.warnings)
     else:
         show(view.account(), fit.warnings)
@@ -80,7 +82,8 @@ def _fit_and_show(job: Job, model: Any, columns: list[str], asked: dict[str, Any
         rl.write_tables(fit, job.export, ci_prob=job.ci_prob)
     if job.plot:
         view.fit = fit  # whose caption names every warning
-        write_picture(view.plot, job.plot)
+        groups = partial(rl.plot_groups, fit, ci_prob=job.ci_prob)
+        write_picture(groups if getattr(model, "group", None) else view.plot, job.plot)
     if job.plot_trace:
         write_picture(lambda: rl.plot_mcem(fit), job.plot_trace)
     if not job.json and (written := [path for path, _ in job.outputs if path]):
@@ -114,6 +117,10 @@ def verify(
         raise rl.InputError(
             f"{output} exists, and may be filled in. Delete it, or give another -o."
         )
+    of_tests = flags_of(VERIFIABLE["tests"].options)
+    if model is None and "pairs" in given and given.keys() <= of_tests.keys():
+        binary = len(job.read(columns_named(of_tests, given)).levels) == 2
+        model = "tests" if binary else None
     command = VERIFIABLE[kind := _model_to_verify(model, job.unordered, given)]
     chosen = model_class(kind)(**given)
     job = replace(job, unordered=job.unordered or command.unordered)
@@ -148,8 +155,9 @@ def _model_to_verify(asked: str | None, unordered: bool, given: dict[str, Any]) 
     kind = asked or next((name for name in suited if given.keys() <= flags[name].keys()), suited[0])
     require_choice("model", kind, list(flags))
     for key in given.keys() - flags[kind].keys():
-        owner = next(name for name in flags if key in flags[name])
-        raise InputError(f"{option(flags[owner][key].name or key)} goes with --model {owner}.")
+        owners = [name for name in flags if key in flags[name]]
+        own = option(flags[owners[0]][key].name or key)
+        raise InputError(f"{own} goes with --model {' or '.join(owners)}.")
     return kind
 
 

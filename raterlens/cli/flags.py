@@ -26,6 +26,9 @@ _PARSERS: dict[str, Callable[[Any], Any]] = {
     "off_scale": parsing.all_names,
     "rater_columns": parsing.all_names,
     "bins": parsing.bins,
+    "positive_from": parsing.cuts,
+    "falling": parsing.all_names,
+    "cutoffs": partial(parsing.all_assignments, flag="--cutoffs"),
     "truth_levels": parsing.names,
 }
 
@@ -142,8 +145,18 @@ class Reading:
         str | None, flag("Scale", "Group scores into N levels, or at these cuts.", "N|C1,C2,...")
     ] = None
     positive_from: Annotated[
-        str | None, flag("Scale", "Make ratings binary: positive from here up.", "LEVEL")
+        str | None,
+        flag("Scale", "Make ratings binary: positive from here up.", "LEVEL|RATER=X,..."),
     ] = None
+    falling: Annotated[
+        list[str] | None, flag("Scale", "Markers whose values fall with disease.", "A,B")
+    ] = None
+    cutoffs: Annotated[
+        list[str] | None, flag("Scale", "Give markers' accuracy at these cut-offs.", "A=X,B=Y")
+    ] = None
+    continuous: Annotated[
+        bool, switch("Scale", "The raters measure in the same units.", "--continuous")
+    ] = False
     truth: Annotated[
         str | None, flag("Design", "True classes, empty where not verified.", "COL")
     ] = None
@@ -327,7 +340,7 @@ def _parsed_list(own: Flag, value: Any, label: str) -> Any:
         case "numbers":
             return parsing.numbers(value, label)
         case "mapping" if own.repeated:
-            return parsing.assignments(",".join(value), label, str(own.metavar))
+            return parsing.all_assignments(value, label, str(own.metavar))
         case "mapping":
             return parsing.assignments(value, label)
     return value

@@ -9,7 +9,7 @@ import typer
 import raterlens as rl
 from raterlens.cli import flags
 from raterlens.cli.flags import Reading
-from raterlens.cli.output import show
+from raterlens.cli.output import show, write_picture
 from raterlens.common.destinations import check_outputs
 from raterlens.common.notices import require_probability
 from raterlens.report.blocks import Block, Code, figures, of_rows
@@ -25,13 +25,15 @@ def describe(
     pairs: Annotated[
         bool, flags.switch("Output", "Add each pair of raters' agreement.", "--pairs")
     ] = False,
+    plot: flags.Plot = None,
     ci_prob: flags.CiProb = 0.95,
 ) -> None:
     """Show how a file is read, what it holds, and the classical kappas."""
     from raterlens.cli import documents
     from raterlens.report.views.ratings import description, pair_table
 
-    ratings = rl.read_ratings(reading.file, **reading.choices, continuous=True)
+    check_outputs(reading.sources, (plot, "picture"))
+    ratings = reading.ratings
     tables = {
         "classical": rl.classical_agreement(ratings, all_measures=all_measures, ci_prob=ci_prob)
     }
@@ -43,6 +45,14 @@ def describe(
     else:
         blocks = description(ratings, tables["classical"], ci_prob)
         show([*blocks, pair_table(tables["pairs"])] if pairs else blocks, ratings.warnings)
+    if plot:
+        from raterlens.diagnostics.plots.overview import MOST_DIFFERENCED
+
+        measured = ratings.codes.continuous and 1 < len(ratings.raters) <= MOST_DIFFERENCED
+        if measured or "concordance" in tables["classical"].index:
+            write_picture(partial(rl.plot_differences, ratings, ci_prob=ci_prob), plot)
+        else:
+            write_picture(partial(rl.plot_ratings, ratings), plot)
 
 
 def score(

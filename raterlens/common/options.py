@@ -10,6 +10,7 @@ from typing import Any
 _flags: Collection[str] = ()
 # In these options' flags, a name that holds a comma needs quotation marks of its own.
 _READ_AS_CSV = (
+    "falling",
     "ignore",
     "levels",
     "missing",

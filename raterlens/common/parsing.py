@@ -37,6 +37,12 @@ def bins(text: str) -> int | list[float]:
     )
 
 
+def cuts(text: str) -> str | dict[str, str]:
+    """One level, or a cut for each of some raters. A level may begin with a sign, as ">=5" does."""
+    named = text.partition("=")[0].strip("<> ") and "=" in text
+    return assignments(text, option("positive_from"), "RATER=X") if named else text
+
+
 def numbers(text: str, flag: str) -> list[float]:
     try:
         return [float(part) for part in names(text)]
@@ -54,6 +60,11 @@ def counts(text: str, flag: str) -> list[int]:
     if not all(part.strip().isdecimal() for part in names(text)):
         raise InputError(f'{flag} is "{text}"; give whole numbers with commas between.')
     return [int(part) for part in names(text)]
+
+
+def all_assignments(texts: list[str], flag: str, form: str = "NAME=VALUE") -> dict[str, str]:
+    """The assignments from every use of a flag that may be repeated."""
+    return assignments(",".join(texts), flag, form)
 
 
 def assignments(text: str, flag: str, form: str = "NAME=VALUE") -> dict[str, str]:

@@ -146,7 +146,6 @@ _CAUTION = {
     "thousands-mark": "A mark in a number may be a decimal point, or part the thousands.",
     "missing-code": "A number such as 99 stands apart from the scale.",
     "scale-gaps": "The numbers on the scale are uneven.",
-    "continuous-scores": "There are too many different numbers for a scale.",
     "doubtful-order": "The ratings contradict the order of the scale.",
     "unusual-order": "The labels' meaning contradicts the order of the scale.",
     "lone-level": "Only one rater gave some level.",

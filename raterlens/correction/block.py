@@ -28,14 +28,20 @@ SCALES = {
     "class_share": 1.0,
     "unlike_verified": 3.3,
     "rater": 1.0,
+    "marker": 1.5,
     "condition": 3.0,
-    "population": 0.5,
+    "group": 3.0,
+    "population": 0.15,
+    "population_split": 1.5,
     "covariate": 0.25,
     "picking": 1.0,
 }
 # A rare study is far from all past ones. Then every term's sd is so many times as large.
 SURPRISES, SURPRISE_CHANCES = np.array([1.0, 4.0, 16.0]), np.array([0.995, 0.004, 0.001])
 
+# More often, raters favour some populations, as a judge may its own kind. Then only their sd is so
+# many times as large: that of all populations, or of one. Each has its chance.
+_ALL_FAVOURED, _ONE_FAVOURED, _MOST_SINGLED_OUT = (8.0, 0.02), (22.0, 0.08), 30
 _MOST_STEPS, _SETTLED = 50, 1e-5  # of Newton's method
 _NEGLIGIBLE = 1e-5  # the posterior chance of a level of surprise
 _FAR = 0.2  # the share of the proposals that reach into the tails
@@ -54,12 +60,14 @@ class Verified:
 def true_classes(verified: Verified, spread: float) -> pm.Model:
     """The block, at the mean of the first stage's log chances."""
     with building(), pm.Model() as model:
-        surprise = pt.as_tensor(SURPRISES)[pm.Categorical("surprise", SURPRISE_CHANCES)]
+        factors, chances = _surprises(verified)
+        surprise = pm.Categorical("surprise", chances)
 
         log_odds = verified.expected.mean(axis=0)
         for term, features in verified.features.items():
             usual = pm.Normal(term, 0, np.full(features.shape[1], spread * SCALES[term]))
-            effect = structured_dot(sparse.csr_matrix(features), surprise * usual[:, None])
+            coefficients = pt.as_tensor(factors[term])[surprise] * usual
+            effect = structured_dot(sparse.csr_matrix(features), coefficients[:, None])
             log_odds = log_odds + effect.reshape(verified.counts.shape)
 
         if verified.counts.any():
@@ -79,18 +87,21 @@ def draw_coefficients(
     """
     model, count = true_classes(verified, spread), len(set_of)
     sd = np.concatenate([model[term].owner.inputs[-1].data for term in verified.features])
+    factors, chances = _surprises(verified)
+    sds = np.hstack(list(factors.values())) * sd
     if not verified.counts.any():
         # In opposite pairs, which takes most of the noise out of the subjects' mean chances.
         scores = rng.standard_normal((len(sd), count // 2 + 1))
-        scores *= rng.choice(SURPRISES, scores.shape[1], p=SURPRISE_CHANCES)
-        return sd[:, None] * (scores[..., None] * [1, -1]).reshape(len(sd), -1)[:, :count]
+        scores *= rng.choice(sds, scores.shape[1], p=chances).T
+        return (scores[..., None] * [1, -1]).reshape(len(sd), -1)[:, :count]
 
     # The more kinds of subject are verified, the dearer a round is, and the less it is needed.
     rounds = min(int(_METROPOLIS_WORK / verified.counts.size / count), _MOST_ROUNDS)
-    levels = [usual := _Posterior(verified, SURPRISES[0] * sd)]
-    if rounds > 2 or np.mean((usual.mode.ravel() / sd) ** 2) > 1.5:  # else much data, no surprise
-        levels += [_Posterior(verified, surprise * sd, usual.mode) for surprise in SURPRISES[1:]]
-    log_weights = np.log(SURPRISE_CHANCES[: len(levels)]) + [level.log_volume for level in levels]
+    usual = _Posterior(verified, sd)
+    if rounds <= 2 and np.mean((usual.mode.ravel() / sd) ** 2) <= 1.5:  # much data, no surprise
+        sds, chances = (np.delete(x, range(1, len(SURPRISES)), axis=0) for x in (sds, chances))
+    levels = [usual, *(_Posterior(verified, wider, usual.mode) for wider in sds[1:])]
+    log_weights = np.log(chances) + [level.log_volume for level in levels]
     likely = softmax(log_weights + [level.peak for level in levels]) > _NEGLIGIBLE
     levels, log_weights = list(compress(levels, likely)), log_weights[likely]
     by_set = softmax(log_weights + np.array([level.modes[1] for level in levels]).T, axis=1)
@@ -121,6 +132,29 @@ def draw_coefficients(
         moved = their_weights - weights > -rng.exponential(size=count)
         draws, weights = np.where(moved, others, draws), np.where(moved, their_weights, weights)
     return draws
+
+
+def _surprises(verified: Verified) -> tuple[dict[str, FloatArray], FloatArray]:
+    """For each term, the factors on its sds by (surprise, coefficient); and the chance of each."""
+    sizes = {term: features.shape[1] for term, features in verified.features.items()}
+    favours, chances = np.ones((0, 0)), np.zeros(0)
+    if size := sizes.get("population"):
+        count = size // verified.counts.shape[1]
+        favours, chances = np.full((1, size), _ALL_FAVOURED[0]), np.array([_ALL_FAVOURED[1]])
+        if count <= _MOST_SINGLED_OUT:
+            singled = np.eye(count).repeat(size // count, axis=1)
+            favours = np.vstack([favours, _ONE_FAVOURED[0] ** singled])
+            chances = np.append(chances, np.full(count, _ONE_FAVOURED[1] / count))
+    factors = {
+        term: np.vstack(
+            [
+                np.outer(SURPRISES, np.ones(size)),
+                favours if term == "population" else np.ones((len(chances), size)),
+            ]
+        )
+        for term, size in sizes.items()
+    }
+    return factors, np.append(SURPRISE_CHANCES * (1 - chances.sum()), chances)
 
 
 class _Posterior:

@@ -84,6 +84,9 @@ class Counter:
         counted = {} if mixture is None else {MIXTURE: mixture}
         for name in self.drawn:
             counts = self._counts(name, subjects)
+            if name == "prevalence" and counts.shape[1] > 1:
+                expected = self._counts(name, subjects.sum(axis=1, keepdims=True) * chances)
+                counts = expected + self._own_noise(name, chances, latent) * (counts - expected)
             # One more subject, at either end by chance. That gives the mid-p interval of a share,
             # which has a width even where a rater made no mistake.
             ends = self.ordered and self.tallies[name].shares == "levels"
@@ -101,6 +104,23 @@ class Counter:
                     )
             counted[name] = self._shares(name, counts)
         return counted
+
+    def _own_noise(self, name: str, chances: FloatArray, latent: FloatArray) -> FloatArray:
+        """By (population, 1), how much to keep of the noise of drawing its subjects' classes.
+
+        As far as that is doubt about the model's class, it is the population's own. The rest is
+        doubt about what the model's class means, which all populations learn together, unless much
+        of one is verified. How they differ in that is a term of the regression.
+        """
+        table, sizes, unknown = self.tables[name], self.kinds.sizes, self.kinds.truth < 0
+        true, model = (
+            table @ (sizes * unknown * (1 - (x**2).sum(axis=1)).mean(axis=-1))
+            for x in (chances, latent)
+        )
+        members = table @ sizes
+        alone = members / max(members.sum(), 1) + 2 * (table @ (sizes * ~unknown)) / members.clip(1)
+        kept = model + alone * (true - model).clip(0)
+        return np.sqrt((kept / true.clip(1e-12)).clip(max=1))[:, None]
 
     def _mixture(self, chances: FloatArray, latent: FloatArray) -> FloatArray | None:
         """Of two classes, by (draw, true class, model's class), the mixture that each is rated as.

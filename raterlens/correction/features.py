@@ -8,6 +8,9 @@ import numpy as np
 from scipy import sparse
 
 from raterlens.common.arrays import FloatArray, IntArray, distinct_rows
+from raterlens.correction.markers import Markers
+from raterlens.data.concordance import directions
+from raterlens.data.markers import ranked_markers
 from raterlens.models.core.bound import BoundModel
 from raterlens.models.core.layout import condition_codes
 from raterlens.models.core.quantity import Allowance
@@ -76,6 +79,8 @@ class Features:
         if bound.takes_labels:
             self.votes = self._votes(self._skill(chances.mean(axis=0)))
             chances = self._with_majority(chances)
+        if markers := self._markers():
+            chances = markers.blended(chances)
         # Look-alikes are a share of their true class, and so are few where that class is rare.
         odds = self._population_odds(chances.mean(axis=0))
         self.expected = np.log(
@@ -86,6 +91,16 @@ class Features:
             overall = np.log(self.weights @ np.exp(self.expected).mean(axis=0))
             self.expected = np.broadcast_to(overall, self.expected.shape).copy()
         self.terms = self._terms(chances.mean(axis=0), allowance.shift)
+        if markers:
+            self.terms["marker"] = markers.departures()
+
+    def _markers(self) -> Markers | None:
+        ratings, codes = self.bound.ratings, self.bound.ratings.codes
+        raters, levels = len(ratings.raters), len(ratings.levels)
+        if not (1 < raters <= _MOST_RATERS and ranked_markers(ratings)):
+            return None
+        uses = self.kinds.table(codes.subject, codes.rater * levels + codes.level, raters * levels)
+        return Markers(uses, self.kinds.sizes, directions(ratings))
 
     def _votes_by(self, group: IntArray, groups: int) -> sparse.csr_array:
         """By (kind and class, group), the sum of the votes of each group of ratings."""
@@ -183,9 +198,19 @@ class Features:
             condition = condition_codes(self.bound.ratings, study.structure)
             readings = self.kinds.table(codes.subject, condition, count, study.weights)
             terms["condition"] = self._departures(self._votes_by(condition, count), readings, 1)
+        if study.structure.group is not None:
+            codes, count = self.bound.ratings.codes, len(study.coords["group"])
+            group = study.rater_groups[codes.rater]
+            readings = self.kinds.table(codes.subject, group, count, study.weights)
+            terms["group"] = self._departures(self._votes_by(group, count), readings, 1)
         if "population" in study.coords:
             members = sparse.eye_array(len(study.coords["population"]), format="csr")
-            terms["population"] = sparse.kron(members[study.strata.population[stratum]], each_class)
+            members = members[study.strata.population[stratum]]
+            terms["population"] = sparse.kron(members, each_class)
+            if study.shape("level") == (2,) and not self.bound.takes_labels:
+                # Who is right when tests disagree may differ far more between populations.
+                split = 4 * self.plain_votes.prod(axis=1, keepdims=True)
+                terms["population_split"] = sparse.kron(members * split, each_class)
         if "prevalence_covariate" in study.coords:
             terms["covariate"] = sparse.kron(study.strata.covariates[stratum], each_class)
         return {name: sparse.csr_array(term) for name, term in terms.items()}

@@ -10,7 +10,7 @@ import pandas as pd
 
 from raterlens.common.notices import InputError, require_choice, require_count
 from raterlens.common.options import argument, option
-from raterlens.data.codes import OwnScale
+from raterlens.data.codes import Marker, OwnScale
 
 type Source = str | os.PathLike[str] | IO[Any] | pd.DataFrame
 type Columns = Hashable | Sequence[Hashable]
@@ -44,6 +44,8 @@ class Choices:
     continuous: bool = False
     bins: int | Sequence[float] | None = None
     positive_from: object = None
+    falling: Any = None
+    cutoffs: Mapping[Any, Any] | None = None
     subject_covariates: Source | None = None
     rater_covariates: Source | None = None
     drop_duplicates: bool = False
@@ -54,16 +56,19 @@ class Choices:
     # The raters of the fit that is to score these subjects, who may then be very few.
     known_raters: tuple[str, ...] = ()
     known_scales: tuple[OwnScale, ...] = ()  # how that fit read the raters with their own scales
+    known_markers: tuple[Marker, ...] = ()
 
     def __post_init__(self) -> None:
         require_choice("layout", self.layout, LAYOUTS)
         if self.header_row is not None:
             require_count("header_row", self.header_row, 0)
-        for name in ("where", "rater_levels"):
+        for name in ("where", "rater_levels", "cutoffs"):
             if not isinstance(given := getattr(self, name), Mapping | None):
                 raise InputError(f"{argument(name)} is {given!r}; give a dict.")
         if self.bins is not None and self.positive_from is not None:
             raise InputError(f"Give {option('bins')} or {option('positive_from')}, not both.")
+        if self.cutoffs and self.grouping:
+            raise InputError(f"Give {option('cutoffs')} or {option(self.grouping)}, not both.")
         if self.unordered and (self.grouping or self.rater_levels):
             needing = option(self.grouping or "rater_levels")
             raise InputError(

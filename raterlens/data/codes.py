@@ -66,6 +66,17 @@ class OwnScale(NamedTuple):
     read_as: tuple[str, ...]  # for each, the level that it became
 
 
+class Marker(NamedTuple):
+    """How one rater's measurements became levels."""
+
+    rater: str
+    levels: tuple[str, ...]  # if `ranked`, each is named for the first measurement in it
+    edges: tuple[float, ...]  # where each level but the first begins; negated if `falling`
+    falling: bool  # whether lower measurements count as higher ratings
+    ranked: bool = True  # False if the user cut or grouped them
+    cutoff: str | None = None  # a level that the user asked about
+
+
 class Dependence(NamedTuple):
     """Ratings of a subject that err together: several raters', or one rater's repeated ones."""
 
@@ -86,11 +97,13 @@ class Codes:
     # How the subjects with a truth were picked: by their "ratings", which includes at random, or by
     # their "class". None if the user did not say.
     verified_by: str | None = None
-    # Each rater's own scale, if their lengths differ. `places_of` lays one on the longest.
+    # Each rater's own scale, if they differ. `places_of` lays one on the longest.
     scales: tuple[tuple[str, ...], ...] = ()
     own_scales: tuple[OwnScale, ...] = ()  # as declared, whatever their lengths
     unordered: bool = False  # whether the levels are mere labels
-    continuous: bool = False  # whether they are scores, too many for a scale
+    markers: tuple[Marker, ...] = ()
+    written: np.ndarray | None = None  # if any marker is ranked, the text of each rating
+    continuous: bool = False  # whether all the ratings are measurements, in the same units
     anonymous: bool = False  # read from counts, so that a "rater" is only a place in the row
     from_patterns: bool = False  # read from counts of patterns, so the subjects' ids are made up
     off_scale: OffScale | None = None

@@ -14,6 +14,11 @@ USUAL_NAMES = {
 INDEX_NAMES = ("", "unnamed: 0", "index", "...1")  # of a saved index, as programs read it back
 REMARK_NAMES = ("comment", "comments", "note", "notes", "remark", "remarks")
 
+_NOT_A_RATER = re.compile(
+    r"(consensus|majority|final|gold|reference|diagnosis|total|sum|mean|average|median|sex|gender"
+    r"|age|group|site|population|herd|modality|batch|truth|disease|status|gt|ref|key|konsens|consenso"
+    r"|gold\w+|r[eé]f[eé]ren[czt]\w+|diagnos\w+)( .*)?"
+)
 _TRUTH = re.compile(
     r"(ground ?)?truths?( \w+)?|\w+ (ground )?truth|y true|(true|actual|correct) ?(label|class|"
     r"status|state|value|diagnosis|answer|grade|rating|category|disease|stage|score|result)s?"
@@ -35,6 +40,11 @@ def is_usual(name: str, role: str) -> bool:
 def names_truth(name: str) -> bool:
     """Whether a name can only mean the truth. "Gold" and "GT" may be people."""
     return bool(_TRUTH.fullmatch(" ".join(words(name))))
+
+
+def names_no_rater(name: str) -> bool:
+    """Whether a name suggests a summary of the ratings, or a trait of the subject."""
+    return bool(_NOT_A_RATER.fullmatch(" ".join(words(name))))
 
 
 def usual_columns(table: Table, role: str, taken: Collection[int] = ()) -> list[int]:

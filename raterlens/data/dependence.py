@@ -7,16 +7,17 @@ correlate by c^2 / o (Spearman 1904), where c is its correlation with the other 
 theirs with each other. Any excess is the correlation of its errors.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from raterlens.common.arrays import BoolArray, FloatArray, IntArray, positions_within
-from raterlens.common.notices import listing
+from raterlens.common.notices import InputError, listing
 from raterlens.data.codes import Dependence
 from raterlens.data.concordance import directions
+from raterlens.data.markers import ranked_markers
 from raterlens.data.record import RatingsRecord
 
 _LEAST_ITEMS = 20
@@ -29,6 +30,7 @@ _ALIKE, _APART = 0.6, 0.7
 # The least correlation of their errors: for two raters; for more, who may just be the best;
 # and where no two other sources can check it.
 _NEAR, _NEAR_IF_SEVERAL, _NEAR_UNCHECKED = 0.5, 0.75, 0.97
+_NEAR_IF_MARKERS = 0.7  # unchecked too: two classes alone cannot make fine scales so alike
 _EXCESS = 0.12  # the least excess. Two good raters can have less, from the coarseness of a scale
 _SURE_OF_COPIES, _SURE_OF_REPEATS = 3.0, 1.5  # standard errors
 _TELLING = 8  # items on which identical raters go against most others, if they are copies
@@ -48,10 +50,20 @@ class _Errors(NamedTuple):
         return round(float(np.clip(self.excess / max(1 - self.alike + self.excess, 1e-9), 0, 1)), 2)
 
 
-def find_dependence(ratings: RatingsRecord, item: IntArray) -> tuple[Dependence, ...]:
-    """The groups of copies, then the raters whose readings err together. `item` is by rating."""
+def find_dependence(
+    ratings: RatingsRecord,
+    item: IntArray,
+    named: Sequence[tuple[int, ...]] = (),
+    search: bool = True,
+) -> tuple[Dependence, ...]:
+    """The groups of copies, then the raters whose readings err together. `item` is by rating.
+
+    The `named` groups of raters are known to err together. Without `search`, there are no others.
+    """
     study = _Study(ratings, item)
-    copies = study.copies()
+    if not search:
+        return tuple(study.named(named).values())
+    copies = study.copies(study.named(named))
     return (*copies, *study.repeats())
 
 
@@ -110,7 +122,7 @@ class _Study:
         self.rater, self.level = ratings.codes.rater, ratings.codes.level
         self.labels, self.source = len(ratings.levels), np.arange(len(self.names))
         self.by_chance = 0.0  # the log of the number of pairs, of which any might seem to be copies
-        self.signs = directions(ratings)
+        self.signs, self.markers = directions(ratings), ranked_markers(ratings).keys()
 
     def scores(self, rows: IntArray) -> FloatArray:
         """These ratings, standardised by rater. Their products average to correlations."""
@@ -119,9 +131,25 @@ class _Study:
         centred = plain - _means(rater, plain * 1.0)[rater]
         return centred / np.sqrt(_means(rater, centred**2).sum(axis=1).clip(1e-9))[rater, None]
 
-    def copies(self) -> list[Dependence]:
+    def named(self, groups: Sequence[tuple[int, ...]]) -> dict[int, Dependence]:
+        """How far the errors within each of these groups correlate, keyed by its first rater."""
+        for group in groups:
+            self.source[list(group)] = group[0]
+        found = {}
+        for group in groups:
+            errors, names = self._of_group(group)[0], tuple(self.names[j] for j in group)
+            if not errors:
+                raise InputError(
+                    f"Whether {listing(names)} err together shows only on subjects whom two of "
+                    "them and another rater all saw, and there are none."
+                )
+            found[group[0]] = Dependence(names, errors.correlation)
+        return found
+
+    def copies(self, found: dict[int, Dependence]) -> list[Dependence]:
         """Take the plainest group first, since until then it distorts the others' loadings."""
-        groups, found = self._candidates(), dict[int, Dependence]()
+        named = set(np.flatnonzero(np.isin(self.source, list(found))))
+        groups = [group for group in self._candidates() if not named & set(group)]
         while scored := [(own, group) for group in groups if (own := self._as_copies(group))]:
             (_, correlation), group = max(scored)
             self.source[list(group)] = group[0]
@@ -174,24 +202,30 @@ class _Study:
         varied = variances.min(axis=0) * shared > _TELLING / 2
         return first, second, varied * covariance / np.sqrt(variances.prod(axis=0).clip(1e-12))
 
-    def _as_copies(self, group: tuple[int, ...]) -> tuple[float, float] | None:
-        """If these raters are copies, how plainly so, and the correlation of their errors."""
+    def _of_group(self, group: tuple[int, ...]) -> tuple[_Errors | None, int]:
+        """How these raters' errors go together; and `_outvoted_together`."""
         member = np.isin(self.rater, group)
-        rows = self._rows_of(np.flatnonzero(np.bincount(self.item, member) > 1))
+        if not len(rows := self._rows_of(np.flatnonzero(np.bincount(self.item, member) > 1))):
+            return None, 0
         # A rater's repeated readings make one vote.
         keys = self.item[rows] * len(self.names) + self.rater[rows]
         _, first, vote = np.unique(keys, return_index=True, return_inverse=True)
         item, inside = self.item[rows[first]], member[rows[first]]
         source = np.where(inside, group[0], self.source[self.rater[rows[first]]])
-        if not (errors := _errors(_means(vote, self.scores(rows)), item, source, inside)):
+        errors = _errors(_means(vote, self.scores(rows)), item, source, inside)
+        return errors, _outvoted_together(_means(vote, self.level[rows]), item, inside)
+
+    def _as_copies(self, group: tuple[int, ...]) -> tuple[float, float] | None:
+        """If these raters are copies, how plainly so, and the correlation of their errors."""
+        errors, outvoted = self._of_group(group)
+        if not errors:
             return None
-        if (
-            _outvoted_together(_means(vote, self.level[rows]), item, inside)
-            > _TELLING + self.by_chance
-        ):
+        if outvoted > _TELLING + self.by_chance:
             return 1 + len(group), 1.0
         least = _NEAR if len(group) == 2 else _NEAR_IF_SEVERAL
-        is_near = errors.correlation >= (least if errors.checked else _NEAR_UNCHECKED)
+        if not errors.checked:
+            least = _NEAR_IF_MARKERS if self.markers >= set(group) else _NEAR_UNCHECKED
+        is_near = errors.correlation >= least
         sure = max(_SURE_OF_COPIES, 1 + np.sqrt(2 * self.by_chance))
         if is_near and errors.excess > max(_EXCESS, sure * errors.error):
             return errors.excess * errors.correlation, min(errors.correlation, 0.99)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from raterlens.common.arrays import IntArray
 from raterlens.common.notices import Notice
-from raterlens.data.codes import TRAITS, Codes, Covariate, OffScale, OwnScale, Trait
+from raterlens.data.codes import TRAITS, Codes, Covariate, Marker, OffScale, OwnScale, Trait
 from raterlens.data.ratings import Ratings
 
 _ROLES = ("subject", "rater", "level")
@@ -36,6 +36,11 @@ def pack(ratings: Ratings) -> tuple[dict[str, Any], dict[str, IntArray]]:
     labels["verified_by"] = ratings.codes.verified_by
     if ratings.codes.own_scales:
         labels["own_scales"] = [own._asdict() for own in ratings.codes.own_scales]
+    if ratings.codes.markers:
+        labels["markers"] = [marker._asdict() for marker in ratings.codes.markers]
+    if ratings.codes.written is not None:
+        codes["written"], texts = pd.factorize(ratings.codes.written)
+        labels |= {"written": list(texts), "continuous": ratings.codes.continuous}
     if off := ratings.codes.off_scale:
         labels["off_scale"] = [off.labels, *(part.tolist() for part in off[1:])]
     labels |= {"origin": ratings.notes, "warnings": [asdict(n) for n in ratings.warnings]}
@@ -76,6 +81,12 @@ def unpack(labels: Mapping[str, Any], codes: Mapping[str, np.ndarray]) -> Rating
     )
     if any(len(own.labels) != len(own.read_as) for own in own_scales):
         raise ValueError("a rater's own scale does not match its levels")
+    parts["markers"] = tuple(
+        Marker(**entry | {name: tuple(entry[name]) for name in ("levels", "edges")})
+        for entry in labels.get("markers", ())
+    )
+    if texts := labels.get("written"):
+        parts["written"] = np.array(texts, dtype=object)[checked("written", texts)]
     return Ratings(
         subjects=tuple(labels["subjects"]),
         raters=tuple(labels["raters"]),
@@ -86,6 +97,7 @@ def unpack(labels: Mapping[str, Any], codes: Mapping[str, np.ndarray]) -> Rating
             own_scales=own_scales,
             covariates=tuple(covariates),
             unordered=labels.get("unordered", False),
+            continuous=labels.get("continuous", False),
             verified_by=labels.get("verified_by"),
             off_scale=off,
         ),

@@ -20,7 +20,7 @@ class Ratings(RatingsRecord):
     Attributes:
         subjects, raters: the user's labels, in the order of first appearance.
         levels: the scale, lowest first. It may hold levels that nobody used. Where raters have
-            scales of different lengths, it is the longest.
+            scales of their own, as markers do, it is the longest.
         warnings: what the reader had to assume or leave out.
         notes: sentences on where the ratings came from and how they were read.
         codes: the ratings as arrays, for the package's own use. Programs should use `to_long`.
@@ -78,6 +78,8 @@ def read_ratings(
     continuous: bool = False,
     covariates: Hashable | Sequence[Hashable] | None = None,
     verified_by: str | None = None,
+    falling: Hashable | Sequence[Hashable] | None = None,
+    cutoffs: Mapping[Any, object] | None = None,
 ) -> Ratings:
     """Read ratings. The result's `notes` say how, and its `warnings` what had to be assumed.
 
@@ -105,9 +107,12 @@ def read_ratings(
         truth_levels: the true classes, lowest first, if their order is not plain.
         missing: values that mean no rating, beside an empty cell, NA and the like.
         off_scale: real answers that are no step of the scale. Models take them as missing.
-        continuous: accept scores too fine for a scale, which `classical_agreement` alone can use.
+        continuous: the raters measure in the same units, however unlike their ranges are.
+        falling: the markers, or raters who give measurements, whose values fall with disease.
+        cutoffs: by marker, a cut-off at which to give its sensitivity and specificity.
         bins: group scores into this many levels, or into levels that begin at these scores.
-        positive_from: make the ratings binary, with this level or score the lowest positive one.
+        positive_from: make the ratings binary, with this level or score the first positive one.
+            A dict gives each rater's own.
         subject_covariates, rater_covariates: a second table, with a row for each subject or rater.
         drop_duplicates: leave out rows that repeat an earlier one in every column.
         exact_labels: keep apart ids, populations and clusters that differ only in letter case, or

@@ -20,7 +20,7 @@ def with_levels[R: RatingsRecord](ratings: R, levels: IntArray) -> R:
     """The same design with other levels, which are given in the order of `Codes.by_subject`."""
     level = np.empty_like(ratings.codes.level)
     level[ratings.codes.order] = levels
-    return with_codes(ratings, level=level, off_scale=None)
+    return with_codes(ratings, level=level, off_scale=None, written=None)
 
 
 def select_ratings[R: RatingsRecord](ratings: R, positions: IntArray) -> R:
@@ -31,6 +31,7 @@ def select_ratings[R: RatingsRecord](ratings: R, positions: IntArray) -> R:
         subject=codes.subject[positions],
         rater=codes.rater[positions],
         level=codes.level[positions],
+        written=None if codes.written is None else codes.written[positions],
         covariates=tuple(covariate.take(positions) for covariate in codes.covariates),
         off_scale=None,
     )
@@ -97,6 +98,7 @@ def with_off_scale_as_levels[R: RatingsRecord](ratings: R) -> R:
         rater=np.append(codes.rater, off.rater),
         level=np.append(codes.level, len(ratings.levels) + off.answer),
         covariates=(),
+        written=None,
         unordered=True,
         off_scale=None,
     )

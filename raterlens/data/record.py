@@ -1,7 +1,7 @@
 """The record of who gave which rating to whom."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,7 @@ import pandas as pd
 from raterlens.common.arrays import IntArray
 from raterlens.common.display import notebook_html
 from raterlens.common.notices import InputError, Notice, counted, listing
-from raterlens.common.options import argument, option
+from raterlens.common.options import argument
 from raterlens.data.codes import TRAITS, Codes
 
 
@@ -55,7 +55,9 @@ class RatingsRecord:
             {
                 "subject": np.array(self.subjects, dtype=object)[self.codes.subject],
                 "rater": np.array(self.raters, dtype=object)[self.codes.rater],
-                "rating": own_level_labels(self)[self.codes.rater, self.codes.level]
+                "rating": self.codes.written
+                if self.codes.written is not None
+                else own_level_labels(self)[self.codes.rater, self.codes.level]
                 if self.codes.scales
                 else pd.Categorical.from_codes(self.codes.level, self.levels, ordered=self.ordered),
             }
@@ -74,7 +76,8 @@ class RatingsRecord:
 
     def level_counts(self) -> pd.DataFrame:
         """How often each rater (rows) gave each level (columns)."""
-        table = self.to_long().iloc[:, 1:3].set_axis(["rater", "level"], axis=1)
+        levels = replace(self, codes=replace(self.codes, written=None))
+        table = levels.to_long().iloc[:, 1:3].set_axis(["rater", "level"], axis=1)
         labels = dict.fromkeys(
             label for scale in (self.levels, *self.codes.scales) for label in scale
         )
@@ -123,6 +126,8 @@ def size_in_words(ratings: RatingsRecord, rating: str = "rating", rater: str = "
         listing(s, most) for s in dict.fromkeys(codes.scales or [levels])
     )
     scale = f"with the labels {scales}" if codes.unordered else f"on the scale {scales}"
+    if markers := sum(marker.ranked for marker in codes.markers):
+        scale = "as measurements" if markers >= raters else f"{markers} giving measurements"
     return (
         f"{counted(len(ratings), rating)} of {counted(len(ratings.subjects), 'subject')} by "
         + (
@@ -130,7 +135,7 @@ def size_in_words(ratings: RatingsRecord, rating: str = "rating", rater: str = "
             if codes.anonymous
             else f"{counted(raters, rater)}, "
         )
-        + (f"as scores from {levels[0]} to {levels[-1]}" if codes.continuous else scale)
+        + scale
     )
 
 
@@ -189,15 +194,10 @@ def places_of(own: int, levels: int) -> IntArray:
     return np.append(np.arange(own - 1), levels - 1)
 
 
-def require_raters_and_scale(ratings: RatingsRecord, purpose: str) -> None:
-    """Refuse counts, which name no raters, and continuous scores, which have no levels."""
+def require_named_raters(ratings: RatingsRecord, purpose: str) -> None:
+    """Refuse counts of raters by subject and level."""
     if ratings.codes.anonymous:
         raise InputError(
             f"These are counts of raters by subject and level. They do not say who gave which "
             f"rating, and {purpose} needs that: a column per rater, or a row per rating."
-        )
-    if ratings.codes.continuous:
-        raise InputError(
-            f"These are continuous scores, and {purpose} needs a scale. Group them with "
-            f"{option('bins', 5)}, or cut them in two with {option('positive_from')}."
         )

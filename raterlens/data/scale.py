@@ -1,6 +1,7 @@
 """A scale: which levels there are, and in what order."""
 
-from collections.abc import Callable, Iterable, Sequence
+import re
+from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import Any
 from unicodedata import combining, normalize
 
@@ -62,6 +63,24 @@ CLASS_PAIRS = (("healthy", "diseased"), ("benign", "malignant"), ("normal", "abn
 
 # Unicode's default order, in which all of these come before digits and letters.
 _SIGNS = " _-\N{EN DASH},;:!?.'\"()[]{}@*/\\&#%`^°+±<=>|~≤≥$"
+_WRITTEN = re.compile(r"([<>]=?|[≤≥])? ?(1 ?: ?)?(.+)")
+_LIMITS = re.compile(r"l?l?o[dq]|u?lo[dq]|[dq]l|min|max|range|limit")
+
+
+def score_of(text: str) -> float:
+    """A measurement as a number, or NaN. The titre "1:40" is 40, and "<0.5" lies just under 0.5.
+
+    Beyond a limit that has only a name, as in "<LOD", it is infinite.
+    """
+    if isinstance(key := key_of(text), float):
+        return key
+    if not (match := _WRITTEN.fullmatch(key)):
+        return np.nan
+    sign, _, rest = match.groups()
+    beyond = {"<": -np.inf, ">": np.inf}.get(sign)
+    if isinstance(number := key_of(rest), float):
+        return float(np.nextafter(number, beyond)) if beyond else number
+    return beyond if beyond and _LIMITS.fullmatch(rest) else np.nan
 
 
 def declared_scale(
@@ -133,7 +152,9 @@ def inferred_scale(source: str, counts: pd.Series, spellings: Scale) -> Scale:
     reported as strays.
     """
     uses = dict(zip(counts.index, counts.tolist(), strict=True))
-    numbers = {key: n for key in uses if isinstance(n := key_of(spellings[key]), float)}
+    numbers = {key: n for key in uses if not np.isnan(n := score_of(spellings[key]))}
+    if all(str(key)[0] in "<>≤≥" for key in numbers):  # the ends of a scale of ranges
+        numbers = {}
     candidates: list[list[Key]] = [sorted(numbers, key=lambda key: (numbers[key], len(str(key))))]
     candidates += [[key for key in plain if key in uses] for plain in _plain_scales(uses)]
     order = max(candidates, key=lambda keys: sum(uses[key] for key in keys))
@@ -174,18 +195,10 @@ def numbers_first(key: Key) -> tuple[bool, Key]:
     return isinstance(key, str), key
 
 
-def is_continuous(scale: Scale, ratings: int) -> bool:
-    fractions = sum(isinstance(key, float) and not key.is_integer() for key in scale)
-    return len(scale) > MOST_LEVELS or fractions > max(10, ratings / 3)
-
-
-def continuous_advice(source: str, scale: Scale) -> str:
-    first, *_, last = scale.values()
-    return (
-        f"{source} has {len(scale):,} different ratings, from {first} to {last}, as continuous "
-        f"scores do; a model needs a scale of up to {MOST_LEVELS} levels. Group them with "
-        f"{option('bins', 5)}, or cut them in two with {option('positive_from')}."
-    )
+def is_continuous(values: Collection[float], ratings: int) -> bool:
+    """Whether these distinct numbers are too many for a scale, or too fine for so few ratings."""
+    fractions = sum(not value.is_integer() for value in values)
+    return len(values) > MOST_LEVELS or fractions > max(10, ratings / 3)
 
 
 def _folded(label: str) -> str:

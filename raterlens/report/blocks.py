@@ -10,8 +10,6 @@ if TYPE_CHECKING:  # the commands import this module, and their help must not wa
     import pandas as pd
     from matplotlib.figure import Figure
 
-    pass
-
 
 @dataclass(frozen=True)
 class Chances:

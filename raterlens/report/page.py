@@ -26,6 +26,7 @@ from raterlens.report.render import html
 from raterlens.report.running import Checker, checker, fit_each
 from raterlens.report.subjects import doubtful_by_model, ratings_section
 from raterlens.report.summary import Summary, findings, summarise
+from raterlens.report.views.comparisons import population_blocks
 from raterlens.report.views.curves import MOST_PANELS, accuracy_under_each, curves_under_each
 from raterlens.report.views.view import Selection, View, classical_measures, view_of
 from raterlens.report.wording import interval_kind
@@ -138,9 +139,11 @@ def _publish(
         *([scrutiny.comparison_section(evidence)] if len(fits) > 1 else []),
         scrutiny.checks_section(evidence),
     ]
+    ranked = population_blocks(evidence.lead, ci_prob) if settled else []
     sections = [
         _first_screen(view, summary),
         *(view.sections(evidence) if settled else []),
+        *([Section("The populations compared", ranked, "populations")] if ranked else []),
         ratings_section(evidence, view.lists_doubtful and settled),
         Section("How the answer moves under other assumptions", others, "assumptions"),
         *([_agreement(view, details["agreement"])] if len(evidence.ratings.raters) > 1 else []),

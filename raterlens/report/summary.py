@@ -15,6 +15,7 @@ from raterlens.common.warning_codes import (
     codes_of,
 )
 from raterlens.report.evidence import Evidence
+from raterlens.report.views.comparisons import group_sentence, population_sentence
 from raterlens.report.views.view import View, grave_warnings, view_of
 from raterlens.report.wording import divergences_unrecorded, first_sentence, own_warnings
 from raterlens.results.fit import Fit, has_converged
@@ -45,7 +46,8 @@ def summarise(evidence: Evidence) -> Summary:
     if odd := next((warnings[code] for code in _ODD_RATERS if code in warnings), None):
         next_step = f"{brief(first_sentence(odd), 150)} Look into that first."
     trust, next_step = own_trust or trust, own_step or next_step
-    answer = view.answer()
+    compared = (own(fit, view.ci_prob) for own in (group_sentence, population_sentence))
+    answer = " ".join([view.answer(), *filter(None, compared)])
     if gravest := _gravest_warning(view):
         answer = f"{_headline(grave_warnings(view)[0])} {answer}"
         trust, next_step = gravest[0], gravest[1] or next_step

@@ -89,7 +89,7 @@ class Estimates:
             else:
                 sd = (
                     self._delta(quantity)
-                    if self.delta_method_points
+                    if self.delta_method_points and not quantity.stepwise
                     else np.full_like(estimate, np.nan)
                 )
                 if self.effects and quantity.support in ("probability", "positive"):

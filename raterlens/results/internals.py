@@ -169,12 +169,15 @@ class Internals:
         return self.summarise(added_quantity(self.extension, name), ci_prob, name, added)
 
     def _reaching_textbook(self, table: pd.DataFrame, name: str, ci_prob: float) -> pd.DataFrame:
-        """With nobody verified, the raters may be as good as the textbook model says."""
+        """With nobody verified, the raters may be as good as the textbook model says, at best."""
         if not (self.widened and self.is_counted and name in _OF_RATERS and name in self.counted):
             return table
         if (self.bound.study.verified >= 0).any() or self.bound.settings.has_stated_priors:
             return table
-        own = self.summarise(self.bound.quantities[name], ci_prob, name, self.estimates)
+        assert self.bound.counting
+        latent, at_best = self.bound.quantities[name], self.bound.counting.at_best
+        best = replace(latent, compute=lambda values: latent.compute(at_best(values)))
+        own = self.summarise(best, ci_prob, name, self.estimates)
         return table.assign(upper=np.fmax(table["upper"], own["upper"]))
 
     def summarise(

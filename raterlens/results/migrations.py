@@ -30,9 +30,13 @@ def header(saved: dict[str, Any], version: int) -> dict[str, Any]:
     """The header, with what an early fit took for granted.
 
     Before format 4, tests and labels had no second stage, and no fit looked for copies.
+    Unless the header says so, no covariate changed the noise.
     """
     if version < 4 and saved["model"]["name"] in ("tests", "labels"):
         saved = saved | {"model": saved["model"] | {"allowance": False}}
+    if "covariate_noise" not in saved and saved["model"]["name"] in ("agreement", "staging"):
+        paper = {"noise": False} if saved["model"].get("covariates") else {}
+        saved = saved | {"model": saved["model"] | paper}
     return {"percentiles": "linear", "widened": False, "dependence": [], "backward": []} | saved
 
 

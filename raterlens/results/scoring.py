@@ -15,12 +15,13 @@ from raterlens.correction.counting import MIXTURE
 from raterlens.data.choices import Choices, Source, several
 from raterlens.data.codes import Covariate, OwnScale, Trait
 from raterlens.data.ratings import Ratings, read_with
+from raterlens.data.reading.grouping import cuts_of
 from raterlens.data.reading.labels import normalised
-from raterlens.data.reading.positions import cuts_of
 from raterlens.data.rearranging import with_codes
 from raterlens.data.record import own_level_labels
 from raterlens.data.table import key_of
 from raterlens.models.core.bound import BoundModel
+from raterlens.models.core.coding import constant_within, one_rating_each
 from raterlens.models.core.quantity import t_over_z
 from raterlens.results import migrations
 from raterlens.results.correction import Correction
@@ -35,18 +36,18 @@ _MOST_WORK = 3e8
 
 def read_for(old: Ratings, source: Source, options: Mapping[str, Any]) -> Ratings:
     """Read new ratings, however few, on the scale of the `old` unless the options give another."""
-    known = {field.name for field in fields(Choices)} - {"known_raters", "known_scales"}
+    known = {field.name for field in fields(Choices) if not field.name.startswith("known_")}
     if unknown := [name for name in options if name not in known]:
         raise InputError(f"{listing(unknown)} is not an option of read_ratings.")
-    choices = Choices(**options, known_raters=old.raters)
-    if choices.levels is None and not choices.grouping:
-        cuts = cuts_of(old.levels) if len(old.raters) == 1 else []  # a lone rater's are automatic
+    choices = Choices(**options, known_raters=old.raters, known_markers=old.codes.markers)
+    if choices.levels is None and not (choices.grouping or old.codes.markers):
+        cuts = cuts_of(old.levels) if len(old.raters) == 1 else []  # a lone rater's need no option
         choices = replace(choices, bins=cuts) if cuts else replace(choices, levels=old.levels)
     choices = replace(choices, unordered=choices.unordered or old.codes.unordered)
     choices = replace(choices, covariates=[*several(choices.covariates), *old.covariates])
     scales = list(old.codes.own_scales)
     if not (scales and choices.grouping):  # else the other raters' levels come from the grouping
-        declared = {own.rater for own in scales}
+        declared = {own.rater for own in scales} | {own.rater for own in old.codes.markers}
         scales += [
             OwnScale(rater, scale, scale)
             for rater, scale in zip(old.raters, old.codes.scales, strict=False)
@@ -94,6 +95,10 @@ def joined(old: Ratings, new: Ratings, by_population: bool) -> Ratings:
         codes = np.append(old.codes.population.codes, codes[new.codes.population.codes])
         population = Trait(old.codes.population.labels, codes)
     covariates = {covariate.name.casefold(): covariate for covariate in new.codes.covariates}
+    first = one_rating_each(old.codes.rater, len(old.raters))
+    for own in old.codes.covariates:  # a rater's traits stay as they were
+        if constant_within(own.texts, old.codes.rater):
+            covariates.setdefault(own.name.casefold(), own.take(first[rater[new.codes.rater]]))
     return replace(
         old,
         subjects=tuple(map(str, range(count + len(new.subjects)))),
@@ -109,6 +114,7 @@ def joined(old: Ratings, new: Ratings, by_population: bool) -> Ratings:
                 for c in old.codes.covariates
                 if c.name.casefold() in covariates
             ),
+            written=None,
             truth=None,
             population=population,
             cluster=cluster

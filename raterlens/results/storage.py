@@ -118,6 +118,7 @@ def _groups(fit: FitRecord) -> dict[str, xr.Dataset]:
         "model": to_specification(fit.model),
         "request": fit.internals.request.options(),
         "percentiles": fit.internals.request.percentiles,
+        "covariate_noise": True,  # the model's option `noise` has its present default
         "widened": fit.internals.widened,
         "dependence": bound.ratings.codes.dependence,
         "backward": bound.ratings.codes.backward,

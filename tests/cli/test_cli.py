@@ -127,7 +127,10 @@ def test_bad_input_exits_2_with_one_message(cli, tmp_path, monkeypatch, content,
         (["staging", "--rater-effect", ""], "--rater-effect is ''"),
         (["report", "--baselines", "unit=x"], "baseline for unit, which no model has"),
         (["report", "--models", "roc", "--joint"], "--joint goes with experts"),
-        (["verify", "--model", "labels", "--pair", "a,b"], "--pair goes with --model tests"),
+        (
+            ["verify", "--model", "labels", "--pair", "a,b"],
+            "--pair goes with --model accuracy or tests",
+        ),
     ],
 )
 def test_an_empty_or_stray_option_is_refused(cli, tmp_path, monkeypatch, arguments, message):

@@ -84,7 +84,7 @@ READ = {
     "annotations.jsonl": TWELVE | {"levels": ["reject", "accept"]},
     "underscore-columns.csv": TWELVE,
     "scores-0-to-100.csv --bins 5": {"raters": 3, "said": "5 bins"},
-    "scores-0-to-100.csv": {"icc": 0.919, "said": "--bins 5"},
+    "scores-0-to-100.csv": {"icc": 0.919, "said": "as measurements"},
     "sheet-per-rater.xlsx": TWELVE,
     "counts-per-level.csv": {"percent_agreement": 0.968, "fleiss_kappa": 0.266},
     "stray_format.xlsx": {"subjects": 1300, "raters": 4},

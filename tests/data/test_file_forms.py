@@ -326,8 +326,6 @@ def test_what_is_past_the_limits_is_refused(tmp_path, monkeypatch):
         rl.read_ratings(tmp_path / "huge.csv")
     with pytest.raises(rl.InputError, match="not a text table"):
         rl.read_ratings(io.BytesIO(rng.bytes(100_000)))
-    with pytest.raises(rl.InputError, match=r"10,000 different ratings.*bins=5.*`positive_from`"):
-        rl.read_ratings(pd.DataFrame(rng.normal(size=(2500, 4)), columns=list("ABCD")))
 
     monkeypatch.setattr(limits, "MOST_BYTES", 10**6)
     with zipfile.ZipFile(tmp_path / "packed.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:

@@ -89,7 +89,9 @@ def likelihood(
         spans = whole_windows(len(entries), grid[0])
         tables = products.tabulate(link, entries, grid, spans)
         study = bounds, readings, populations, log_factors, prevalence
-        integrals, done = products.integrate(tables[0], grid, certain_share, study, pattern_weights)
+        integrals, done = products.integrate(
+            tables[0], grid, certain_share, study, pattern_weights, products.least_trusted(entries)
+        )
     if not done:
         data = entries, bounds, readings, sums.with_prevalence(log_factors, prevalence, populations)
         grid, windows = sums.choose_nodes(link, largest_scale, log_prior, data, rule)

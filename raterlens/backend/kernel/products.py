@@ -62,8 +62,17 @@ def suits(link: Link, entries: IntArray, starts: IntArray, rule: FloatArray) -> 
     for d in range(len(starts) - 1):
         fine &= link[3][d] == 0 and starts[d + 1] - starts[d] <= _MOST_NODES
     for e in range(len(entries)):
-        fine &= entries[e, 3] == e and entries[e, 4] == 1 and entries[e, 5] == WHOLE
+        fine &= entries[e, 3] == e and entries[e, 4] == 1
     return fine
+
+
+@helper
+def least_trusted(entries: IntArray) -> float:
+    """The least likelihood that this route can be trusted with. A weight raises the floor."""
+    weight = WHOLE
+    for e in range(len(entries)):
+        weight = min(weight, entries[e, 5])
+    return math.exp(math.log(_LEAST) * weight / WHOLE)
 
 
 @helper
@@ -111,6 +120,11 @@ def tabulate(link: Link, entries: IntArray, grid: Grid, spans: IntArray) -> Tabl
                 -densities[low + q] * inverse,
                 densities[high + q] * inverse,
             )
+        power = entries[e, 5] / WHOLE
+        if power != 1:
+            for q in range(at, at + size):
+                table[q] = special.exp(power * special.log(table[q]))
+                lower[q], upper[q] = power * lower[q], power * upper[q]
         for d in range(len(location)):
             spans[e, d, 2] = e * len(nodes)
     return table, lower, upper, zeros(np.int64(0))
@@ -125,7 +139,7 @@ def _may_spill(end: float, inner: float, step: float, total: float) -> bool:
 
 @helper
 def integrate(
-    table: FloatArray, grid: Grid, share: FloatArray, data: _Data, weights: FloatArray
+    table: FloatArray, grid: Grid, share: FloatArray, data: _Data, weights: FloatArray, least: float
 ) -> tuple[Integrals, bool]:
     """Integrate each pattern by products, and say whether the result can be trusted."""
     starts, nodes, node_weights = grid
@@ -175,7 +189,7 @@ def integrate(
             priors[d], priors[classes + d] = prior, certain
             posterior[p, d, 0], posterior[p, d, 1], posterior[p, d, 2] = part, mean, square
             total += prior * part + certain
-        trusted &= total > _LEAST
+        trusted &= total > least
         log_likelihood[p] = math.log(total)
 
         inverse = 1 / total
@@ -183,7 +197,7 @@ def integrate(
             first, last, own = starts[d], starts[d + 1] - 1, priors[d] * inverse
             if own != 0 and last > first:
                 step = nodes[last] - nodes[last - 1]
-                trusted &= posterior[p, d, 0] > _LEAST or own * _BEYOND < _NEGLIGIBLE
+                trusted &= posterior[p, d, 0] > least or own * _BEYOND < _NEGLIGIBLE
                 trusted &= not _may_spill(joint[first], joint[first + 1], step, 1 / own)
                 trusted &= not _may_spill(joint[last], joint[last - 1], step, 1 / own)
             for power in range(3):

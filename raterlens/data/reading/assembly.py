@@ -100,6 +100,10 @@ def assemble(source: Source, choices: Choices) -> RatingsRecord:
             scales=encoded.scales,
             own_scales=encoded.own_scales,
             unordered=choices.unordered,
+            markers=encoded.markers,
+            written=table.cells[row, np.array(layout.ratings)[column]]
+            if any(marker.ranked for marker in encoded.markers)
+            else None,
             continuous=encoded.continuous,
             anonymous=layout.level_counts,
             from_patterns=counts is not None,

@@ -17,7 +17,7 @@ _NOISE = 0.2
 
 def design_notices(source: str, ratings: RatingsRecord) -> list[Notice]:
     found, named = {"unrated-subjects": _unrated(ratings)}, not ratings.codes.anonymous
-    scaled = ratings.ordered and not ratings.codes.continuous
+    scaled = ratings.ordered and not ratings.codes.markers
     if named:
         found |= {
             "lone-rating": _lone_ratings(ratings),

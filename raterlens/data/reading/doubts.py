@@ -7,18 +7,13 @@ import pandas as pd
 
 from raterlens.common.notices import Notice, counted, listing
 from raterlens.common.options import option
-from raterlens.data.column_names import usual_columns, words
+from raterlens.data.column_names import names_no_rater, usual_columns, words
 from raterlens.data.reading import design_doubts
 from raterlens.data.reading.labels import normalised
 from raterlens.data.reading.layouts import Layout
 from raterlens.data.record import RatingsRecord
 from raterlens.data.table import Table, key_of
 
-_NOT_A_RATER = re.compile(
-    r"(consensus|majority|final|gold|reference|diagnosis|total|sum|mean|average|median|sex|gender"
-    r"|age|group|site|population|herd|modality|batch|truth|disease|status|gt|ref|key|konsens|consenso"
-    r"|gold\w+|r[eé]f[eé]ren[czt]\w+|diagnos\w+)( .*)?"
-)
 _A_CLUSTER = re.compile(
     "patient|slide|wsi|image|scan|animal|herd|farm|flock|household|family|cluster"
 )
@@ -41,7 +36,7 @@ def _column_notices(
     table: Table, layout: Layout, ratings: RatingsRecord, spare: list[int]
 ) -> list[Notice]:
     notices = []
-    if odd := [name for name in ratings.raters if _NOT_A_RATER.fullmatch(" ".join(words(name)))]:
+    if odd := [name for name in ratings.raters if names_no_rater(name)]:
         remedy = "remove it" if layout.rater is not None else f"give {option('ignore', odd)}"
         message = (
             f"{table.source}: {listing([f'"{name}"' for name in odd])} is taken as a rater. If it "

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from glob import escape
 from itertools import combinations
 
@@ -12,13 +12,15 @@ import pandas as pd
 from raterlens.common.notices import InputError, Notice, listing
 from raterlens.common.options import option
 from raterlens.data.choices import Choices, several
-from raterlens.data.column_names import USUAL_NAMES, words
+from raterlens.data.column_names import USUAL_NAMES, names_no_rater, words
 from raterlens.data.limits import MOST_LEVELS
+from raterlens.data.markers import scores_of
 from raterlens.data.reading import likeness
 from raterlens.data.scale import MISSING
-from raterlens.data.table import Key, Table, as_text, is_count, key_of
+from raterlens.data.table import Key, Table, as_text, each_text, is_count, key_of
 
 _FEW_LABELS = 6
+_LEAST_MEASURED = 20
 _LEAST_ALIKE = 3  # so many columns on one scale are raters'
 type Groups = dict[str, dict[str, int]]  # by a pattern for the question and by rater, the column
 
@@ -48,7 +50,14 @@ def require_raters(table: Table, columns: list[int], choices: Choices, keyed: bo
 
     `keyed` says that the column of ids or of counts is already known.
     """
-    own = {as_text(name).casefold() for name in choices.rater_levels or {}}
+    cuts = choices.positive_from if isinstance(choices.positive_from, Mapping) else ()
+    named = (
+        *(choices.rater_levels or ()),
+        *(choices.cutoffs or ()),
+        *cuts,
+        *several(choices.falling),
+    )
+    own = {as_text(name).casefold() for name in named}
     shared = [i for i in columns if table.names[i].casefold() not in own]
     skipped = {table.key(value, columns) for value in several(choices.missing)}
     odd = _off_the_scale(table, shared, skipped)
@@ -87,7 +96,8 @@ def require_raters(table: Table, columns: list[int], choices: Choices, keyed: bo
             f"{table.source}: cannot tell what {table.column(odd[0])} is. Its values "
             f"({listing(found, 5)}) are not like the other raters'."
             + (f" If {advice}." if name else "")
-            + f" A rater with another scale needs {option('rater_levels')}."
+            + f" A rater with another scale needs {option('rater_levels')}, and one who gives "
+            f"measurements, {option('layout', 'wide')}."
             + ("" if plainly_wide else f"\n{layout_advice()}")
         )
     if not keyed and not _are_scores(table, columns) and _could_be_keys(table, columns):
@@ -180,7 +190,7 @@ def _off_the_scale(table: Table, columns: list[int], skipped: set[Key]) -> list[
         return []
     users = Counter(key for own in values for key in own)
     typical = np.quantile([len(own) for own in values if own] or [0], 0.5, method="lower")
-    return [
+    odd = [
         column
         for column, own in zip(columns, values, strict=True)
         if len(own) > max(12, 3 * typical)
@@ -189,6 +199,24 @@ def _off_the_scale(table: Table, columns: list[int], skipped: set[Key]) -> list[
             and not _scores_alike(table, column, columns, typical)
         )
     ]
+    return [column for column in odd if not _is_marker(table, column, columns)]
+
+
+def _is_marker(table: Table, column: int, columns: list[int]) -> bool:
+    """Whether a column holds measurements, in no order, that go with another column's ratings."""
+    cells = table.cells[: likeness.GLANCE, [column, *[i for i in columns if i != column][-20:]]]
+    scores = pd.DataFrame(scores_of(cells))
+    own = scores[0].dropna()
+    if names_no_rater(table.names[column]) or 2 * len(own) < (cells[:, 0] != "").sum():
+        return False
+    if len(own) < _LEAST_MEASURED or own.is_monotonic_increasing:
+        return False
+    for i in scores.columns[scores.isna().all()]:  # words, of which only two can have a direction
+        codes, found = pd.factorize(each_text(cells[:, i], key_of))
+        given = np.array([key not in MISSING for key in found])
+        scores[i] = np.where(given[codes] & (given.sum() == 2), codes, np.nan)
+    correlations = scores.rank().corr(min_periods=_LEAST_MEASURED)[0].iloc[1:]
+    return bool((correlations.abs() > max(0.2, 3 / np.sqrt(len(own)))).any())
 
 
 def _scores_alike(table: Table, column: int, columns: list[int], typical: float) -> bool:

@@ -1,49 +1,40 @@
 """From ratings to positions: on the common scale or a rater's own, and cut if asked."""
 
-import re
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
-from decimal import Decimal
-from itertools import pairwise
-from numbers import Integral
-from typing import Any
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from raterlens.common.arrays import BoolArray, IntArray
 from raterlens.common.notices import InputError, counted, listing
-from raterlens.common.options import current_flags, option
-from raterlens.data.choices import several
+from raterlens.common.options import option
 from raterlens.data.codes import OwnScale
-from raterlens.data.limits import MOST_LEVELS
+from raterlens.data.reading.grouping import BINARY, Grouping, cut_in_two, into_bins
 from raterlens.data.reading.labels import normalised
+from raterlens.data.reading.measurements import Measurements
 from raterlens.data.reading.numbers import joined_codes_notices
 from raterlens.data.reading.rating_cells import Encoded, RatingCells
 from raterlens.data.scale import (
     MISSING,
+    PLAIN_PAIRS,
     Scale,
-    is_continuous,
     unordered_scale,
 )
-from raterlens.data.table import Key, as_text, key_of
-
-
-@dataclass(frozen=True)
-class Grouping:
-    levels: tuple[str, ...]
-    of_level: IntArray  # where each level of the fine scale goes
-    note: str
+from raterlens.data.table import Key, as_text
 
 
 class Encoder(RatingCells):
     """Turns the text of each rating into a position on its rater's scale."""
 
     def run(self) -> Encoded:
-        if self._is_one_fine_score():
-            self.choices = replace(self.choices, bins=MOST_LEVELS)
         result, own = self.result, self._own_scales()
-        common = ~np.isin(self.rater_of, list(own))
+        markers, cuts = Measurements(self, own).place(), self.by_rater("positive_from")
+        if markers or isinstance(self.choices.positive_from, Mapping):
+            # The other raters have scales of their own too, which only a cut by name applies to.
+            self.choices = replace(self.choices, bins=None, positive_from=None)
+            own |= self._unlike_scales(own.keys() | markers.keys())
+        common = ~np.isin(self.rater_of, [*own, *markers])
         scale = self._encode_common(common, own)
         for j, theirs in own.items():
             self._place(self.rater_of == j, theirs, option("rater_levels"))
@@ -69,6 +60,12 @@ class Encoder(RatingCells):
             for j in range(len(scales)):
                 if j in grouped or j not in own:
                     scales[j] = groups.levels
+        for j in own.keys() & cuts.keys():
+            groups = cut_in_two(own[j], self.table.key(cuts[j], self._columns_of([j])))
+            steps[j], scales[j] = groups.of_level, BINARY
+            result.notes.append(f"Rater {self.raters[j]}: {groups.note}")
+        for j, marker in markers.items():
+            scales[j] = marker.levels
         for j in own:
             self._move(self.rater_of == j, steps[j])
 
@@ -78,22 +75,28 @@ class Encoder(RatingCells):
             for j in sorted(own)
         )
         self._place_off_scale()
-        used = self.texts[np.unique(self.codes[result.positions >= 0])]
+        graded = (result.positions >= 0) & ~np.isin(self.rater_of, list(markers))
+        used = self.texts[np.unique(self.codes[graded])]
         result.notes += [*self._spelling_note(used), self._missing_note()]
-        if not result.continuous and not result.regrouped:
+        if not result.regrouped:
             result.notices += joined_codes_notices(self.table, used)
         return result
 
-    def _is_one_fine_score(self) -> bool:
-        """Whether a lone rater gives scores, as from 0 to 100, that are too fine for a scale.
-
-        Grouped into as many levels as a scale may have, they keep their AUC to about 0.001.
-        """
-        choices = self.choices
-        if len(self.raters) > 1 or choices.grouping or choices.levels or choices.unordered:
-            return False
-        scores: Scale = {key: "" for key in self.keys if isinstance(key, float)}
-        return is_continuous(scores, self.codes.size)
+    def _unlike_scales(self, settled: Collection[int]) -> dict[int, Scale]:
+        """The scale of each other rater: that which the user listed, or else what they gave."""
+        scales = {}
+        for j in sorted(set(range(len(self.raters))) - set(settled)):
+            columns = self._columns_of([j])
+            if self.choices.levels is not None:
+                scales[j] = self._declared(self.choices.levels, option("levels"), columns)
+                continue
+            scale = self._find_scale(self.rater_of == j, columns, grouped=True)
+            if len(scale) < 2:  # such as a test that was never positive
+                pairs: list[tuple[Key, ...]] = [(0.0, 1.0), *PLAIN_PAIRS, (*scale, "higher")]
+                pair = next(pair for pair in pairs if scale.keys() <= set(pair))
+                scale = {key: scale.get(key, as_text(key)) for key in pair}
+            scales[j] = scale
+        return scales
 
     def _as_the_fit_read(self, own: dict[int, Scale]) -> dict[int, tuple[str, ...]]:
         """In scoring, the level that each label became, for raters whose scale is unchanged."""
@@ -118,17 +121,19 @@ class Encoder(RatingCells):
     ) -> list[tuple[str, ...]]:
         """Lay the raters' scales on the longest, and return each rater's names for the levels.
 
-        Scales of one length take the common one's names, but for those `known` from a fit.
+        Scales of one length take the common one's names, but for those `known` from a fit, and
+        in a study with ranked markers.
         """
         result = self.result
+        ranked = any(marker.ranked for marker in result.markers)
         shared = [scale for j, scale in enumerate(scales) if j not in own]
         result.levels = max([*shared, *scales], key=len)
-        if len(set(map(len, scales))) == 1:
+        if len(set(map(len, scales))) == 1 and not ranked:
             renamed = [s if j in known else result.levels for j, s in enumerate(scales)]
             if renamed != scales:
                 result.notes.append(f"These are read, in order, as {listing(result.levels, 30)}.")
             scales = renamed
-        if len(set(scales)) > 1:
+        if len(set(scales)) > 1 or ranked:
             result.scales = tuple(scales)
             tops = np.array([len(scale) - 1 for scale in scales])[self.rater_of]
             result.positions[result.positions == tops] = len(result.levels) - 1  # see places_of
@@ -148,24 +153,10 @@ class Encoder(RatingCells):
         )
 
     def _own_scales(self) -> dict[int, Scale]:
-        own = {}
-        for name, levels in (self.choices.rater_levels or {}).items():
-            text = as_text(name)
-            found = [j for j, rater in enumerate(self.raters) if rater == text]
-            found += [
-                j for j, rater in enumerate(self.raters) if normalised(rater) == normalised(text)
-            ]
-            if not found and self.choices.known_raters:  # one of the fit's, with no new rating
-                continue
-            if not found:
-                raise InputError(
-                    f'{option("rater_levels")} names "{text}", but the raters are '
-                    f"{listing(self.raters, 30)}."
-                )
-            own[found[0]] = self._declared(
-                levels, option("rater_levels"), self._columns_of([found[0]])
-            )
-        return own
+        return {
+            j: self._declared(levels, option("rater_levels"), self._columns_of([j]))
+            for j, levels in self.by_rater("rater_levels").items()
+        }
 
     def _columns_of(self, raters: Sequence[int]) -> Sequence[int]:
         return self.columns if len(self.columns) == 1 else [self.columns[j] for j in raters]
@@ -233,64 +224,3 @@ class Encoder(RatingCells):
             return cells, np.ones(levels, dtype=bool)
         uses = np.bincount(positions, self.weights[np.nonzero(given)[0]], levels)
         return uses, (uses > 0) | (cells == 0) | (self.choices.levels is not None)
-
-
-def cut_in_two(scale: Scale, cut: Key) -> Grouping:
-    keys = list(scale)
-    if cut in scale:
-        positive = np.arange(len(keys)) >= keys.index(cut)
-    elif isinstance(cut, float) and all(isinstance(key, float) for key in keys):
-        positive = np.array(keys) >= cut
-    else:
-        levels = listing(list(scale.values()), MOST_LEVELS)
-        raise InputError(f'{option("positive_from")} is "{as_text(cut)}"; give one of {levels}.')
-    note = f"Ratings from {scale.get(cut, as_text(cut))} up are taken as positive."
-    return Grouping(("negative", "positive"), positive.astype(np.int64), note)
-
-
-def into_bins(scale: Scale, uses: np.ndarray, eligible: BoolArray, bins: Any) -> Grouping:
-    """Group continuous scores into levels.
-
-    `bins` is the scores at which new bins begin, or a number of bins to fill about equally.
-    By level, `uses` counts the ratings, and `eligible` says whether it may be chosen as a cut.
-    """
-    if not all(isinstance(key, float) for key in scale):
-        raise InputError(
-            f"{option('bins')} needs numbers, not the ratings {listing(list(scale.values()))}."
-        )
-    scores = np.array(list(scale), dtype=float)
-    if isinstance(bins, Integral) and 2 <= int(bins) <= MOST_LEVELS:
-        order = np.argsort(scores)
-        order = order[eligible[order]]
-        below = (uses[order].cumsum() - uses[order])[1:] / uses.sum()
-        if not len(below):
-            raise InputError(
-                f"Every rating is {as_text(scores[0])}, so {option('bins')} has nothing to cut."
-            )
-        places = {np.abs(below - k / int(bins)).argmin() for k in range(1, int(bins))}
-        cuts = scores[order][1:][sorted(places)].tolist()
-    else:
-        cuts = [key_of(as_text(cut)) for cut in several(bins)] if np.iterable(bins) else []
-        numbers = all(isinstance(cut, float) for cut in cuts)
-        if not (numbers and 0 < len(cuts) < MOST_LEVELS and all(a < b for a, b in pairwise(cuts))):
-            raise InputError(
-                f"{option('bins')} is {bins!r}; give a number of bins from 2 to {MOST_LEVELS}, or "
-                "the rising scores at which new bins begin."
-            )
-    texts = [as_text(cut) for cut in cuts]
-    inner = [f"{low} to under {high}" for low, high in pairwise(texts)]
-    # In the shell a lone cut needs a comma, to tell it from a number of bins.
-    comma = "," if len(cuts) == 1 and current_flags() else ""
-    again = option("bins", [Decimal(text) for text in texts]) + comma
-    return Grouping(
-        (f"under {texts[0]}", *inner, f"{texts[-1]} and over"),
-        np.searchsorted(cuts, scores, side="right"),
-        f"Scores were grouped into {len(cuts) + 1} bins, as {again} would group them.",
-    )
-
-
-def cuts_of(levels: Sequence[str]) -> list[float]:
-    """The scores at which these levels begin, if `into_bins` named them; and else none."""
-    found = [re.fullmatch(r"(\S+) (to under \S+|and over)", level) for level in levels[1:]]
-    cuts = [key_of(match[1]) for match in found if match]
-    return [cut for cut in cuts if isinstance(cut, float)] if all(found) else []

@@ -2,7 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,18 +13,17 @@ from raterlens.common.arrays import FloatArray, IntArray
 from raterlens.common.notices import InputError, Notice, counted, listing
 from raterlens.common.options import option
 from raterlens.data.choices import Choices, several
-from raterlens.data.codes import OwnScale
+from raterlens.data.codes import Marker, OwnScale
 from raterlens.data.limits import MOST_LABELS, MOST_LEVELS
+from raterlens.data.reading.labels import normalised
 from raterlens.data.scale import (
     MISSING,
     Scale,
     categorical_scale,
-    continuous_advice,
     declared_scale,
     in_known_order,
     inferred_scale,
     is_alphabetical,
-    is_continuous,
 )
 from raterlens.data.table import Key, Table, as_text, key_of
 
@@ -42,6 +43,7 @@ class Encoded:
     own_scales: tuple[OwnScale, ...] = ()
     regrouped: dict[Key, str] = field(default_factory=dict)  # each level's group, if grouped
     off_scale: tuple[str, ...] = ()  # their positions follow those of the levels
+    markers: tuple[Marker, ...] = ()
     continuous: bool = False
     notes: list[str] = field(default_factory=list)
     notices: list[Notice] = field(default_factory=list)
@@ -76,6 +78,27 @@ class RatingCells:
         self.named_missing = {table.key(value, columns) for value in several(choices.missing)}
         self.named_missing |= self.off_scale.keys()  # as far as the scale is concerned
         self.result = Encoded(np.full(self.codes.shape, -1))
+
+    def find_rater(self, name: object, flag: str) -> int:
+        """The rater whom the option `flag` names; in scoring, -1 for one with no new rating."""
+        text, places = as_text(name), self._rater_places
+        j = places.get(text, places.get(normalised(text), -1))
+        if j < 0 and not self.choices.known_raters:
+            raise InputError(
+                f'{option(flag)} names "{text}", but the raters are {listing(self.raters, 30)}.'
+            )
+        return j
+
+    def by_rater(self, flag: str) -> dict[int, Any]:
+        """The values of an option that was given by rater; none if it was not."""
+        given = getattr(self.choices, flag)
+        named = given.items() if isinstance(given, Mapping) else ()
+        return {j: value for name, value in named if (j := self.find_rater(name, flag)) >= 0}
+
+    @cached_property
+    def _rater_places(self) -> dict[str, int]:
+        spellings = ((normalised(name), name) for name in self.raters)
+        return {text: j for texts in zip(*spellings, strict=True) for j, text in enumerate(texts)}
 
     def _declared(self, levels: Sequence[object], flag: str, columns: Sequence[int]) -> Scale:
         scale = declared_scale(
@@ -114,9 +137,11 @@ class RatingCells:
         for code in missing_codes(uses):
             if not uses[code]:  # a label for a missing rating, of which there was none
                 del scale[numbers.pop(code)], uses[code]
-        if not grouped and is_continuous(scale, counts.sum()):
-            self._accept_scores(scale)
-            grouped = True  # so that its gaps are no surprise
+        if not grouped and len(scale) > MOST_LEVELS:
+            raise InputError(
+                f"{table.source} has {len(scale):,} different ratings, and a scale can have "
+                f"{MOST_LEVELS}. Check which columns hold the ratings."
+            )
         if len(numbers) == len(scale):
             spaced = not grouped and all(number == key for number, key in numbers.items())
             labels = {number: scale[key] for number, key in numbers.items()}
@@ -137,20 +162,6 @@ class RatingCells:
         )
         self.result.notices.append(Notice("unusual-order", message))
         return taken
-
-    def _accept_scores(self, scale: Scale) -> None:
-        advice = continuous_advice(self.table.source, scale)
-        pairs = np.unique(self.rater_of * len(self.keys) + self.codes)
-        variety = np.bincount(pairs // len(self.keys))  # by rater
-        if not self.choices.continuous or 4 * np.median(variety) < min(
-            int(variety.max()), MOST_LEVELS
-        ):
-            raise InputError(
-                f"{advice} If a column holds ids or counts, name it with {option('subject')} or "
-                f"{option('count')}."
-            )
-        self.result.continuous = True
-        self.result.notices.append(Notice("continuous-scores", advice))
 
     def _place(self, cells: np.ndarray, scale: Scale, flag: str) -> None:
         position = dict.fromkeys(MISSING | self.named_missing, -1)

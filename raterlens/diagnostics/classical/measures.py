@@ -6,14 +6,16 @@ import pandas as pd
 from raterlens.common.arrays import FloatArray
 from raterlens.common.notices import require_probability
 from raterlens.data.concordance import share_agreeing
+from raterlens.data.markers import on_one_scale
 from raterlens.data.ratings import Ratings, require_ratings
 from raterlens.data.rearranging import with_off_scale_as_levels
 from raterlens.data.table import key_of
-from raterlens.diagnostics.classical import icc
+from raterlens.diagnostics.classical import differences, icc
 from raterlens.diagnostics.classical.pairs import COHEN, Pairs
 from raterlens.diagnostics.classical.votes import (
     ONE_LEVEL,
     UNLIKE,
+    UNLIKE_UNITS,
     Figures,
     Pooled,
     Votes,
@@ -37,6 +39,7 @@ _USUAL = (
 _MORE = (
     *(name for name in icc.NAMES if name != "icc"),
     "conger_kappa",
+    "brennan_prediger",
     "fleiss_kappa_quadratic",
     "gwet_ac2_linear",
     "gwet_ac2",
@@ -49,6 +52,7 @@ _OF_LABELS = (
     "krippendorff_alpha",
     "gwet_ac1",
     "conger_kappa",
+    "brennan_prediger",
 )
 _OF_NAMED_RATERS = (*COHEN, "conger_kappa", "icc", "icc_3_1", "icc_2_k", "icc_3_k")
 
@@ -61,18 +65,22 @@ def classical_agreement(
     Cohen's kappas are means over pairs of raters, weighted by the subjects that each pair shares.
     `icc` is ICC(2,1), of single readings; with repeated ones, `icc_within` is that of two by one
     rater. `percent_agreement` is a proportion. Measures that the ratings cannot have
-    are left out: for unordered labels, say, those that need an order.
+    are left out: for unordered labels, say, those that need an order. Two raters who measure in
+    the same units also have Lin's `concordance`, the `mean_difference` of the first less the
+    second, and Bland and Altman's 95% `lower_agreement_limit` and `upper_agreement_limit`.
 
     Args:
-        all_measures: add the other five ICCs, Conger's kappa, weighted forms of Fleiss' kappa and
-            of Gwet's coefficient (`gwet_ac2` is quadratic), and a kappa for each level.
+        all_measures: add the other five ICCs, Conger's kappa, Brennan and Prediger's, weighted
+            forms of Fleiss' kappa and of Gwet's coefficient (`gwet_ac2` is quadratic), and a kappa
+            for each level. Two raters on a scale of numbers get the measures of differences too.
     """
     require_probability("ci_prob", ci_prob)
-    names = _offered(require_ratings(ratings), all_measures)
+    ratings = on_one_scale(require_ratings(ratings))
+    names = _offered(ratings, all_measures)
     answers = with_off_scale_as_levels(ratings)
     found: dict[str, Figures] = {}
     if ratings.codes.scales:
-        reason = UNLIKE
+        reason = UNLIKE if ratings.codes.written is None else UNLIKE_UNITS
     elif not ((votes := Votes(answers, ci_prob)).raters > 1).any():
         reason = "no subject was rated by two raters"
     else:
@@ -89,7 +97,10 @@ def classical_agreement(
             reason = "one subject is too few"
             found = {name: found[name] for name in found if name == "percent_agreement"}
 
-    names += [name for name in found if name.startswith(CATEGORY)]
+    if _are_two_measures(ratings) and (all_measures or ratings.codes.continuous):
+        for pair in differences.measured_pairs(ratings).values():
+            found |= differences.of_differences(pair, ci_prob)
+    names += [name for name in found if name.startswith(CATEGORY) or name in differences.NAMES]
     rows = [found.get(name, Figures()) for name in names]
     table = pd.DataFrame(rows, pd.Index(names, name="measure"), dtype=float)
     reasons = pd.Series(reason, table.index)
@@ -100,12 +111,22 @@ def classical_agreement(
     return table.assign(reason=reasons.where(table["estimate"].isna()))
 
 
+def _are_two_measures(ratings: Ratings) -> bool:
+    codes = ratings.codes
+    if len(ratings.raters) != 2 or codes.scales or codes.anonymous or not ratings.ordered:
+        return False
+    return len(ratings.levels) > 2 and all(isinstance(key_of(k), float) for k in ratings.levels)
+
+
 def _offered(ratings: Ratings, all_measures: bool) -> list[str]:
     return [
         name
         for name in (_USUAL + _MORE if all_measures else _USUAL)
         if (ratings.ordered or name in _OF_LABELS)
-        and (name in _OF_SCORES or not ratings.codes.continuous)
+        and (
+            name in _OF_SCORES
+            or not (ratings.codes.continuous or ratings.codes.written is not None)
+        )
         and not (name in _OF_NAMED_RATERS and ratings.codes.anonymous)
         and (name != icc.WITHIN or ratings.codes.count_repeats())
     ]
@@ -125,6 +146,7 @@ def _of_labels(
     } | (pairs.mean_kappas(["cohen_kappa"]) if pairs else {})
     if more:
         found["conger_kappa"] = pooled.conger(unlike)
+        found["brennan_prediger"] = pooled.brennan_prediger(unlike)
         for level, own in zip(ratings.levels, np.eye(levels), strict=True):
             found[f"{CATEGORY}[{level}]"] = pooled.fleiss(np.abs(np.subtract.outer(own, own)))
     return found

@@ -8,9 +8,11 @@ from scipy import sparse
 
 from raterlens.common.arrays import FloatArray, IntArray
 from raterlens.common.notices import require_probability
+from raterlens.data.markers import on_one_scale
 from raterlens.data.ratings import Ratings, require_ratings
 from raterlens.data.rearranging import with_off_scale_as_levels
-from raterlens.data.record import choose_raters, require_raters_and_scale
+from raterlens.data.record import choose_raters, require_named_raters
+from raterlens.diagnostics.classical.differences import measured_pairs, of_differences
 from raterlens.diagnostics.classical.intervals import (
     Scatter,
     distance_moments,
@@ -33,10 +35,19 @@ COHEN = {"cohen_kappa": 0, "cohen_kappa_linear": 1, "cohen_kappa_quadratic": 2} 
 def pairwise_agreement(ratings: Ratings, *, ci_prob: float = 0.95) -> pd.DataFrame:
     """For each pair of raters who share subjects: how many, and their agreement and kappas.
 
-    `sd`, `lower` and `upper` are those of `cohen_kappa`.
+    `sd`, `lower` and `upper` are those of `cohen_kappa`. Of measurements in the same units, there
+    is instead a row for each `measure` of their differences, as `classical_agreement` has them.
     """
     require_probability("ci_prob", ci_prob)
-    require_raters_and_scale(require_ratings(ratings), "a table of pairs")
+    require_named_raters(require_ratings(ratings), "a table of pairs")
+    if ratings.codes.continuous:
+        rows = {
+            (*names, name): figures
+            for names, pair in measured_pairs(on_one_scale(ratings)).items()
+            for name, figures in of_differences(pair, ci_prob).items()
+        }
+        index = pd.MultiIndex.from_tuples(rows, names=["rater", "other", "measure"])
+        return pd.DataFrame(rows.values(), index, Figures._fields)
     pairs = Pairs(Votes(with_off_scale_as_levels(ratings)))
     kappa, influence = pairs.kappas(0)
     sd, units = pairs.standard_errors(influence)
@@ -68,7 +79,7 @@ def agreement_table(
     Each pair among `raters` (by default all) counts once, with the earlier rater in the rows, as in
     Nelson and Edwards' Table III. With `others`, rows are from `raters` and columns from `others`.
     """
-    require_raters_and_scale(require_ratings(ratings), "a table of pairs")
+    require_named_raters(require_ratings(ratings), "a table of pairs")
     pairs = Pairs(Votes(ratings))
     rows = np.isin(ratings.raters, choose_raters(ratings, raters))
     columns = rows if others is None else np.isin(ratings.raters, choose_raters(ratings, others))

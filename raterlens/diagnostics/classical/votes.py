@@ -7,6 +7,7 @@ from scipy import sparse
 
 from raterlens.common.arrays import FloatArray
 from raterlens.common.notices import InputError
+from raterlens.common.options import option
 from raterlens.data.ratings import Ratings
 from raterlens.diagnostics.classical.intervals import (
     Scatter,
@@ -17,6 +18,7 @@ from raterlens.diagnostics.classical.intervals import (
 )
 
 UNLIKE = "the raters' scales differ in length"
+UNLIKE_UNITS = "the raters do not measure in the same units"
 ONE_LEVEL = "every rating compared is the same, so chance agreement is complete"
 
 
@@ -32,6 +34,10 @@ class Votes:
 
     def __init__(self, ratings: Ratings, ci_prob: float = 0.95) -> None:
         codes, self.ci_prob = ratings.codes, ci_prob
+        if codes.scales and codes.written is not None:
+            raise InputError(
+                f"Measurements have no levels to agree on. Group them with {option('bins', 5)}."
+            )
         if codes.scales:
             raise InputError(f"Agreement is not defined, because {UNLIKE}.")
         self.size = len(ratings.subjects), len(ratings.raters), len(ratings.levels)
@@ -115,13 +121,17 @@ class Pooled:
         levels, distance = len(distance), distance / distance.max()
         alike = (1 - distance).sum() / (levels * (levels - 1))
         chance = 1 - alike * self.shares @ (1 - self.shares.mean(axis=0))
-        # Chance hardly varies here, so the variance is that of the share who disagree.
+        return self._at_fixed_chance(distance, chance)
+
+    def brennan_prediger(self, distance: FloatArray) -> Figures:
+        """Chance is from using all the levels equally often."""
+        return self._at_fixed_chance(distance, np.full(len(self.shares), distance.mean()))
+
+    def _at_fixed_chance(self, distance: FloatArray, chance: FloatArray) -> Figures:
+        """Where chance hardly varies, the variance is that of the share who disagree."""
         most, disputed = 1 / chance.mean(), (self._disagreement(distance) > 1e-12).sum()
-        return self._kappa(
-            distance,
-            chance,
-            Scatter(lambda x: (1 - x) * np.maximum(most - 1 + x, most / 4), disputed),
-        )
+        scatter = Scatter(lambda x: (1 - x) * np.maximum(most - 1 + x, most / 4), disputed)
+        return self._kappa(distance, chance, scatter)
 
     def conger(self, distance: FloatArray) -> Figures:
         """Chance is from each rater's own use of the levels, as in Cohen's kappa."""

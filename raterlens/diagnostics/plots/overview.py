@@ -1,15 +1,19 @@
-"""Two pictures to begin with: each rater's accuracy, and the ratings themselves."""
+"""Pictures to begin with: each rater's accuracy, and the ratings themselves."""
 
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from raterlens.common.notices import brief
+from raterlens.common.notices import InputError, brief
+from raterlens.common.options import option
 from raterlens.data.concordance import relative_severity, share_agreeing
+from raterlens.data.markers import on_one_scale
 from raterlens.data.ratings import Ratings, require_ratings
 from raterlens.data.record import ratings_per_subject
-from raterlens.diagnostics.plots.style import COLOURS, captioned, new_figure
+from raterlens.data.scale import score_of
+from raterlens.diagnostics.classical.differences import measured_pairs, of_differences
+from raterlens.diagnostics.plots.style import COLOURS, captioned, interval_note, new_figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -28,6 +32,7 @@ PANELS = {
 _MOST_ROWS = 20
 _MOST_NAMED = 40  # raters
 _MOST_COLUMNS = 600
+MOST_DIFFERENCED = 6  # raters
 
 
 def ranked_raters(auc: pd.DataFrame, most: int = _MOST_ROWS) -> list[str | None]:
@@ -101,5 +106,40 @@ def plot_ratings(ratings: Ratings) -> "Figure":
     bar = figure.colorbar(image, ax=axes, label=title, aspect=12, pad=0.02)
     ticks = np.unique(np.linspace(0, top, min(top + 1, 6)).round().astype(int))
     names = [brief(ratings.levels[k], 14) for k in ticks] if ratings.ordered else ["none", "all"]
+    if codes.markers:  # each on its own scale
+        ticks, names = ticks[[0, -1]], ["lowest", "highest"]
     bar.set_ticks(list(ticks), labels=names, parse_math=False)
     return captioned(figure, "White is no rating." if np.isnan(means).any() else "")
+
+
+def plot_differences(ratings: Ratings, *, ci_prob: float = 0.95) -> "Figure":
+    """Bland and Altman's plot of each pair of up to six raters, who measure in the same units.
+
+    Lines mark the mean difference and the 95% limits of agreement, and bands their intervals.
+    """
+    ratings = on_one_scale(require_ratings(ratings))
+    numbers = not (ratings.codes.scales or np.isnan([*map(score_of, ratings.levels)]).any())
+    if not (
+        numbers and len(ratings.raters) <= MOST_DIFFERENCED and (pairs := measured_pairs(ratings))
+    ):
+        raise InputError(
+            f"Differences need two to {MOST_DIFFERENCED} raters who measured the same subjects in "
+            f"the same units. Choose some with {option('rater_columns')} or {option('where')}."
+        )
+    columns = min(len(pairs), 3)
+    rows, side = -(-len(pairs) // columns), 3.6 if len(pairs) > 1 else 6
+    figure = new_figure(side * columns, 0.7 * side * rows + 0.6)
+    for number, (names, pair) in enumerate(pairs.items(), 1):
+        axes, (first, second) = figure.add_subplot(rows, columns, number), pair.means
+        _, *lines = of_differences(pair, ci_prob).values()
+        for line, dashes in zip(lines, ("-", "--", "--"), strict=True):
+            axes.axhspan(line.lower, line.upper, color=COLOURS[1], alpha=0.15, linewidth=0)
+            axes.axhline(line.estimate, color=COLOURS[1], linestyle=dashes, linewidth=1.2)
+            place = axes.get_yaxis_transform()
+            axes.text(1.01, line.estimate, f"{line.estimate:.3g}", transform=place, va="center")
+        axes.axhline(0, color="0.6", linewidth=0.8, zorder=1)
+        axes.plot((first + second) / 2, first - second, "o", color=COLOURS[0], ms=3, alpha=0.6)
+        axes.set_xlabel("Mean of the two")
+        axes.set_ylabel(" less ".join(brief(name, 14) for name in names), parse_math=False)
+    bands = interval_note("Bands are", ci_prob, True)
+    return captioned(figure, f"The mean difference and the 95% limits of agreement. {bands}")

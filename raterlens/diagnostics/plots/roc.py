@@ -9,7 +9,10 @@ import pandas as pd
 
 from raterlens.common.arrays import FloatArray, Values
 from raterlens.common.notices import InputError, brief
+from raterlens.data.codes import Marker
+from raterlens.data.markers import ranked_markers
 from raterlens.data.record import choose_raters
+from raterlens.data.scale import score_of
 from raterlens.diagnostics.plots.style import COLOURS, DASHES, finish, interval_note, new_figure
 from raterlens.models.core.quantity import Quantity
 from raterlens.results.fit import Fit
@@ -70,9 +73,10 @@ def plot_roc(
     side = 2.7 if len(chosen) > 1 else 4.5
     figure = new_figure(side * columns + 0.4, side * rows + 1.3)
     bands = roc_bands(fit, chosen, ci_prob)
+    markers = {marker.rater: marker for marker in ranked_markers(fit.ratings).values()}
     for number, rater in enumerate(chosen):
         axes = figure.add_subplot(rows, columns, number + 1)
-        _draw_panel(axes, points.loc[rater], bands[rater], auc.loc[rater])
+        _draw_panel(axes, points.loc[rater], bands[rater], auc.loc[rater], markers.get(rater))
         title = "All raters" if shared else brief(rater, 50)
         axes.set_title(fill(title, 26), parse_math=False, fontsize=11)
         if number % columns == 0:
@@ -111,18 +115,26 @@ def _at_rates(x: FloatArray, y: FloatArray) -> FloatArray:
     return np.einsum("...k,...kr->...r", np.diff(y), passed)
 
 
-def _draw_panel(axes: "Axes", points: pd.DataFrame, band: pd.DataFrame, auc: pd.Series) -> None:
+def _draw_panel(
+    axes: "Axes", points: pd.DataFrame, band: pd.DataFrame, auc: pd.Series, marker: Marker | None
+) -> None:
     x, y = points["false_positive_rate"], points["sensitivity"]
     draw_frame(axes)
     draw_band(axes, band)
-    draw_curve(axes, points, 0, dot_size=4)
+    draw_curve(axes, points, 0, dot_size=0 if marker else 4)
+    if marker:  # of whose many thresholds only the best, and any that was named, are shown
+        shown = (points.index == (y - x).idxmax()) | (points.index == marker.cutoff)
+        x, y = x[shown], y[shown]
+        axes.plot(x, y, "o", color=COLOURS[0], markersize=4)
     labelled = np.full(2, np.inf)
-    for threshold, *place in zip(points.index, x, y, strict=True):
+    for threshold, *place in zip(x.index, x, y, strict=True):
         if np.abs(place - labelled).max() > 0.07:
             labelled = np.array(place)
             near_edge = place[0] > 0.85
             axes.annotate(
-                f"≥{threshold}",
+                f"{'≤' if marker.falling else '≥'}{score_of(threshold):.4g}"
+                if marker
+                else f"≥{threshold}",
                 tuple(place),
                 xytext=(0, -13) if near_edge else (5, -8),
                 textcoords="offset points",

@@ -10,7 +10,9 @@ from raterlens.models.core.options import (
     Command,
     Condition,
     Flag,
+    Group,
     Independent,
+    Pairs,
     PrevalenceCovariates,
     WithAllowance,
 )
@@ -27,10 +29,12 @@ class AccuracyOptions:
         Flag("numbers", "A range that you are 95% sure of, as 0.2,0.4.", "LOW,HIGH"),
     ] = None
     allowance: WithAllowance = True
+    pairs: Pairs = ()
     independent: Independent = False
     prevalence_covariates: PrevalenceCovariates = ()
     baselines: Baselines = ()
     condition: Condition = None
+    group: Group = None
     margin: Annotated[
         float | None,
         Flag("number", "Non-inferiority margin: the largest acceptable loss of AUC.", "X"),

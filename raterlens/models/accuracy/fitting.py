@@ -17,11 +17,12 @@ from raterlens.data.concordance import (
     relative_severity,
     turned,
 )
+from raterlens.data.markers import ranked_markers
 from raterlens.data.ratings import Ratings
 from raterlens.data.rearranging import with_codes
 from raterlens.data.record import level_uses, scales_by_rater
 from raterlens.models.accuracy.quantities import verdict_cutpoints
-from raterlens.models.accuracy.severity import READERS_OWN
+from raterlens.models.accuracy.severity import BANDS, READERS_OWN
 from raterlens.models.core.bound import BoundModel
 from raterlens.models.core.functions import Result, Settings
 from raterlens.models.core.layout import has_read
@@ -35,6 +36,7 @@ from raterlens.models.core.simulating import (
 from raterlens.models.core.structure import Structure
 from raterlens.models.parts.checks import (
     class_design_notices,
+    is_named,
     prevalence_notices,
     separation_notices,
 )
@@ -50,6 +52,7 @@ from raterlens.models.parts.curves import curves_in_words
 from raterlens.models.parts.layout import (
     ClassLayout,
     Form,
+    last_cutpoints,
     lay_out_classes,
     level_scores,
     past_last_cutpoint,
@@ -63,6 +66,7 @@ _ONE_IN_A_HUNDRED = 2.33  # standard errors
 
 _DOUBTFUL, _PLAIN = 1.5, 3.0  # likewise, of ratings that run against the truth
 _GIVEN = ("prevalence", "class_share", "sd_ratio", "loading", "cutpoints")
+_CLASSES = ("healthy", "diseased")  # which a pair may name for the model of tests
 _LEAST_FOR_ML = 10  # verified subjects in each class
 _FEW_VERIFIED, _MANY_VERIFIED = 0.3, 100  # as a share of the subjects, and as a number
 
@@ -71,31 +75,57 @@ def examine(model: Any, ratings: Ratings, structure: Structure) -> Ratings:
     """Mark who runs backwards, and then whose ratings err together."""
     if not ratings.ordered:  # which the model refuses
         return ratings
-    backward = backward_raters(ratings)
+    backward, paired = backward_raters(ratings), _paired(model, ratings)
     with_truth = _following_truth(turned(ratings, backward), verified_classes(ratings, 2))
     if 2 * backward.sum() == len(backward) and abs(with_truth) < _DOUBTFUL:
         if not _plainly_backward(ratings, backward).any():
-            return with_dependence(model, ratings, structure)
+            return with_dependence(model, ratings, structure, paired)
         raise InputError(
             f"Rater {_names(ratings, backward)} rates low where {_names(ratings, ~backward)} rates "
-            "high, and the ratings cannot tell which runs backwards. Give that one's scale, lowest "
-            f"first, as in {_reversing(ratings, int(backward.argmax()))}."
+            "high, and the ratings cannot tell which runs backwards. Reverse that one's scale, "
+            f"as with {_reversing(ratings, int(backward.argmax()))}."
         )
     backward ^= with_truth < (-_DOUBTFUL if backward.mean() == 0.5 else -_PLAIN)
     names = tuple(ratings.raters[j] for j in np.flatnonzero(backward))
-    return with_dependence(model, with_codes(ratings, backward=names), structure)
+    return with_dependence(model, with_codes(ratings, backward=names), structure, paired)
+
+
+def _paired(model: Any, ratings: Ratings) -> list[tuple[int, ...]]:
+    """The groups of raters who are named as erring together. Pairs that share a rater are one."""
+    group, spellings = np.arange(len(ratings.raters)), [name.casefold() for name in ratings.raters]
+    for pair in model.pairs:
+        names = [name for name in pair if name in ratings.raters or name not in _CLASSES]
+        places = {
+            (ratings.raters.index(name) if name in ratings.raters else spellings.index(folded))
+            for name in names
+            if (folded := name.casefold()) in spellings
+        }
+        if len(places) < max(len(names), 2):
+            raise InputError(
+                f"The pair {listing(pair)} must name two or more different raters, among "
+                f"{listing(ratings.raters, 30)}."
+            )
+        group[np.isin(group, group[list(places)])] = group[list(places)].min()
+    return [
+        tuple(np.flatnonzero(group == j).tolist()) for j in np.flatnonzero(np.bincount(group) > 1)
+    ]
 
 
 def lay_out(model: Any, ratings: Ratings, structure: Structure, refinement: int) -> ClassLayout:
     verdict_cutpoints(ratings, model.verdict)  # a mistyped level should waste no fit
     form = Form(classes=2, subjects="normal", raters="free")
-    return lay_out_classes(ratings, model.priors, form, structure, refinement)
+    study = lay_out_classes(ratings, model.priors, form, structure, refinement)
+    bands = {"band": tuple(map(str, range(BANDS)))} if ranked_markers(ratings) else {}
+    return replace(study, coords=study.coords | bands)
 
 
 def settings(bound: BoundModel[ClassLayout]) -> Settings:
     study, always = bound.study, np.array(True)
-    idle = {"log_typical_loading": always, "logit_prevalence": np.isfinite(fixed_prevalence(study))}
-    if bound.ratings.codes.scales:
+    idle = dict.fromkeys(("log_typical_loading", "group_loading"), always)
+    idle["logit_prevalence"] = np.isfinite(fixed_prevalence(study))
+    if "band" in study.coords:
+        idle["level_use"] = np.arange(BANDS - 1) > last_cutpoints(bound.ratings)
+    elif bound.ratings.codes.scales:
         idle["level_use"] = past_last_cutpoint(bound.ratings)
     if study.by_condition and not _is_complete(bound):
         idle |= dict.fromkeys((*READERS_OWN, "loading_change", "use_change"), always)
@@ -162,7 +192,7 @@ def check_parameters(
     if bound.study.by_condition:
         values["logit_view_share"] = logit(given["view_share"])
     values = bound.graph.with_derived(values | given_strata(bound, parameters, rng))
-    return values | {"loading": given["loading"]}  # with its sign
+    return values | {name: given[name] for name in ("loading", "cutpoints")}
 
 
 def _point(
@@ -171,6 +201,9 @@ def _point(
     """All the parameters, from the prevalence and class share in logits and the log sd ratio."""
     known = NEUTRAL | _free_values(share, ratio, loading, use)
     known["logit_prevalence"] = prevalence
+    if "band" in bound.coords:  # the levels are then used as they were in the study
+        known = {name: value for name, value in known.items() if "use" not in name}
+        known["level_use"] = 1 / BANDS
     free = {p.name: np.zeros(p.shape) + known.get(p.name, 0) for p in bound.space.parameters}
     return bound.graph.with_derived(free)
 
@@ -242,7 +275,13 @@ def notes(bound: BoundModel) -> list[str]:
         f'Whatever the "{bound.study.structure.condition}", a subject has the same true state. '
         "One way of reading is taken not to sway another."
     )
-    return class_notes(bound) + ([same_state] if bound.study.by_condition else [])
+    paired = [
+        f"{listing(names)} err together, with a correlation of {correlation:.2f}, so they count "
+        "for less."
+        for names, correlation in bound.ratings.codes.dependence
+        if len(names) > 1 and is_named(bound.model, names)
+    ]
+    return class_notes(bound) + paired + ([same_state] if bound.study.by_condition else [])
 
 
 def prior_notes(bound: BoundModel) -> list[str]:
@@ -291,6 +330,12 @@ def _plainly_backward(ratings: Ratings, backward: BoolArray) -> BoolArray:
 
 
 def _reversing(ratings: Ratings, rater: int) -> str:
+    if marker := ranked_markers(ratings).get(rater):
+        return (
+            f"its name no longer in {option('falling')}"
+            if marker.falling
+            else option("falling", [marker.rater])
+        )
     return option("rater_levels", {ratings.raters[rater]: scales_by_rater(ratings)[rater][::-1]})
 
 

@@ -41,6 +41,9 @@ LEARNED = {
     "sd_ratio": (0.42, 3.8),
 }
 
+# With markers, whose errors are more often their own, so that more of what they share is the class.
+_OF_MARKERS = LEARNED | {"class_share": (0.2, 0.88)}
+
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class AccuracyModel(AccuracyOptions, Model):
@@ -60,7 +63,10 @@ class AccuracyModel(AccuracyOptions, Model):
         baselines: for some of those, the reference category. It makes numbers categories too.
         condition: a column that says how each rating was made, such as on film or on screen. Each
             condition then has a severity of its own, and each rater a loading and cutpoints there.
+        group: a column that puts raters in groups, whose mean AUCs are compared.
         margin: by how much a condition's mean AUC may be lower, and still count as no worse.
+        pairs: raters who err together, as [("A", "B")], such as markers from one sample. A group
+            may have more than two. Its ratings count for less, by the correlation of their errors.
         independent: whether to skip the search for copies, and for other ratings that err together.
         priors: numbers by name, in place of the defaults.
 
@@ -79,6 +85,7 @@ class AccuracyModel(AccuracyOptions, Model):
 
     _name = "accuracy"
     _functions = with_classes(
+        takes_measurements=True,
         examine=fitting.examine,
         lay_out=fitting.lay_out,
         settings=fitting.settings,
@@ -123,11 +130,12 @@ class AccuracyModel(AccuracyOptions, Model):
 
             # The priors of the disease. Raters who seldom say yes suggest a rare one, and
             # raters who agree well, one that explains more of the severity.
+            learned = _OF_MARKERS if "band" in study.coords else LEARNED
             prevalence_mean, prevalence_sd = prevalence_near_ratings(
-                study, self.prevalence, level_use, LEARNED["prevalence_odds_ratio"]
+                study, self.prevalence, level_use, learned["prevalence_odds_ratio"]
             )
-            share_mean, share_sd = logit_range(study, "class_share", LEARNED["class_share"])
-            ratio_mean, ratio_sd = log_range(study, "sd_ratio", LEARNED["sd_ratio"])
+            share_mean, share_sd = logit_range(study, "class_share", learned["class_share"])
+            ratio_mean, ratio_sd = log_range(study, "sd_ratio", learned["sd_ratio"])
 
             dims = ("population",) if "population" in study.coords else ()
             prevalence = pm.Normal("logit_prevalence", prevalence_mean, prevalence_sd, dims=dims)
@@ -157,6 +165,7 @@ class AccuracyModel(AccuracyOptions, Model):
         scales = dict.fromkeys(("loading_spread", "rater_spread"), "one scale")
         scales |= ALLOWANCE_MEANING if self.allowance else {}
         prevalence = {"prevalence": "the two parameters of a Beta for the share in class 1"}
+        scales |= {"group_loading": "one scale"} if self.group else {}
         if self.condition is not None:
             scales["view_share"] = "the two ends of a 95% range"
             changes = ("share_change", "loading_change", "reader_loading_change")

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import combinations
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -10,30 +11,34 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from raterlens.common.arrays import FloatArray, IntArray, Values
+from raterlens.common.arrays import BoolArray, FloatArray, IntArray, Values
 from raterlens.common.notices import InputError, listing
-from raterlens.common.options import argument
+from raterlens.common.options import argument, option
+from raterlens.data.markers import ranked_markers
 from raterlens.data.ratings import Ratings
 from raterlens.data.record import scales_by_rater
 from raterlens.data.table import position_of
 from raterlens.models.accuracy.severity import class_moments
 from raterlens.models.core.bound import BoundModel
 from raterlens.models.core.layout import condition_codes, has_read
-from raterlens.models.core.priors import beta_parameters, beta_within
+from raterlens.models.core.priors import ACCURACIES, beta_parameters, beta_within
 from raterlens.models.core.quantity import (
     Allowance,
     Counting,
     Dims,
     Quantity,
     Stated,
+    crossed_index,
+    differences,
+    gaps,
     t_over_z,
     where_defined,
 )
-from raterlens.models.parts.conditions import condition_differences, condition_gaps, crossed_index
 from raterlens.models.parts.curves import area_under_roc, of_curves, with_predictive_values
 from raterlens.models.parts.cutpoints import named_accuracies
+from raterlens.models.parts.groups import by_group, overall
 from raterlens.models.parts.layout import ClassLayout
-from raterlens.models.parts.matrices import chances_between, normal_cdf_2d
+from raterlens.models.parts.matrices import at_or_above, chances_between, normal_cdf_2d
 from raterlens.models.parts.quantities import (
     prevalence_tallies,
     rater_tally,
@@ -43,11 +48,15 @@ from raterlens.models.parts.quantities import (
 
 # From 20 real studies. `validation/real_truth.py` scores it, and its neighbours.
 ALLOWANCE = Allowance(unseen=0.01, seen=0.01, spread=0.41, shift=1.9)
+_AT_BEST = 2.0  # times a marker's loading
 _MOST_STEPS, _SOLVED = 80, 1e-12
 
 
 # These are of the subjects' classes, and the same under every condition.
-_SHARED = ("prevalence", "overall_prevalence", "odds_ratio", "cluster_correlation")
+_SHARED = (
+    *("prevalence", "overall_prevalence", "prevalence_difference", "prevalence_rank"),
+    *("odds_ratio", "cluster_correlation", "cluster_prevalence"),
+)
 
 
 class Mixture(NamedTuple):
@@ -77,7 +86,7 @@ def reported(bound: BoundModel[ClassLayout]) -> dict[str, Quantity]:
     if study.by_condition:
         quantities = _by_condition(study, quantities)
         quantities["view_share"] = Quantity({}, itemgetter("view_share"))
-    return with_predictive_values(bound.ratings, quantities)
+    return with_predictive_values(bound.ratings, _with_groups(study, quantities))
 
 
 def counting(bound: BoundModel) -> Counting:
@@ -96,10 +105,19 @@ def counting(bound: BoundModel) -> Counting:
     tallies, prevalences = prevalence_tallies(study, bound.quantities)
     tallies["matrices"] = rater_tally(study, rows, row, latent)
     own = _of_curves(study, {"prevalence": bound.dims["prevalence"]}, matrices)
-    own = with_predictive_values(
-        bound.ratings, (_by_condition(study, own) if study.by_condition else own) | prevalences
-    )
-    return Counting(ALLOWANCE, tallies, own, _stated(bound))
+    own = _with_groups(study, _by_condition(study, own) if study.by_condition else own)
+    own = with_predictive_values(bound.ratings, own | prevalences)
+    return Counting(ALLOWANCE, tallies, own, _stated(bound), partial(_at_best, study))
+
+
+def _at_best(study: ClassLayout, values: Values) -> Values:
+    """What looks like a marker's noise may be the disease, which the other raters miss."""
+    if not (markers := ranked_markers(study.ratings)):
+        return values
+    is_marker = np.isin(np.arange(len(study.modelled)), list(markers))
+    loading = values["loading"] * np.where(is_marker, _AT_BEST, 1)
+    stretch = np.hypot(1, loading) / np.hypot(1, values["loading"])
+    return values | {"loading": loading, "cutpoints": values["cutpoints"] * stretch[..., None]}
 
 
 def _stated(bound: BoundModel) -> list[Stated]:
@@ -123,10 +141,37 @@ def _of_curves(
         areas = auc(values)
         return areas - areas.mean(axis=-1, keepdims=True)
 
-    return quantities | {
-        "mean_auc": Quantity({}, lambda values: auc(values).mean(axis=-1)),
-        "auc_deviation": Quantity(study.labels("rater"), deviation, "real"),
-    }
+    return (
+        quantities
+        | _of_markers(study, matrices)
+        | {
+            "mean_auc": Quantity({}, lambda values: auc(values).mean(axis=-1)),
+            "auc_deviation": Quantity(study.labels("rater"), deviation, "real"),
+        }
+    )
+
+
+def _of_markers(
+    study: ClassLayout, matrices: Callable[[Values], FloatArray]
+) -> dict[str, Quantity]:
+    """Each marker's cut-off with the highest Youden's index, in its own units."""
+    if not (markers := ranked_markers(study.ratings)):
+        return {}
+    edges = np.array(
+        [
+            np.pad(m.edges, (0, study.design.n_levels - len(m.levels)), "edge")
+            for m in markers.values()
+        ]
+    )
+    edges *= np.array([[-1 if marker.falling else 1] for marker in markers.values()])
+
+    def cutoff(values: Values) -> FloatArray:
+        own = matrices(values)[..., list(markers), :, :]
+        youden = at_or_above(own[..., 1, :] - own[..., 0, :])
+        return edges[np.arange(len(edges)), youden.argmax(axis=-1)]
+
+    labels = {"rater": [marker.rater for marker in markers.values()]}
+    return {"cutoff": Quantity(labels, cutoff, "real", tracked=False, median=True, stepwise=True)}
 
 
 def _rater_matrices(values: Values) -> FloatArray:
@@ -210,8 +255,13 @@ def verdict_cutpoints(ratings: Ratings, verdict: str | None) -> IntArray | None:
     longest = len(ratings.levels)
     if 2 * len(ratings.codes.backward) > len(scales):  # the panel itself runs against the truth
         return None
-    if verdict is None and (longest > 2 or len(scales) == 1):  # a lone rater is no panel
+    if verdict is None and (longest > 2 or len(scales) == 1 or ranked_markers(ratings)):
         return None
+    if ranked_markers(ratings):
+        raise InputError(
+            f"{argument('verdict')} needs a level that all raters share, and markers have none. "
+            f"For their accuracy at cut-offs of your own, give {option('cutoffs')}."
+        )
     places = []
     for rater, scale in zip(ratings.raters, scales, strict=True):
         if verdict is None or len(scale) == 2 < longest:
@@ -231,7 +281,7 @@ def _by_condition(study: ClassLayout, single: dict[str, Quantity]) -> dict[str, 
     """The quantities under each condition and their differences, from those of a `single` one."""
     conditions = study.coords["condition"]
     quantities = {
-        name: own if name in (*_SHARED, "cluster_prevalence") else _under_each(conditions, own)
+        name: own if name in _SHARED else _under_each(conditions, own)
         for name, own in single.items()
         if name != "auc_difference"
     }
@@ -245,14 +295,14 @@ def _by_condition(study: ClassLayout, single: dict[str, Quantity]) -> dict[str, 
                     for k in ("condition", "rater")
                 )
                 quantities[name] = where_defined(own, shown[*places])
-    quantities["auc_change"] = condition_differences(conditions, quantities["auc"])
+    quantities["auc_change"] = differences(quantities["auc"])
     measures = ["auc"] if study.ratings.codes.scales else ["auc", "sensitivity", "specificity"]
     for name in measures:
         own = quantities[name]
         axis = -1 if name == "auc" else -2  # the raters'
         labels = {key: value for key, value in own.labels.items() if key != "rater"}
         mean = Quantity(labels, _averaged(own.compute, axis))
-        gap = condition_differences(conditions, mean)
+        gap = differences(mean)
         quantities |= {
             f"mean_{name}": mean,
             f"mean_{name}_difference": gap,
@@ -261,6 +311,40 @@ def _by_condition(study: ClassLayout, single: dict[str, Quantity]) -> dict[str, 
             ),
         }
     return quantities
+
+
+def _with_groups(study: ClassLayout, own: dict[str, Quantity]) -> dict[str, Quantity]:
+    """The quantities with each group's means. Beside conditions, those begin with `group_`."""
+    if "group" not in study.coords:
+        return own
+    members = [study.rater_groups == number for number in range(*study.shape("group"))]
+    measures = ["auc"] if study.ratings.codes.scales or study.by_condition else ["auc", *ACCURACIES]
+
+    def mean(name: str, chosen: BoolArray) -> Quantity:
+        labels = {key: value for key, value in own[name].labels.items() if key != "rater"}
+        axis = -1 if name == "auc" else -2
+        return Quantity(labels, lambda v: own[name].compute(v).compress(chosen, axis).mean(axis))
+
+    def sampling_of_raters(values: Values) -> FloatArray:
+        """Welch's variance of each difference, widened as Student's t is at 95%."""
+        areas, parts = own["auc"].compute(values), []
+        for chosen in members:
+            if (size := int(chosen.sum())) > 1:
+                parts.append(areas[..., chosen].var(axis=-1, ddof=1) / size * t_over_z(size) ** 2)
+            else:
+                parts.append(np.full(areas.shape[:-1], np.nan))
+        pairs = [first + second for first, second in combinations(parts, 2)]
+        leading = areas.shape[: -len(own["auc"].labels)]
+        return np.stack(pairs, axis=len(leading)).reshape(*leading, -1)
+
+    each = [{f"mean_{name}": mean(name, chosen) for name in measures} for chosen in members]
+    grouped = by_group(study, each, list(each[0]))
+    grouped["population_auc_difference"] = replace(
+        grouped["mean_auc_difference"], variance=sampling_of_raters, tracked=False
+    )
+    if study.by_condition:
+        return own | {f"group_{k}": replace(q, reported_as=k) for k, q in grouped.items()}
+    return own | grouped | overall({"mean_auc": own["mean_auc"]})
 
 
 def _under_each(conditions: Sequence[str], quantity: Quantity) -> Quantity:
@@ -289,7 +373,7 @@ def _sampling_of_readers(by_reader: Quantity, axis: int) -> Callable[[Values], F
     widening = t_over_z(readers) ** 2
 
     def variance(values: Values) -> FloatArray:
-        spread = condition_gaps(by_reader.compute(values), axis - 1).var(axis=axis, ddof=1)
+        spread = gaps(by_reader.compute(values), axis - 1).var(axis=axis, ddof=1)
         return widening / readers * spread.reshape(*spread.shape[: spread.ndim + axis], -1)
 
     return variance

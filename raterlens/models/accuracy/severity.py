@@ -11,6 +11,9 @@ from scipy.special import betaincinv, logit
 from raterlens.common.arrays import Tensor
 from raterlens.common.notices import InputError
 from raterlens.data.concordance import directions
+from raterlens.data.markers import ranked_markers
+from raterlens.data.ratings import Ratings
+from raterlens.data.record import level_uses, places_of
 from raterlens.models.core.hyperparameters import log_range, normal_data, prior, prior_data
 from raterlens.models.core.priors import beta_parameters, fixed_value
 from raterlens.models.core.transforms import NEARLY_ZERO, StickBreaking, probits
@@ -29,6 +32,12 @@ from raterlens.models.parts.prevalence import (
 )
 
 _MOST_CONCENTRATION = 10
+BANDS, _BAND_CONCENTRATION = 7, 2.0  # see `_over_levels`
+# Where all raters are markers: the typical prevalence, and how much wider its prior is.
+_MARKED_PREVALENCE, _MARKED_DOUBT = 0.35, 1.3
+# Beside markers. On their fine scales, one that passes for the severity itself stalls the sampler.
+_MOST_LOADING = 4.0
+_GROUP_SPREAD = 0.7  # in the log of a loading
 _POPULATION_SPREAD = 2.0  # in the logit: they are often chosen to be far apart
 
 # What is particular to one reader under one condition.
@@ -93,11 +102,19 @@ def rater_loadings(
 
     The heavy tails let a rater who tells us nothing have a loading near zero. A condition of
     reading adds its `change` to the log. A rater who runs backwards has the opposite sign.
+    Raters in groups lean to their own group.
     """
     centre = pm.Normal("log_typical_loading", *log_range(study, "loading", typical))
     scale = prior(study, "loading_spread", spread, ())
-    logs = pm.StudentT("log_loading", nu=4, mu=centre, sigma=scale, dims="rater")
+    mean = centre
+    if "group" in study.coords:
+        sd = prior(study, "group_loading", _GROUP_SPREAD, ())
+        of_groups = pm.ZeroSumNormal("group_loading", sd, dims="group", shape=study.shape("group"))
+        mean = centre + of_groups[study.rater_groups]
+    logs = pm.StudentT("log_loading", nu=4, mu=mean, sigma=scale, dims="rater")
     dims, loading = (*study.by_condition, "rater"), pt.exp(logs + change)
+    if "band" in study.coords:
+        loading /= pt.sqrt(1 + (loading / _MOST_LOADING) ** 2)
     if study.ratings.codes.backward:
         loading *= directions(study.ratings)
     return centre, pm.Deterministic("loading", loading, dims=dims)
@@ -112,12 +129,14 @@ def rater_cutpoints(
     Normal(0, `spread`). Raters whose scales differ in length are not pooled. A condition of
     reading adds its `change` to the logs.
     """
-    codes, dims, levels = study.ratings.codes, ("rater", "level"), study.design.n_levels
+    codes, dims, levels = study.ratings.codes, ("rater", _use_dim(study)), study.design.n_levels
     flat = leaning(1, levels, np.unique(codes.level), _MOST_CONCENTRATION)
     concentrations = np.repeat(flat, len(study.modelled), axis=0)
     for row, scale in zip(concentrations, codes.scales, strict=False):
         if (size := len(scale)) < levels:
             row[:] = on_longest_scale(np.ones(size), levels)
+    if "band" in dims:
+        concentrations = np.full(study.shape(*dims), _BAND_CONCENTRATION)
     concentrations = prior_data("level_use", concentrations)
     if codes.scales:
         use = pm.Dirichlet(
@@ -130,11 +149,34 @@ def rater_cutpoints(
     if change is not None:
         odds = use * pt.exp(change)
         own = odds / odds.sum(axis=-1, keepdims=True)
+    if "band" in dims:
+        own = _over_levels(study.ratings, own)
     cutpoints = pt.sqrt(1 + loading**2)[..., None] * probits(own)
     if codes.scales:
         cutpoints = cutpoints[..., *cutpoint_places(study.ratings)]
     by_rater = (*study.by_condition, "rater", "threshold")
     return use, pm.Deterministic("cutpoints", cutpoints, dims=by_rater)
+
+
+def _use_dim(study: ClassLayout) -> str:
+    return "band" if "band" in study.coords else "level"
+
+
+def _over_levels(ratings: Ratings, bands: Tensor) -> Tensor:
+    """Each rater's use of their levels, from weights by (..., rater, band).
+
+    A marker's levels are cut by rank, so their shares are known, and need only bend to a severity
+    that is not normal. They are multiplied by a broken line through a few evenly spaced weights.
+    """
+    levels = len(ratings.levels)
+    basis = np.zeros((len(ratings.raters), levels, BANDS))
+    for own, uses, scale in zip(basis, level_uses(ratings), ratings.codes.scales, strict=True):
+        shares = uses[places_of(len(scale), levels)] + 0.5
+        places = np.linspace(0, min(len(scale), BANDS) - 1, len(scale))
+        near = (1 - np.abs(places[:, None] - np.arange(BANDS))).clip(0)
+        own[:] = on_longest_scale(shares * near.T, levels).T
+    odds = (bands[..., None, :] * basis).sum(axis=-1)
+    return odds / odds.sum(axis=-1, keepdims=True)
 
 
 def in_both_classes(study: ClassLayout, cutpoints: Tensor) -> Tensor:
@@ -200,7 +242,14 @@ def _learned_prevalence(
     study: ClassLayout, level_use: Tensor, odds_ratio: tuple[float, float]
 ) -> tuple[Tensor, Tensor]:
     mean, sd = log_range(study, "prevalence_odds_ratio", odds_ratio)
-    rate = (level_use * level_scores(study.ratings)).sum(axis=-1).mean()
+    if markers := ranked_markers(study.ratings):  # whose ranks say nothing of it
+        uses = level_uses(study.ratings)
+        rates = ((uses * level_scores(study.ratings)).sum(axis=1) + 0.5) / (uses.sum(axis=1) + 1)
+        if not len(rates := np.delete(rates, list(markers))):
+            rates, sd = np.array([_MARKED_PREVALENCE]), sd * _MARKED_DOUBT
+        rate = rates.mean()
+    else:
+        rate = (level_use * level_scores(study.ratings)).sum(axis=-1).mean()
     spread = pm.math.sqrt(sd**2 + _POPULATION_SPREAD**2) if "population" in study.coords else sd
     return pm.math.log(rate / (1 - rate)) + mean, spread
 
@@ -229,6 +278,6 @@ def condition_changes(study: ClassLayout) -> Changes:
     # gives way as verified subjects come to measure that.
     share = change("share_change", 1 - 0.65 * (1 - study.verified_share) ** 4)
     loading = change("loading_change", 0.7)[:, None] + change("reader_loading_change", 0.3, "rater")
-    use = change("use_change", 0.8, "level")[:, None]
-    use += change("reader_use_change", 0.6, "rater", "level")
+    use = change("use_change", 0.8, _use_dim(study))[:, None]
+    use += change("reader_use_change", 0.6, "rater", _use_dim(study))
     return Changes(share, change("ratio_change", 0.25), loading, use)

@@ -4,7 +4,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated
 
-from raterlens.models.core.options import Baselines, Command, Condition, Covariates, Flag, columns
+from raterlens.models.core.options import (
+    Baselines,
+    Command,
+    Condition,
+    Covariates,
+    Flag,
+    Group,
+    Noise,
+    columns,
+)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -19,6 +28,8 @@ class AgreementOptions:
         bool | None, Flag("setting", "Whether repeated readings share an effect. By default, yes.")
     ] = None
     condition: Condition = None
+    group: Group = None
+    noise: Noise = None
 
 
 COMMAND = Command(

@@ -49,7 +49,7 @@ def settings(bound: BoundModel) -> Settings:
 
 
 def in_words(answers: Values) -> str:
-    if np.ndim(answers["kappa_m"]):  # by condition
+    if np.ndim(answers["kappa_m"]):  # by condition or by group
         return f"kappa_m {', '.join(f'{kappa:.3f}' for kappa in answers['kappa_m'])}"
     return (
         f"kappa_m {answers['kappa_m']:.3f}, subject variance {answers['subject_variance']:.2f}, "
@@ -89,6 +89,8 @@ def check_parameters(
     require_known(bound, parameters, variances)
     names: list[str] = [name for name in ("cutpoints", "coefficient") if name in bound.dims]
     values = {name: shaped_parameter(bound, parameters, name) for name in names}
+    for name in bound.dims.keys() & {"noise_coefficient", "loading_coefficient"}:
+        values[name] = shaped_parameter(bound, {name: 0, **parameters}, name)
     for effect in effects:
         if effect.scale in parameters:
             names = [name for name in (effect.scale, effect.tilt) if name in bound.dims]
@@ -135,7 +137,9 @@ def notes(bound: BoundModel[CrossedLayout]) -> list[str]:
     structure = bound.study.structure
     sloped = (*structure.rater.coding.variables, *structure.subject.coding.variables)
     alike = ["These figures are for two raters alike in the covariates."]
-    found = structure.notes(list(dict.fromkeys(variable.name for variable in sloped)))
+    held = [variable.name for variable in sloped]
+    held += [variable.name for variable in structure.fixed.variables if structure.noisy]
+    found = structure.notes([name for name in dict.fromkeys(held) if name != structure.group])
     return found + (alike if structure.variables else [])
 
 
@@ -145,10 +149,15 @@ def design_notices(bound: BoundModel[CrossedLayout], method: str) -> list[Notice
         raise InputError("No subject was rated by two raters, so there is no agreement to measure.")
     if len(np.unique(ratings.codes.subject)) < 2:
         raise InputError("Only one subject was rated. Agreement needs subjects that can differ.")
+    if structure.group is not None and np.bincount(study.rater_groups).min() < 2:
+        raise InputError(
+            f'A group in "{structure.group}" has one rater, and agreement takes two. Merge it with '
+            f"another, or leave it out with {option('where')}."
+        )
     notices = _extreme_ratings(study, method) + _thin_covariates(study)
     notices += few_raters_notices(len(ratings.raters))
     for effect in (structure.rater, structure.subject):
-        if effect.groups is not None:
+        if effect.groups is not None and getattr(bound.model, f"{effect.role}_slopes"):
             names = listing([variable.name for variable in effect.coding.variables])
             message = (
                 f"A {effect.role} slope on {names} is not identified, because it never varies "

@@ -153,9 +153,16 @@ class CrossedStructure(Structure):
     """The coding of the covariates, with the subjects' and the raters' random effects."""
 
     def __init__(self, model: AgreementOptions, ratings: Ratings) -> None:
-        slopes = {"rater": model.rater_slopes, "subject": model.subject_slopes}
+        # A group is a covariate, and has a rater variance of its own unless raters have slopes.
+        group = [] if model.group is None else [model.group]
         super().__init__(
-            ratings, model.covariates, model.baselines, condition=model.condition, slopes=slopes
+            ratings,
+            list(dict.fromkeys([*model.covariates, *group])),
+            model.baselines,
+            condition=model.condition,
+            group=model.group,
+            noise=model.noise,
+            slopes={"rater": model.rater_slopes or group, "subject": model.subject_slopes},
         )
         data, codes = self.read(ratings), ratings.codes
         self.rater, self.subject = (
@@ -170,6 +177,14 @@ class CrossedStructure(Structure):
         for effect in (self.rater, self.subject):
             if effect.groups is not None:  # the first group exists, where a mean may not
                 self.typical = self.typical.assign(**effect.groups.iloc[0])
+        self.noise_origin = self.fixed.matrix(self.typical)[0]
+        # Only on over two levels can how widely ratings spread be told from how well they agree. A
+        # subject slope does the work of a loading.
+        graded = len(ratings.levels) > 2 and len(np.unique(codes.level)) != 2
+        unsloped = [i for i in self.noisy if self.fixed.names[i] not in self.subject.coding.names]
+        self.has_loadings = graded and unsloped == self.noisy
+        self.noisy = self.noisy if graded else unsloped
+
         # Whether a rater's repeated readings of a subject share an effect.
         wanted = model.within_rater is not False and model.condition is None
         self.paired = wanted and codes.count_repeats() > 0

@@ -21,7 +21,7 @@ from raterlens.models.core.model import Model
 from raterlens.models.core.structure import Structure
 from raterlens.models.core.transforms import StickBreaking, probits
 from raterlens.models.parts.conditions import view_effect
-from raterlens.models.parts.effects import covariate_effect
+from raterlens.models.parts.effects import NOISE_MEANING, covariate_effect, noise_effect, over_noise
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -41,6 +41,9 @@ class AgreementModel(AgreementOptions, Model):
             they do, where there are any.
         condition: a column that says how each rating was made, such as on film or on screen. Each
             condition then has its own cutpoints, variances and kappa. It goes without the above.
+        group: a column that puts raters in groups, each with a kappa of its own.
+        noise: whether covariates change the noise too, and so kappa. By default, raters' traits do.
+            With False this is the paper's model, in which they only raise or lower the ratings.
         priors: numbers by name, in place of the defaults.
 
     The parameters, as `simulate` takes them (`fit.parameters` will do too):
@@ -49,6 +52,8 @@ class AgreementModel(AgreementOptions, Model):
     - coefficient: one for each column of the covariates.
     - subject_variance, rater_variance: a number. With slopes, a covariance matrix that has the
       intercept first; or, for slopes that only set groups apart, a variance for each group.
+    - noise_coefficient, loading_coefficient: the logs of the factors on the noise and, with over
+      two levels, on the subject's effect, by covariate that changes them; by default 0.
     - subject_rater_variance: a number, with repeated readings.
 
     With conditions they are `cutpoints`, `subject_scale` and `rater_scale` by condition; then
@@ -72,7 +77,7 @@ class AgreementModel(AgreementOptions, Model):
 
     def _check_options(self) -> None:
         if self.condition is not None:
-            for name in ("covariates", "rater_slopes", "subject_slopes", "within_rater"):
+            for name in ("covariates", "rater_slopes", "subject_slopes", "within_rater", "group"):
                 if getattr(self, name):
                     raise InputError(f"Give {option('condition')} or {option(name)}, not both.")
 
@@ -106,6 +111,12 @@ class AgreementModel(AgreementOptions, Model):
             # x' beta, with beta ~ Normal(0, 2) for a standard deviation of x.
             covariates = covariate_effect(study, default_scale=2)
 
+            # Covariates may also multiply the noise and the subject's effect, by exp(x' gamma) with
+            # gamma ~ Normal(0, 0.8). Both factors are 1 at the reference.
+            noise, loadings = noise_effect(study), subject.loadings
+            if study.structure.noisy and study.structure.has_loadings:
+                loadings *= noise_effect(study, "loading_coefficient")[:, None]
+
             total_sd = pm.math.sqrt(1 + subject.scale**2 + rater.scale**2 + pair_scale**2)
             cutpoints = total_sd * probits(probabilities) + covariates.mean
             cutpoints = pm.Deterministic("cutpoints", cutpoints, dims="threshold")
@@ -113,12 +124,15 @@ class AgreementModel(AgreementOptions, Model):
             # There is one class. The subject's effects, and any pair's, are integrated out.
             LatentClassProbit(
                 "ratings",
-                cutpoints=cutpoints,
-                location=rater_effect + covariates.by_cell,
-                subject_scale=subject.loadings[:, 0],
-                subject_slopes=subject.loadings[:, 1:] if study.structure.subject.varies else None,
+                **over_noise(
+                    study,
+                    noise,
+                    cutpoints=cutpoints,
+                    location=rater_effect + covariates.by_cell,
+                    subject_scale=loadings[:, 0],
+                    subject_slopes=loadings[:, 1:] if study.structure.subject.varies else None,
+                ),
                 pair_scale=pair_scale,
-                design=study.design,
                 observed=study.observed,
                 dims=("subject", "reading"),
             )
@@ -169,7 +183,8 @@ class AgreementModel(AgreementOptions, Model):
             meanings["view_share"] = "the two ends of a 95% range"
         elif self.within_rater is not False:
             meanings["subject_rater_scale"] = "the scale of a half-normal"
-        if self.covariates:
+        if self.covariates or self.group:
+            meanings |= NOISE_MEANING | {"loading_coefficient": "the scale of a normal"}
             meanings["coefficient"] = "the scale of a normal, or one for each column"
         if self.rater_slopes or self.subject_slopes:
             meanings["slope_scale"] = "the scale of the slopes' normal and half-normal priors"

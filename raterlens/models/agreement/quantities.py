@@ -11,9 +11,9 @@ from raterlens.common.notices import InputError
 from raterlens.models.agreement.layout import CrossedLayout, RandomEffect, describe
 from raterlens.models.core.bound import BoundModel
 from raterlens.models.core.coding import Profiles, one_rating_each
-from raterlens.models.core.quantity import Quantity, Support
-from raterlens.models.parts.conditions import condition_differences
-from raterlens.models.parts.matrices import normal_cdf_2d
+from raterlens.models.core.quantity import Quantity, Support, differences
+from raterlens.models.parts.groups import by_group
+from raterlens.models.parts.matrices import noise_of, normal_cdf_2d
 
 _FAR = 40.0
 
@@ -48,6 +48,7 @@ class _Pair:
     """Two ratings of one subject, at given covariate values."""
 
     def __init__(self, study: CrossedLayout, first: Profiles, second: Profiles) -> None:
+        self._study = study
         self._structure = structure = study.structure
         self._levels = len(study.ratings.levels)
         self._subject, self._rater, self._fixed = (
@@ -55,19 +56,31 @@ class _Pair:
             for code in (structure.subject.rows, structure.rater.rows, structure.fixed.matrix)
         )
 
+    def _noises(self, values: Values) -> FloatArray:
+        return noise_of(self._study, values, self._fixed) + np.zeros(2)
+
+    def _components(self, values: Values) -> FloatArray:
+        loadings = noise_of(self._study, values, self._fixed, "loading_coefficient")
+        return self._structure.subject.components(values, self._subject) * loadings[..., None]
+
+    def variances(self, values: Values) -> tuple[FloatArray, FloatArray]:
+        """The subject's and the rater's, by (..., rating), in units of that rating's noise."""
+        subject = (self._components(values) ** 2).sum(axis=-1)
+        rater, noise = self._structure.rater.variance(values, self._rater), self._noises(values)
+        return subject / noise**2, rater / noise**2
+
     def _spreads(self, values: Values) -> FloatArray:
-        subject = self._structure.subject.variance(values, self._subject)
-        rater = self._structure.rater.variance(values, self._rater)
-        return np.sqrt(1 + subject + rater + values.get("subject_rater_scale", 0) ** 2)
+        total = 1 + sum(self.variances(values)) + values.get("subject_rater_scale", 0) ** 2
+        return np.sqrt(total) * self._noises(values)
 
     def rho(self, values: Values) -> FloatArray:
         """The correlation of the latent scores, when two raters give the ratings."""
-        components = self._structure.subject.components(values, self._subject)
-        return components.prod(axis=-2).sum(axis=-1) / self._spreads(values).prod(axis=-1)
+        covariance = self._components(values).prod(axis=-2).sum(axis=-1)
+        return covariance / self._spreads(values).prod(axis=-1)
 
     def rho_within(self, values: Values) -> FloatArray:
         """The latent scores' correlation if one rater gives both, at the first's covariates."""
-        return 1 - self._spreads(values)[..., 0] ** -2
+        return 1 - (self._noises(values) / self._spreads(values))[..., 0] ** 2
 
     def kappa_m(self, values: Values, centred: bool = False) -> FloatArray:
         means = values["coefficient"] @ self._fixed.T if self._fixed.size else np.zeros(2)
@@ -111,25 +124,18 @@ def reported(bound: BoundModel[CrossedLayout]) -> dict[str, Quantity]:
 
 def _at_typical_values(bound: BoundModel[CrossedLayout]) -> dict[str, Quantity]:
     """Variances and kappas are those of like raters with typical covariate values."""
-    structure, levels = bound.study.structure, len(bound.ratings.levels)
-    typical = structure.typical
-    pair = _Pair(bound.study, typical, typical)
-    quantities = {
-        "kappa_m": Quantity({}, pair.centred),
-        "kappa_ma": Quantity({}, lambda values: kappa_ma(pair.rho(values))),
-        "rho": Quantity({}, pair.rho),
-    }
+    study, structure = bound.study, bound.study.structure
+    if structure.group is None:
+        quantities = _of_like_raters(study, structure.typical)
+    else:
+        each = [
+            _of_like_raters(study, structure.profile({structure.group: name}))
+            for name in study.coords["group"]
+        ]
+        quantities = by_group(study, each, ["kappa_m", "kappa_ma"])
     for effect in (structure.subject, structure.rater):
-        quantities |= _of_effect(effect, typical)
-    if structure.paired:
-        quantities |= {
-            "subject_rater_variance": Quantity(
-                {}, lambda values: values["subject_rater_scale"][..., 0] ** 2, "positive"
-            ),
-            "kappa_m_within": Quantity({}, lambda values: kappa_m(pair.rho_within(values), levels)),
-            "kappa_ma_within": Quantity({}, lambda values: kappa_ma(pair.rho_within(values))),
-        }
-    if levels == 2:
+        quantities |= _of_slopes(effect) if getattr(bound.model, f"{effect.role}_slopes") else {}
+    if len(bound.ratings.levels) == 2:
         quantities["intercept"] = Quantity({}, lambda values: -values["cutpoints"][..., 0], "real")
     if structure.fixed.names:
         labels = {"covariate": structure.fixed.names}
@@ -137,17 +143,34 @@ def _at_typical_values(bound: BoundModel[CrossedLayout]) -> dict[str, Quantity]:
     return quantities | _of_individuals(bound)
 
 
-def _of_effect(effect: RandomEffect, typical: Profiles) -> dict[str, Quantity]:
-    role, row = effect.role, effect.rows(typical)
+def _of_like_raters(study: CrossedLayout, profile: Profiles) -> dict[str, Quantity]:
+    pair, levels = _Pair(study, profile, profile), len(study.ratings.levels)
     quantities = {
-        f"{role}_variance": Quantity({}, lambda v: effect.variance(v, row)[..., 0], "positive")
+        "kappa_m": Quantity({}, pair.centred),
+        "kappa_ma": Quantity({}, lambda values: kappa_ma(pair.rho(values))),
+        "rho": Quantity({}, pair.rho),
+        "subject_variance": Quantity({}, lambda v: pair.variances(v)[0][..., 0], "positive"),
+        "rater_variance": Quantity({}, lambda v: pair.variances(v)[1][..., 0], "positive"),
     }
+    if not study.structure.paired:
+        return quantities
+    return quantities | {
+        "subject_rater_variance": Quantity(
+            {}, lambda values: values["subject_rater_scale"][..., 0] ** 2, "positive"
+        ),
+        "kappa_m_within": Quantity({}, lambda values: kappa_m(pair.rho_within(values), levels)),
+        "kappa_ma_within": Quantity({}, lambda values: kappa_ma(pair.rho_within(values))),
+    }
+
+
+def _of_slopes(effect: RandomEffect) -> dict[str, Quantity]:
+    role, quantities = effect.role, {}
     if effect.groups is not None:
         labels = {f"{role}_group": describe(effect.coding, effect.groups)}
         quantities[f"group_{role}_variance"] = Quantity(
             labels, lambda values: values[effect.scale] ** 2, "positive"
         )
-    elif effect.coding.names:
+    else:
 
         def variances(values: Values) -> FloatArray:
             return np.diagonal(effect.covariance(values), axis1=-2, axis2=-1)
@@ -171,10 +194,11 @@ def _of_individuals(bound: BoundModel[CrossedLayout]) -> dict[str, Quantity]:
     profiles = (
         study.structure.typical.iloc[0 * first] if effect.varies else study.profiles.iloc[first]
     )
-    rows = effect.rows(profiles)
+    rows, covariates = effect.rows(profiles), study.structure.fixed.matrix(study.raters_profiles)
 
     def leniency(values: Values) -> FloatArray:
-        return (effect.loadings(values, rows) * values["rater_score"]).sum(axis=-1)
+        own = (effect.loadings(values, rows) * values["rater_score"]).sum(axis=-1)
+        return own / noise_of(study, values, covariates)
 
     return {
         "rater_effect": Quantity({"rater": ratings.raters}, leniency, "real", individual=True),
@@ -201,10 +225,7 @@ def _by_condition(bound: BoundModel[CrossedLayout]) -> dict[str, Quantity]:
     }
     return {
         **kappas,
-        **{
-            f"{k}_difference": condition_differences(labels["condition"], q)
-            for k, q in kappas.items()
-        },
+        **{f"{k}_difference": differences(q) for k, q in kappas.items()},
         "rho": Quantity(labels, rho),
         "subject_variance": Quantity(labels, lambda v: v["subject_scale"] ** 2, "positive"),
         "rater_variance": Quantity(labels, lambda v: v["rater_scale"] ** 2, "positive"),

@@ -15,9 +15,10 @@ from raterlens.backend.op import log_likelihood_rows, run_kernel
 from raterlens.common.arrays import WHOLE, BoolArray, FloatArray, IntArray, Values
 from raterlens.common.notices import InputError, Notice, listing
 from raterlens.common.options import current_flags, option, uses_priors
+from raterlens.data.markers import ranked_markers
 from raterlens.data.ratings import Ratings
 from raterlens.data.rearranging import with_levels
-from raterlens.data.record import ratings_per_subject, require_raters_and_scale
+from raterlens.data.record import ratings_per_subject, require_named_raters
 from raterlens.likelihood.design import Design, Patterns
 from raterlens.likelihood.simulation import Simulated, simulate
 from raterlens.likelihood.terms import Terms
@@ -42,12 +43,19 @@ class BoundModel[Layout: StudyLayout]:
         self.functions: Functions[BoundModel] = model._functions
         self.takes_labels = self.functions.takes_labels
         self._likelihood = self.functions.likelihood or _ProbitLikelihood()
-        require_raters_and_scale(ratings, "a model")
+        require_named_raters(ratings, "a model")
         if not (ratings.ordered or self.takes_labels):
             command = "raterlens labels" if current_flags() else "LabelModel"
             raise InputError(
                 f"This model needs a scale with an order, and these are unordered labels. Use "
                 f"{command}, or give the order with {option('levels')}."
+            )
+        if (markers := ranked_markers(ratings)) and not self.functions.takes_measurements:
+            cuts = {marker.rater: "X" for marker in list(markers.values())[:3]}
+            raise InputError(
+                f"This model needs levels, and {listing([m.rater for m in markers.values()], 5)} "
+                "gave measurements. The accuracy model takes them as they are. Or cut each in two, "
+                f"as with {option('positive_from', cuts)}, or group them with {option('bins', 5)}."
             )
         self.model, self.ratings, self.refinement = model, ratings, refinement
         structure = structure or model._structure(ratings)

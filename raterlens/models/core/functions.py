@@ -118,6 +118,7 @@ class Functions[Bound]:
     with_each_pair: Callable[[Any, Ratings], dict[tuple[str, str], Any]] = lambda *_: {}
     likelihood: Likelihood[Bound] | None = None  # by default, the probit kernel
     takes_labels: bool = False  # the ratings may be unordered
+    takes_measurements: bool = False  # markers need not be cut or grouped
     rater_word: str = "rater"  # in messages
 
     # What is reported.

@@ -13,7 +13,7 @@ from raterlens.data.dependence import rating_weights
 from raterlens.data.limits import MOST_CONDITIONS
 from raterlens.data.ratings import Ratings
 from raterlens.likelihood.design import Design
-from raterlens.models.core.coding import Profiles
+from raterlens.models.core.coding import Profiles, one_rating_each
 from raterlens.models.core.priors import Priors
 from raterlens.models.core.structure import Structure
 
@@ -50,6 +50,19 @@ class StudyLayout:
         """By rating, how much of an independent one it is worth."""
         return rating_weights(self.ratings, item_codes(self.ratings, self.structure))
 
+    @cached_property
+    def raters_profiles(self) -> Profiles:
+        """A row for each rater: their own traits, with typical values of the other covariates."""
+        structure, count = self.structure, len(self.ratings.raters)
+        own = self.profiles.iloc[one_rating_each(self.ratings.codes.rater, count)]
+        typical = structure.typical.iloc[np.zeros(count, dtype=int)]
+        return typical.assign(**{name: own[name].to_numpy() for name in structure.of_raters})
+
+    @property
+    def rater_groups(self) -> IntArray:
+        """By rater, a position in the coordinate `group`."""
+        return self.raters_profiles[self.structure.group].to_numpy().astype(np.int64)
+
     def shape(self, *dims: str) -> tuple[int, ...]:
         return tuple(len(self.coords[dim]) for dim in dims)
 
@@ -68,6 +81,10 @@ def common_coords(
         "threshold": ratings.levels[1:],
     }
     coords |= condition_labels(structure)
+    if structure.group is not None:
+        coords["group"] = structure.variables[structure.group].categories or ()
+    if structure.noisy:
+        coords["noise_covariate"] = [structure.fixed.names[i] for i in structure.noisy]
     return coords | ({"covariate": structure.fixed.names} if structure.fixed.names else {})
 
 

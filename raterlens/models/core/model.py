@@ -115,6 +115,7 @@ class Model(ABC):
             prevalence_covariates=options.get("prevalence_covariates", ()),
             subgroups=list(options.get("accuracy_by", {}).values()),
             condition=options.get("condition"),
+            group=options.get("group"),
         )
 
     @abstractmethod
@@ -142,6 +143,8 @@ def _checked(name: str, given: Any, flag: Flag) -> Any:
             if len(set(names)) < len(names) or not all(names):
                 raise InputError(f"{argument(name)} is {several(given)!r}; give each name once.")
             return names
+        case "lists":
+            return tuple(tuple(map(as_text, several(own))) for own in several(given))
         case "mapping":
             try:
                 return tuple((as_text(k), as_text(v)) for k, v in dict(given or ()).items())
@@ -205,8 +208,9 @@ def options_of(model: Model) -> dict[str, Any]:
     """The choices that make this model, without its priors or the defaults of rare options."""
     options = {field.name: getattr(model, field.name) for field in fields(model)}
     del options["priors"]
-    for name, default in (("quadrature", "auto"), ("independent", False)):
-        if options.get(name) == default:
+    rare = {"quadrature": "auto", "independent": False, "group": None, "noise": None}
+    for name, default in rare.items():
+        if options.get(name, ...) == default:
             del options[name]
     mappings = [name for name, flag in flags_of(model).items() if flag.kind == "mapping"]
     return options | {name: dict(options[name]) for name in mappings}

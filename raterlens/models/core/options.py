@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, fields
 from typing import Annotated, Any, Literal, NamedTuple, get_args
 
 # A "name" is a label, "names" are several, and a "mapping" is from names to names. A "setting" is
-# on, off, or left to the model. The model itself checks "number", "numbers" and "lists".
+# on, off, or left to the model. The model itself checks "number" and "numbers".
 type Kind = Literal[
     "choice", "name", "names", "lists", "mapping", "count", "number", "numbers", "switch", "setting"
 ]
@@ -76,12 +76,24 @@ WithAllowance = Annotated[
 Independent = Annotated[
     bool, Flag("switch", "Do not look for copies, or for other ratings that err together.")
 ]
+Pairs = Annotated[
+    Sequence[Sequence[str]],
+    Flag("lists", "Raters or tests that err together.", "A,B", name="pair", repeated=True),
+]
 Baselines = Annotated[Any, Flag("mapping", "Reference categories.", "A=X,B=Y")]
 Condition = Annotated[
     str | None,
     Flag("name", "Compare ways of reading, such as film and screen.", "COL", columns=True),
 ]
+Group = Annotated[
+    str | None,
+    Flag("name", "Compare groups of raters, such as trainees and staff.", "COL", columns=True),
+]
 Covariates = Annotated[Sequence[str], columns("Columns with fixed effects.")]
+Noise = Annotated[
+    bool | None,
+    Flag("setting", "Whether covariates change the noise too. By default, raters' traits do."),
+]
 PrevalenceCovariates = Annotated[Sequence[str], columns("Columns that move the odds of disease.")]
 SubjectForm = Annotated[str, choice("none", "normal", "mixture", help="The subjects' effect:")]
 RaterForm = Annotated[

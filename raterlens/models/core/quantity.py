@@ -39,6 +39,7 @@ class Quantity:
     entries: pd.Index | None = None
     # Under nuts, whether the estimate is the median. A ratio may have no mean.
     median: bool = False
+    stepwise: bool = False  # it moves in jumps, so the delta method can give it no interval
     listed: bool = True  # in JSON and in exports
     reads: str | None = None  # the tally that it needs, where that may be too large to have draws
 
@@ -80,6 +81,31 @@ def difference(first: Quantity, second: Quantity) -> Quantity:
         return first.compute(values) - second.compute(values)
 
     return Quantity(first.labels, compute, "real", individual=first.individual or second.individual)
+
+
+def differences(quantity: Quantity) -> Quantity:
+    """Each figure less each later one, along the first label: by condition, group or population."""
+    (key, names), *others = quantity.labels.items()
+    rest = dict(others)
+    pairs = pd.DataFrame(list(combinations(names, 2)), columns=[key, "other"])
+    entries = crossed_index(pairs, Quantity(rest, quantity.compute).index() if rest else None)
+
+    def compute(values: Values) -> FloatArray:
+        found = gaps(quantity.compute(values), -1 - len(rest))
+        return found.reshape(*found.shape[: found.ndim - 1 - len(rest)], -1)
+
+    labels = {"_".join([f"{key}s", *rest]): [", ".join(entry) for entry in entries]}
+    return Quantity(labels, compute, "real", entries=entries, median=quantity.median)
+
+
+def gaps(figures: FloatArray, axis: int) -> FloatArray:
+    first, second = np.triu_indices(figures.shape[axis], 1)
+    return figures.take(first, axis) - figures.take(second, axis)
+
+
+def crossed_index(first: pd.DataFrame, second: pd.Index | None) -> pd.MultiIndex:
+    rows = first if second is None else first.merge(second.to_frame(index=False), how="cross")
+    return pd.MultiIndex.from_frame(rows)
 
 
 class Allowance(NamedTuple):
@@ -134,6 +160,8 @@ class Counting:
     tallies: Mapping[str, Tally]
     quantities: Mapping[str, Quantity]  # which take the place of the model's own of those names
     stated: list[Stated]
+    # The first stage's parameters, with raters as good as they may be while nobody is verified.
+    at_best: Callable[[Values], Values] = lambda values: values
 
 
 def t_over_z(units: int) -> float:

@@ -7,10 +7,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from raterlens.common.arrays import IntArray
+from raterlens.common.arrays import FloatArray, IntArray
 from raterlens.common.notices import InputError, listing, require_choice
+from raterlens.common.options import option
+from raterlens.data.limits import MOST_GROUPS
 from raterlens.data.ratings import Ratings
-from raterlens.models.core.coding import Coding, Profiles, constant_within, find_variable, parts_of
+from raterlens.models.core.coding import (
+    Coding,
+    Profiles,
+    Variable,
+    constant_within,
+    find_variable,
+    parts_of,
+)
 
 
 class Structure:
@@ -25,19 +34,22 @@ class Structure:
         prevalence_covariates: Sequence[str] = (),
         subgroups: Sequence[str] = (),
         condition: str | None = None,
+        group: str | None = None,
+        noise: bool | None = False,
         slopes: Mapping[str, Sequence[str]] | None = None,
     ) -> None:
         """`subgroups` are columns of categories, in each of which a model has other parameters.
 
-        So is the `condition` of reading, which may vary within a subject. `slopes` are the terms
-        of each random effect, by its name.
+        So is the `condition` of reading, which may vary within a subject, and the raters' `group`.
+        `noise` says whether the covariates change the noise; if None, the raters' traits do.
+        `slopes` are the terms of each random effect, by its name.
         """
         given = {"fixed": covariates, **(slopes or {}), "prevalence": prevalence_covariates}
         terms = {role: [parts_of(ratings, term) for term in own] for role, own in given.items()}
         *of_ratings, of_class = ([name for term in own for name in term] for own in terms.values())
         self.subgroups = list(dict.fromkeys(subgroups))
-        self.condition = condition
-        self.splits = self.subgroups + ([] if condition is None else [condition])
+        self.condition, self.group = condition, group
+        self.splits = self.subgroups + [name for name in (condition, group) if name is not None]
         self.of_ratings = list(dict.fromkeys(chain(*of_ratings, self.splits)))
         names = dict.fromkeys(self.of_ratings + of_class)
         baselines = dict(baselines)
@@ -63,7 +75,21 @@ class Structure:
         for name in (*subgroups, *of_class):
             if name not in self.of_subjects:
                 raise InputError(f'"{name}" must have one value for each subject, and it varies.')
+        if group is not None:
+            _require_groups(self.variables[group], group in self.of_raters)
         self.require_full_rank(data)
+
+        self.noisy = [  # which columns of the fixed effects change the noise
+            i
+            for i, column in enumerate(self.fixed.matrix(data).T)
+            if noise or (noise is None and constant_within(column, ratings.codes.rater))
+        ]
+        self.noise_origin = self.fixed.means  # where the noise has sd 1
+        self.of_all_raters = noise is not False  # False if figures hold at the raters' reference
+
+    def noise_rows(self, covariates: FloatArray) -> FloatArray:
+        """The `noisy` columns of rows of the fixed effects, in standard units."""
+        return ((covariates - self.noise_origin) / self.fixed.units)[:, self.noisy]
 
     def read(self, ratings: Ratings) -> Profiles:
         """The variables at each rating."""
@@ -115,6 +141,20 @@ class Structure:
             known = listing(list(self.variables)) or "none"
             raise InputError(f"The model has no covariate {listing(unknown)}. It has: {known}.")
         return self.typical.assign(**{n: self.variables[n].code(v) for n, v in given.items()})
+
+
+def _require_groups(variable: Variable, is_of_raters: bool) -> None:
+    if not is_of_raters:
+        raise InputError(
+            f'"{variable.name}" must have one value for each rater to be their group, and it '
+            f"varies. For groups of subjects give {option('population')}, and for ways of "
+            f"reading, {option('condition')}. Raters of different groups need different names."
+        )
+    if (count := len(variable.categories or ())) > MOST_GROUPS:
+        raise InputError(
+            f'Column "{variable.name}" has {count} values, and at most {MOST_GROUPS} groups of '
+            "raters can be compared. Merge some."
+        )
 
 
 def _require_condition(ratings: Ratings, name: str) -> None:

@@ -1,5 +1,8 @@
 """Warnings about the design and the results of a model with classes."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 
 from raterlens.common.arrays import FloatArray
@@ -10,6 +13,7 @@ from raterlens.models.core.bound import BoundModel
 from raterlens.models.core.functions import Result
 from raterlens.models.core.priors import ACCURACIES, fixed_notes
 from raterlens.models.parts import matrices
+from raterlens.models.parts.groups import small_group_notices
 from raterlens.models.parts.layout import ClassLayout
 from raterlens.models.parts.truth import require_clear_numbering
 
@@ -51,7 +55,7 @@ def class_design_notices(bound: BoundModel[ClassLayout], method: str) -> list[No
     require_clear_numbering(bound.ratings, bound.study.form.classes)
     _require_possible(bound)
     sizes = ratings_per_subject(bound.ratings)
-    notices = _agreement_notices(bound) + _copy_notices(bound)
+    notices = _agreement_notices(bound) + _copy_notices(bound) + small_group_notices(bound.study)
     if (rated := np.count_nonzero(sizes)) < _FEW_SUBJECTS:
         message = f"There are too few subjects ({rated}) to trust any of these estimates."
         notices.append(Notice("few-subjects", message))
@@ -91,9 +95,16 @@ def _agreement_notices(bound: BoundModel[ClassLayout]) -> list[Notice]:
     return [Notice("no-agreement", message)]
 
 
+def is_named(model: Any, raters: Sequence[str]) -> bool:
+    """Whether the user named these raters as erring together."""
+    named = {name.casefold() for pair in getattr(model, "pairs", ()) for name in pair}
+    return named >= {name.casefold() for name in raters}
+
+
 def _copy_notices(bound: BoundModel[ClassLayout]) -> list[Notice]:
     notices, word = [], bound.functions.rater_word
     groups = [own for own in bound.ratings.codes.dependence if len(own.raters) > 1]
+    groups = [own for own in groups if not is_named(bound.model, own.raters)]
     for exact in (True, False):
         if not (own := [group for group in groups if (group.correlation == 1) == exact]):
             continue

@@ -63,7 +63,7 @@ def check_class_parameters(
 ) -> Values:
     study = bound.study
     require_known(bound, parameters, ["misclassification"])
-    parameters = with_both_shares(bound, parameters)
+    parameters = {"noise_coefficient": 0, **with_both_shares(bound, parameters)}
     wanted = {
         name: dims for name, dims in bound.dims.items() if name not in (*_NOT_GIVEN, *NEUTRAL)
     }
@@ -95,7 +95,8 @@ def _cutpoints_giving_matrix(bound: BoundModel, values: Values) -> FloatArray:
 
 def class_notes(bound: BoundModel) -> list[str]:
     structure = bound.study.structure
-    notes = structure.notes([n for n in structure.of_ratings if n not in structure.splits])
+    averaged = [*structure.splits, *(structure.of_raters if structure.of_all_raters else ())]
+    notes = structure.notes([name for name in structure.of_ratings if name not in averaged])
     notes += fixed_notes(bound.study.priors) + repeat_notes(bound.ratings) + _constant_notes(bound)
     if structure.prevalence.names and bound.study.priors.fixed("prevalence"):
         notes.append(at_means_note("The fixed prevalence"))
@@ -159,11 +160,14 @@ def at_means_note(what: str) -> str:
     )
 
 
-def with_dependence(model: Any, ratings: Ratings, structure: Structure) -> Ratings:
-    """Mark the ratings that err together, in a model whose option `independent` is off."""
-    if getattr(model, "independent", True):
+def with_dependence(
+    model: Any, ratings: Ratings, structure: Structure, named: Sequence[tuple[int, ...]] = ()
+) -> Ratings:
+    """Mark the `named` raters as erring together; and others, unless the model is `independent`."""
+    if not (search := not getattr(model, "independent", True)) and not named:
         return ratings
-    return with_codes(ratings, dependence=find_dependence(ratings, item_codes(ratings, structure)))
+    found = find_dependence(ratings, item_codes(ratings, structure), named, search)
+    return with_codes(ratings, dependence=found)
 
 
 with_classes = partial(

@@ -4,20 +4,16 @@ A subject has one class under all of them. Each condition gives its own *view* o
 all its readers share, and changes the readers' loadings and habits: all alike, and each a little.
 """
 
-from collections.abc import Sequence
-from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 
-from raterlens.common.arrays import FloatArray, Tensor, Values
+from raterlens.common.arrays import Tensor
 from raterlens.common.notices import InputError, Notice, counted, listing
 from raterlens.models.core.hyperparameters import logit_range
 from raterlens.models.core.layout import StudyLayout, condition_codes, has_read
-from raterlens.models.core.quantity import Quantity
 
 
 class View(NamedTuple):
@@ -34,30 +30,6 @@ def view_effect(study: StudyLayout) -> View:
     logit = pm.Normal("logit_view_share", *logit_range(study, "view_share", (0.03, 0.92)))
     share = pm.Deterministic("view_share", pt.sigmoid(logit))
     return View(pt.sqrt(1 - share), pt.exp(logit / 2))
-
-
-def condition_differences(conditions: Sequence[str], quantity: Quantity) -> Quantity:
-    """Each condition's figure less each later one's. `condition` is the quantity's first label."""
-    rest = {key: value for key, value in quantity.labels.items() if key != "condition"}
-    pairs = pd.DataFrame(list(combinations(conditions, 2)), columns=["condition", "other"])
-    entries = crossed_index(pairs, Quantity(rest, quantity.compute).index() if rest else None)
-
-    def compute(values: Values) -> FloatArray:
-        gaps = condition_gaps(quantity.compute(values), -1 - len(rest))
-        return gaps.reshape(*gaps.shape[: gaps.ndim - 1 - len(rest)], -1)
-
-    labels = {"_".join(["conditions", *rest]): [", ".join(entry) for entry in entries]}
-    return Quantity(labels, compute, "real", entries=entries)
-
-
-def condition_gaps(figures: FloatArray, axis: int) -> FloatArray:
-    first, second = np.triu_indices(figures.shape[axis], 1)
-    return figures.take(first, axis) - figures.take(second, axis)
-
-
-def crossed_index(first: pd.DataFrame, second: pd.Index | None) -> pd.MultiIndex:
-    rows = first if second is None else first.merge(second.to_frame(index=False), how="cross")
-    return pd.MultiIndex.from_frame(rows)
 
 
 def condition_notices(study: StudyLayout) -> list[Notice]:

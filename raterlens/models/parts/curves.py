@@ -174,7 +174,7 @@ def calls_of(quantities: dict[str, Quantity]) -> tuple[Quantity, Quantity]:
     """A model's sensitivity and specificity; or else those of its matrix, by threshold."""
     if "sensitivity" in quantities:
         return quantities["sensitivity"], quantities["specificity"]
-    matrix = quantities["misclassification"]
+    matrix = quantities.get("overall_misclassification") or quantities["misclassification"]
     labels = {"threshold": matrix.labels["level"][1:]}
     return (
         Quantity(labels, lambda v: at_or_above(matrix.compute(v)[..., 1, :])),

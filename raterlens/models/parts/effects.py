@@ -1,5 +1,6 @@
 """What subjects, raters and covariates add to the latent score of a rating."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +22,8 @@ _MIXTURE_PRIORS = [(3, 3), (4, 2)]
 _LEAST_RATER_SPREAD = 0.1
 # How far the log scales of three or more classes differ.
 _SCALE_SPREAD = 0.2
+_NOISE_SCALE = 0.8  # of the log of a ratio of two groups' noise
+NOISE_MEANING = {"noise_coefficient": "the scale of a normal"}
 POOLED = "_spread"  # ends the name of that number among the priors
 
 
@@ -86,6 +89,32 @@ def covariate_effect(study: StudyLayout, default_scale: float) -> CovariateEffec
         by_cell=(coefficient[..., None, :] * study.covariates).sum(axis=-1),
         mean=(coefficient * coding.means).sum(axis=-1),
     )
+
+
+def noise_effect(study: StudyLayout, name: str = "noise_coefficient") -> Tensor:
+    """By cell, exp(x' coefficient): the standard deviation of the noise. Without covariates, 1."""
+    if not study.structure.noisy:
+        return 1
+    coefficient = pm.Normal(name, 0, prior(study, name, _NOISE_SCALE, ()), dims="noise_covariate")
+    return pt.exp((study.structure.noise_rows(study.covariates) * coefficient).sum(axis=-1))
+
+
+def over_noise(study: StudyLayout, noise: Tensor, **terms: Tensor) -> dict[str, Any]:
+    """Arguments of `LatentClassProbit`, whose noise has sd 1, divided by each cell's `noise`."""
+    if np.isscalar(noise):
+        return terms | {"design": study.design}
+    sets = study.design.cutpoint_sets
+    cutpoints = terms["cutpoints"].reshape(
+        (len(study.design.extremes), -1, study.design.n_levels - 1)
+    )
+    divided = {"cutpoints": cutpoints[:, sets] / noise[:, None]}
+    for name in ("location", "subject_scale"):
+        divided[name] = (
+            terms[name] if np.isscalar(terms[name]) else pt.atleast_2d(terms[name] / noise)
+        )
+    if terms.get("subject_slopes") is not None:
+        divided["subject_slopes"] = terms["subject_slopes"] / noise[:, None]
+    return terms | divided | {"design": replace(study.design, cutpoint_sets=np.arange(len(sets)))}
 
 
 def _scale(study: ClassLayout, name: str, default: float) -> Tensor:

@@ -162,11 +162,7 @@ class ClassLayout(StudyLayout):
     @cached_property
     def raters_covariates(self) -> FloatArray:
         """A row for each modelled rater: their own traits, with typical values for the rest."""
-        profiles = self.structure.typical.iloc[np.zeros(len(self.modelled), dtype=int)].copy()
-        rating_of = one_rating_each(self.ratings.codes.rater, len(self.ratings.raters))
-        for name in self.structure.of_raters:
-            profiles[name] = self.profiles[name].to_numpy()[rating_of[self.modelled]]
-        return self.structure.fixed.matrix(profiles)
+        return self.structure.fixed.matrix(self.raters_profiles.iloc[self.modelled])
 
 
 def lay_out_classes(

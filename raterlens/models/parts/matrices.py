@@ -12,6 +12,7 @@ from scipy.special import ndtr, ndtri, owens_t
 
 from raterlens.common.arrays import FloatArray, IntArray, Values
 from raterlens.likelihood.mixture import components
+from raterlens.models.core.layout import StudyLayout
 from raterlens.models.parts.layout import ClassLayout
 
 
@@ -42,7 +43,9 @@ def below(probabilities: FloatArray) -> FloatArray:
 
 
 def averaged_over(
-    cutpoints: FloatArray, effects: Sequence[tuple[FloatArray, FloatArray | None]]
+    cutpoints: FloatArray,
+    effects: Sequence[tuple[FloatArray, FloatArray | None]],
+    noise: FloatArray | float = 1,
 ) -> FloatArray:
     """Level probabilities by (..., class, row, level), averaged over independent effects.
 
@@ -59,7 +62,7 @@ def averaged_over(
         mean: Any = 0
         for (scale, _), (weights, means, _), m in zip(effects, parts, choice, strict=True):
             weight, mean = weight * weights[..., m], mean + scale * means[..., m]
-        moved = (cutpoints - mean[..., None]) / np.sqrt(1 + variance)[..., None]
+        moved = (cutpoints - mean[..., None]) / np.sqrt(noise**2 + variance)[..., None]
         total = total + weight[..., None] * chances_between(moved)
     return total
 
@@ -89,7 +92,8 @@ def rater_matrices(
         covariates = study.raters_covariates if covariates is None else covariates
         cutpoints = cutpoints - (values["coefficient"] @ covariates.T)[..., None]
     scale = scale_of(study, values, "subject_scale", study.group_of)
-    matrices = averaged_over(cutpoints, [(scale, values.get("subject_mixture"))])
+    noise = noise_of(study, values, covariates)[..., None, :]
+    matrices = averaged_over(cutpoints, [(scale, values.get("subject_mixture"))], noise)
     if "certain_share" in values:
         certain = np.eye(study.design.n_levels)[study.design.extremes, None]
         matrices = matrices + values["certain_share"][..., None, None] * (certain - matrices)
@@ -99,12 +103,15 @@ def rater_matrices(
 def population_matrix(
     study: ClassLayout, values: Values, covariates: FloatArray | None = None, group: int = 0
 ) -> FloatArray:
-    """P(level given class) for raters in general: Xie's appendix, or else fixed raters' mean."""
+    """P(level given class) for raters in general: Xie's appendix, or else fixed raters' mean.
+
+    With several rows of `covariates`, it is the mean over those.
+    """
     covariates = study.typical_covariates if covariates is None else covariates
     if not study.form.random_raters:
         matrices = rater_matrices(study, values, covariates)
         return matrices[..., study.group_of == group, :, :].mean(axis=-3)
-    groups = np.array([group])
+    groups, (covariates, counts) = np.array([group]), np.unique(covariates, False, False, True, 0)
     cutpoints = _cutpoint_sets(study, values)[..., groups, :]
     if "coefficient" in values:
         cutpoints = cutpoints - (values["coefficient"] @ covariates.T)[..., None]
@@ -112,7 +119,20 @@ def population_matrix(
         (scale_of(study, values, f"{role}_scale", groups), values.get(f"{role}_mixture"))
         for role in ("subject", "rater")
     ]
-    return averaged_over(cutpoints, effects)[..., 0, :]
+    noise = noise_of(study, values, covariates)[..., None, :]
+    return counts / counts.sum() @ averaged_over(cutpoints, effects, noise)
+
+
+def noise_of(
+    study: StudyLayout,
+    values: Values,
+    covariates: FloatArray | None,
+    name: str = "noise_coefficient",
+) -> FloatArray:
+    """The noise's standard deviation by (..., row of `covariates`); or a single 1."""
+    if name not in values or covariates is None:
+        return np.ones(1)
+    return np.exp(values[name] @ study.structure.noise_rows(covariates).T)
 
 
 def mean_ratings(study: ClassLayout, values: Values) -> FloatArray:

@@ -12,11 +12,12 @@ from scipy.special import expit, logit, ndtr, ndtri
 
 from raterlens.common.arrays import BoolArray, FloatArray, IntArray, Values
 from raterlens.data.concordance import called_selectively
-from raterlens.models.core.quantity import Dims, Quantity, Stated, Tally
+from raterlens.models.core.quantity import Dims, Quantity, Stated, Tally, differences
 from raterlens.models.parts.layout import ClassLayout
 from raterlens.models.parts.matrices import overall_prevalence
 from raterlens.models.parts.prevalence import fixed_prevalence, prevalence_concentrations
 
+_MOST_COMPARED = 60  # populations, since the pairs grow with their square
 _AT_ONCE = 500  # strata: with a numeric covariate there is one for each subject, in every draw
 
 
@@ -28,6 +29,7 @@ def of_prevalence(study: ClassLayout, dims: Dims) -> dict[str, Quantity]:
     quantities = {"prevalence": own} | (
         {"overall_prevalence": overall} if len(own.labels) > 1 else {}
     )
+    quantities |= _between_populations(own)
     if "prevalence_coefficient" in dims:
         coding = study.structure.prevalence
         quantities["odds_ratio"] = Quantity(
@@ -44,6 +46,26 @@ def of_prevalence(study: ClassLayout, dims: Dims) -> dict[str, Quantity]:
         )
         quantities["cluster_prevalence"] = _of_clusters(study)
     return quantities
+
+
+def _between_populations(prevalence: Quantity) -> dict[str, Quantity]:
+    """How the populations differ: in the higher of two classes, or else in each class."""
+    if not 1 < len(populations := prevalence.labels.get("population", ())) <= _MOST_COMPARED:
+        return {}
+    if len(prevalence.labels["class"]) > 2:
+        return {"prevalence_difference": replace(differences(prevalence), tracked=False)}
+    higher = Quantity({"population": populations}, lambda v: prevalence.compute(v)[..., 1])
+
+    def rank(values: Values) -> FloatArray:
+        order = (-higher.compute(values)).argsort(axis=-1, kind="stable")
+        return 1 + order.argsort(axis=-1).astype(float)
+
+    return {
+        "prevalence_difference": replace(differences(higher), tracked=False),
+        "prevalence_rank": Quantity(
+            higher.labels, rank, "real", tracked=False, median=True, stepwise=True
+        ),
+    }
 
 
 def _of_clusters(study: ClassLayout) -> Quantity:
@@ -171,7 +193,7 @@ def prevalence_tallies(
         rows, row_of = pd.Index(labels[0] if labels else ["all"]), groups[name][strata.of_subject]
         tallies[name] = subject_tally(study, rows, row_of, partial(latent, name))
         quantities[name] = replace(own[name], compute=partial(counted, name))
-    return tallies, quantities
+    return tallies, quantities | _between_populations(quantities["prevalence"])
 
 
 def stated_prevalence(study: ClassLayout, beta: tuple[float, float] | None = None) -> list[Stated]:

@@ -8,7 +8,9 @@ from raterlens.models.core.options import (
     Command,
     Covariates,
     Flag,
+    Group,
     Independent,
+    Noise,
     RaterForm,
     SubjectForm,
 )
@@ -23,6 +25,8 @@ class StagingOptions:
         Flag("count", "The number of classes. By default, one a level.", "N", several=True),
     ] = None
     covariates: Covariates = ()
+    group: Group = None
+    noise: Noise = None
     baselines: Baselines = ()
     independent: Independent = False
 

@@ -38,9 +38,10 @@ def lay_out(model: Any, ratings: Ratings, structure: Structure, refinement: int)
     form = Form(model.classes or len(ratings.levels), model.subject_effect, model.rater_effect)
     if form.classes > _MOST_CLASSES:
         raise InputError(f"{argument('classes')} is {form.classes}; the limit is {_MOST_CLASSES}.")
-    if form.raters in ("shift", "free") and structure.of_raters:
+    traits = [own.name for own in structure.fixed.variables if own.name in structure.of_raters]
+    if form.raters in ("shift", "free") and traits:
         raise InputError(
-            f"{listing(structure.of_raters)} describes the raters, who already have "
+            f"{listing(traits)} describes the raters, who already have "
             f"{form.raters} effects of their own. Leave it out, or use normal rater effects."
         )
     return lay_out_classes(ratings, model.priors, form, structure, refinement)
@@ -135,7 +136,9 @@ def result_notices(bound: BoundModel, result: Result) -> list[Notice]:
     if empty := [f"{d} ({size:.1f} subjects)" for d, size in enumerate(sizes) if size < _EMPTY]:
         message = f"Class {listing(empty)} is nearly empty, so its row of the matrix means little."
         notices.append(Notice("empty-class", f"{message} {advice}"))
-    matrix = estimate("misclassification").reshape(count, -1)
+    matrix = estimate(f"{'overall_' if 'group' in bound.coords else ''}misclassification").reshape(
+        count, -1
+    )
     if class_levels(bound) and not has_reference(bound):
         notices += _near_chance_notices(sizes[:, None] / sizes.sum() * matrix)
     separation = area_under_roc(matrix[:-1], matrix[1:])

@@ -4,13 +4,18 @@ from dataclasses import dataclass
 
 import pymc as pm
 
+from raterlens.data.ratings import Ratings
 from raterlens.likelihood.distribution import LatentClassProbit
 from raterlens.models.core.model import Model
+from raterlens.models.core.structure import Structure
 from raterlens.models.parts.classes import with_classes
 from raterlens.models.parts.cutpoints import level_probabilities, probit_cutpoints
 from raterlens.models.parts.effects import (
+    NOISE_MEANING,
     covariate_effect,
     effect_meanings,
+    noise_effect,
+    over_noise,
     rater_effect,
     subject_effect,
 )
@@ -38,6 +43,9 @@ class StagingModel(StagingOptions, Model):
         rater_effect: that of c, likewise; or fixed raters, each with a "shift" in each class or
             with "free" cutpoints. No subject effect and free raters is Dawid and Skene's model.
         covariates: columns of a long table, with an effect in each class.
+        group: a column that puts raters in groups, which may differ in noise and in leniency.
+        noise: whether covariates change the noise too. By default, raters' traits do. With False
+            this is the paper's model, and its figures hold at the reference categories.
         baselines: the reference category by covariate, in place of the first in order.
         independent: whether to skip the search for copies, and for other ratings that err together.
         priors: numbers by name, in place of the defaults.
@@ -52,6 +60,7 @@ class StagingModel(StagingOptions, Model):
       lower ratings, and so is 1 - Xie's lambda; the spread is their nu.
     - rater_shift: (class, rater).
     - coefficient: (class, covariate). Xie's beta, with the opposite sign.
+    - noise_coefficient: the log of the noise's sd, by covariate that changes it; by default 0.
     """
 
     _name = "staging"
@@ -91,22 +100,37 @@ class StagingModel(StagingOptions, Model):
             # gamma_d = sqrt(1 + sigma_d^2) Phi^-1(cumulative probabilities) + mean(x)' beta_d
             cutpoints = probit_cutpoints(study, probabilities, subject.scale, covariates.mean)
 
-            # The class d and the subject's effect b are summed and integrated out.
+            # The class d and the subject's effect b are summed and integrated out. The noise
+            # has the sd exp(x' noise_coefficient), which is Normal(0, 0.8), in every class.
             LatentClassProbit(
                 "ratings",
                 prevalence=prevalence,
-                cutpoints=cutpoints,
-                location=rater + covariates.by_cell,
-                subject_scale=subject.scale_by_cell,
+                **over_noise(
+                    study,
+                    noise_effect(study),
+                    cutpoints=cutpoints,
+                    location=rater + covariates.by_cell,
+                    subject_scale=subject.scale_by_cell,
+                ),
                 subject_mixture=subject.mixture,
-                design=study.design,
                 observed=study.observed,
                 dims=("subject", "reading"),
             )
         return model
 
+    def _structure(self, ratings: Ratings) -> Structure:
+        """A group is a covariate, unless raters are free. On two levels, a shift does for noise."""
+        covariates = list(self.covariates)
+        if self.group not in (None, *covariates) and self.rater_effect != "free":
+            covariates.append(str(self.group))
+        structure = Structure(
+            ratings, covariates, self.baselines, group=self.group, noise=self.noise
+        )
+        structure.noisy = structure.noisy if len(ratings.levels) > 2 else []
+        return structure
+
     def _prior_meanings(self) -> dict[str, str]:
-        slopes = {"coefficient": "the scale of a normal, or one for each class"}
+        slopes = {"coefficient": "the scale of a normal, or one for each class"} | NOISE_MEANING
         return effect_meanings(self.subject_effect, self.rater_effect) | (
-            slopes if self.covariates else {}
+            slopes if self.covariates or self.group else {}
         )

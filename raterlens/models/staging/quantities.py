@@ -5,11 +5,12 @@ from functools import partial
 
 import numpy as np
 
-from raterlens.common.arrays import FloatArray, Values
+from raterlens.common.arrays import BoolArray, FloatArray, Values
 from raterlens.data.record import choose_raters
 from raterlens.models.core.bound import BoundModel
 from raterlens.models.core.quantity import Quantity
 from raterlens.models.parts.curves import with_predictive_values
+from raterlens.models.parts.groups import by_group, overall
 from raterlens.models.parts.layout import ClassLayout
 from raterlens.models.parts.matrices import (
     mean_ratings,
@@ -53,11 +54,37 @@ def _of_matrix(
     }
 
 
+def _matrix_of(
+    study: ClassLayout, at: Mapping[str, object], members: BoolArray | slice = slice(None)
+) -> Callable[[Values], FloatArray]:
+    """The matrix of raters like the `members`, with the covariates that `at` does not set."""
+    structure = study.structure
+    given = structure.profile(at)
+    own = study.raters_profiles.assign(**{name: given[name].item() for name in at})
+    if structure.group in at:
+        members = study.rater_groups == given[structure.group].item()
+    rows = structure.fixed.matrix(own if structure.of_all_raters else given)
+    if study.form.random_raters:
+        rows = rows[members] if structure.of_all_raters else rows
+        return lambda values: population_matrix(study, values, rows)
+    return lambda values: rater_matrices(study, values, rows)[..., members, :, :].mean(axis=-3)
+
+
+def _of_raters(study: ClassLayout) -> dict[str, Quantity]:
+    """The figures of all raters; and first, those of each group."""
+    of_all = _of_matrix(study, _matrix_of(study, {}))
+    if (group := study.structure.group) is None:
+        return of_all
+    each = [_of_matrix(study, _matrix_of(study, {group: name})) for name in study.coords["group"]]
+    compared = of_all.keys() & {"misclassification", "correct_classification"}
+    return by_group(study, each, sorted(compared)) | overall(of_all)
+
+
 def reported(bound: BoundModel[ClassLayout]) -> dict[str, Quantity]:
     study, dims = bound.study, bound.dims
     own = {
         **of_prevalence(study, dims),
-        **_of_matrix(study, partial(population_matrix, study)),
+        **_of_raters(study),
         "mean_rating": Quantity(study.labels("class"), partial(mean_ratings, study), "real"),
         **of_effects(study, dims),
         "rater_misclassification": Quantity(
@@ -76,8 +103,7 @@ def accuracy_of(
     """The misclassification matrix, and what follows, at covariate values or of some raters."""
     study = bound.study
     if isinstance(who, Mapping):
-        row = study.structure.fixed.matrix(study.structure.profile(who))
-        return _of_matrix(study, lambda values: population_matrix(study, values, row))
+        return _of_matrix(study, _matrix_of(study, who))
     chosen = np.isin(bound.ratings.raters, choose_raters(bound.ratings, who))
     return _of_matrix(
         study,

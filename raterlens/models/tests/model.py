@@ -12,8 +12,6 @@ from pymc.distributions.transforms import logodds
 from raterlens.common.arrays import Tensor
 from raterlens.common.notices import InputError
 from raterlens.common.options import argument, option
-from raterlens.data.choices import several
-from raterlens.data.table import as_text
 from raterlens.likelihood.design import Design
 from raterlens.likelihood.distribution import LatentClassProbit
 from raterlens.models.core.hyperparameters import prior, prior_data
@@ -85,7 +83,7 @@ class DiagnosticTestModel(TestOptions, Model):
     )
 
     def _check_options(self) -> None:
-        object.__setattr__(self, "pairs", _checked_pairs(self.pairs))
+        _check_pairs(self.pairs)
         if self.pairs and self.shared_effect != "none":
             raise InputError(f"Give pairs or {option('shared_effect')}, not both.")
 
@@ -130,15 +128,13 @@ class DiagnosticTestModel(TestOptions, Model):
         return meanings | ({} if self.shared_effect == "none" else {"loading": "one scale"})
 
 
-def _checked_pairs(given: Any) -> tuple[tuple[str, ...], ...]:
-    pairs = tuple(tuple(map(as_text, several(pair))) for pair in several(given))
+def _check_pairs(pairs: Any) -> None:
     if any(len(pair) < 2 or pair[2:] not in ((), *zip(CLASS_NAMES)) for pair in pairs):
         raise InputError(
-            f"{argument('pairs')} is {given!r}; give two tests for each, and perhaps then "
+            f"{argument('pairs')} is {pairs!r}; give two tests for each, and perhaps then "
             '"healthy" or "diseased". For three or more that err together, give '
             f"{option('shared_effect', 'by-test')}."
         )
-    return pairs
 
 
 def _accuracy_by_subgroup(study: TestLayout, name: str) -> Tensor:

@@ -1,7 +1,6 @@
 """What to say of the accuracy model."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from functools import cached_property, partial
 from itertools import combinations
 from typing import TYPE_CHECKING
@@ -10,7 +9,9 @@ import pandas as pd
 
 from raterlens.common.notices import brief
 from raterlens.common.options import option, uses_priors
+from raterlens.data.markers import ranked_markers
 from raterlens.data.ratings import Ratings
+from raterlens.diagnostics.plots.roc import plot_roc
 from raterlens.diagnostics.plots.style import captioned, new_figure
 from raterlens.models.accuracy.fitting import rests_on_agreement
 from raterlens.models.accuracy.quantities import verdict_cutpoints
@@ -25,8 +26,11 @@ from raterlens.report.views.accuracy_conditions import (
     draw_curves,
     plot_conditions,
 )
+from raterlens.report.views.accuracy_cutoffs import cutoff_blocks, cutoffs
+from raterlens.report.views.comparisons import differences_table, group_picture
 from raterlens.report.views.curves import (
     MOST_FIXED_RATERS,
+    MOST_PANELS,
     accuracy_titles,
     curve_answer,
     curve_finding,
@@ -87,7 +91,7 @@ class AccuracyView(View):
         raters, conditions = len(ratings.raters), "condition" in selection.options
         if not ratings.ordered or raters == 1:  # a lone binary rater is taken as a test
             return ratings.ordered and (len(ratings.levels) > 2 or conditions)
-        if conditions:
+        if conditions or ranked_markers(ratings):
             return uses_priors(selection.method) or bool(ratings.codes.truth)
         affordable = raters <= MOST_FIXED_RATERS or len(ratings) <= _MOST_CROWD_RATINGS
         return affordable and uses_priors(selection.method) and suits_truth(ratings, 2)
@@ -109,16 +113,52 @@ class AccuracyView(View):
         blocks: list[Block] = [
             Table("Against the true state", "Rater", ratings.raters, columns, digits)
         ]
-        blocks += [f"Mean AUC: {self.texts('mean_auc', 3)[0]}"] if self.several else []
-        blocks += [self.prevalence(), *self.odds_ratios()]
+        if self.several:
+            blocks.append(f"Mean AUC: {self.texts(self.overall('mean_auc'), 3)[0]}")
+        blocks += [*self._cutoffs(), *self._groups(), self.prevalence(), *self.odds_ratios()]
         if self.has_verdict:
             level = self.model.verdict or ratings.levels[-1]
             caption = f'Against the verdict of a large panel, with "{level}" or higher as positive'
             share = f"Share with a positive verdict: {self.texts('verdict_prevalence', 3)[0]}"
             blocks += [self.columns(caption, "Rater", _VERDICT), share, _TWO_ANSWERS]
-        elif self.several:
+        elif self.several and "cutoff" not in self.quantities:
             blocks.append(f"{_TWO_ANSWERS} For the verdict, give {option('verdict', 'LEVEL')}.")
         return blocks + self.notes()
+
+    def _cutoffs(self) -> list[Block]:
+        table = self.answers.tables.get("cutoffs")
+        return [] if table is None else cutoff_blocks(table)
+
+    def _groups(self) -> list[Block]:
+        if self.model.group is None:
+            return []
+        own = "group_" if self.model.condition else ""
+        means = {f"{own}mean_auc": "Mean AUC"}
+        if len(self.fit.ratings.levels) == 2 and "mean_sensitivity" in self.quantities and not own:
+            means |= {f"mean_{name}": name.capitalize() for name in ACCURACIES}
+        gaps = {
+            f"{own}mean_auc_difference": "These raters",
+            f"{own}population_auc_difference": "Raters in general",
+        }
+        return [
+            self.columns("Groups of raters", "Group", means),
+            differences_table(self.fit, "Their differences in mean AUC", gaps, self.ci_prob),
+            group_picture(self.fit, self.ci_prob),
+        ]
+
+    @cached_property
+    def answers(self) -> Answers:
+        answers = self.at_prevalence()
+        if "cutoff" in self.quantities:
+            answers.tables["cutoffs"] = cutoffs(self.fit, ci_prob=self.ci_prob)
+        if self.model.condition is not None:
+            answers.tables["conditions"] = compare_conditions(self.fit, ci_prob=self.ci_prob)
+        return answers
+
+    def plot(self) -> "Figure":
+        if "cutoff" in self.quantities and len(self.fit.ratings.raters) <= MOST_PANELS:
+            return plot_roc(self.fit, ci_prob=self.ci_prob)
+        return super().plot()
 
     def caveat(self) -> str:
         verify = " `raterlens verify` picks subjects whose truth would firm it up."
@@ -130,6 +170,11 @@ class AccuracyView(View):
         if len(fit.ratings.raters) == 1:
             return "A lone rater's figures rest on the verified subjects."
         sentences = ["How the raters differ is surer than how high they all score."]
+        if "cutoff" in self.quantities and self.bound.study.verified_share < 1:
+            sentences = [
+                "A marker can tell of the disease in a way that the others do not share, and only "
+                "verified subjects show that. So their order is no surer than the ranges say."
+            ]
         if uses_priors(fit.method) and (fit.internals.bound.study.verified < 0).any():
             sentences.append(
                 '"Diseased" is a hidden state, and not one of the grades, so the scores borrow '
@@ -172,9 +217,9 @@ class ConditionsView(AccuracyView):
     rank, has_curves, section = 0, False, ("The conditions compared", "conditions")
     title = "Accuracy model, by condition of reading"
 
-    @cached_property
+    @property
     def compared(self) -> pd.DataFrame:
-        return compare_conditions(self.fit, ci_prob=self.ci_prob)
+        return self.answers.tables["conditions"]
 
     def results(self) -> list[Block]:
         means = self.columns("Mean AUC", "Condition", {"mean_auc": "AUC"}, ratios=True)
@@ -184,6 +229,8 @@ class ConditionsView(AccuracyView):
             self._differences(),
             *self._each_reader(),
             *self._calls(),
+            *self._cutoffs(),
+            *self._groups(),
             *self.odds_ratios(),
             self.prevalence(),
             *self.notes(),
@@ -191,11 +238,6 @@ class ConditionsView(AccuracyView):
 
     def caveat(self) -> str:
         return _TWO_RANGES
-
-    @cached_property
-    def answers(self) -> Answers:
-        answers = self.at_prevalence()
-        return replace(answers, tables={"conditions": self.compared} | answers.tables)
 
     def plot(self) -> "Figure":
         return plot_conditions(self.fit, ci_prob=self.ci_prob)

@@ -41,7 +41,7 @@ def compare_conditions(
         margin: by default the model's own. Without one, there is no `chance_no_worse`.
     """
     quantities = require_fit(fit).internals.quantities
-    if "mean_auc_difference" not in quantities:
+    if "auc_change" not in quantities:
         raise InputError(
             f"{fit.model!r} compares no conditions. Fit AccuracyModel with {option('condition')}."
         )

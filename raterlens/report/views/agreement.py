@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from raterlens.common.notices import InputError
@@ -10,7 +10,7 @@ from raterlens.common.options import option
 from raterlens.common.parsing import assignments
 from raterlens.data.ratings import Ratings
 from raterlens.models.agreement.quantities import agreement_between
-from raterlens.models.core.model import bind
+from raterlens.models.core.model import Model, bind
 from raterlens.report.blocks import Block, Grid, Picture, Table, estimates
 from raterlens.report.evidence import Evidence
 from raterlens.report.views.agreement_kappa import (
@@ -19,6 +19,7 @@ from raterlens.report.views.agreement_kappa import (
     kappa_difference,
     plot_raters,
 )
+from raterlens.report.views.comparisons import differences_table, group_picture, group_sentence
 from raterlens.report.views.view import (
     Answers,
     Selection,
@@ -30,8 +31,6 @@ from raterlens.report.views.view import (
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    pass
 
 _TITLES = {
     "kappa_m": "Agreement of two raters (kappa_m)",
@@ -57,7 +56,7 @@ _DETAILS = {
 _MOST_RATERS = 10
 _CAVEAT = (
     "The answer assumes that subjects and raters are random samples with normal effects, and that "
-    "raters differ only in where they draw the line. Agreement is not accuracy."
+    "{}raters differ only in where they draw the line. Agreement is not accuracy."
 )
 
 
@@ -85,6 +84,14 @@ class AgreementView(View):
     def is_usual(cls, ratings: Ratings, selection: Selection) -> bool:
         return ratings.ordered and len(ratings.raters) > 1 and not ratings.codes.scales
 
+    @classmethod
+    def candidates(cls, name: str, ratings: Ratings, selection: Selection) -> dict[str, Model]:
+        """Under conditions, kappa is of all the raters."""
+        options = dict(selection.options) | (
+            {"group": None} if "condition" in selection.options else {}
+        )
+        return super().candidates(name, ratings, replace(selection, options=options))
+
     @property
     def title(self) -> str:
         return "Agreement model" + (", by condition of reading" if self.model.condition else "")
@@ -103,23 +110,26 @@ class AgreementView(View):
             *self.fit.internals.notes(),
         ]
         if self.model.condition:
-            return [Grid(self._by_condition()), " ".join(meaning)]
+            return [Grid(self._compared("Condition")), " ".join(meaning)]
         titles = {k: title for k, title in _TITLES.items() if self.graded or "kappa_ma" not in k}
         details = [self.table(title, k) for k, title in _DETAILS.items() if k in self.quantities]
         picture = Picture("How high or low each rater rates", self.plot)
-        return [self.lines("", titles), " ".join(meaning), *details, self._raters(), picture]
+        kappas: list[Block]
+        if self.model.group:
+            kappas = [Grid(self._compared("Group")), group_picture(self.fit, self.ci_prob)]
+        else:
+            kappas = [self.lines("", titles)]
+        return [*kappas, " ".join(meaning), *details, self._raters(), picture]
 
-    def _by_condition(self) -> list[Block]:
+    def _compared(self, heading: str) -> list[Block]:
         kappas = ["kappa_m", "kappa_ma"] if self.graded else ["kappa_m"]
-        columns = partial(self.columns, digits=3)
-        gaps = columns(
-            "Differences in agreement", "Conditions", {f"{k}_difference": k for k in kappas}
-        )
+        gaps = {f"{name}_difference": name for name in kappas}
+        kappas += [f"{name}_within" for name in kappas if f"{name}_within" in self.quantities]
         variances = {name: _TITLES[name] for name in ("subject_variance", "rater_variance")}
         return [
-            columns("Agreement of two raters", "Condition", {name: name for name in kappas}),
-            replace(gaps, labels=[*map(" less ".join, self.summary("kappa_m_difference").index)]),
-            columns("Variances", "Condition", variances, ratios=True),
+            self.columns("Agreement of two raters", heading, {k: k for k in kappas}, digits=3),
+            differences_table(self.fit, "Differences in agreement", gaps, self.ci_prob),
+            self.columns("Variances", heading, variances, digits=3, ratios=True),
         ]
 
     def _raters(self) -> Table:
@@ -130,7 +140,7 @@ class AgreementView(View):
         return estimates(title, table.iloc[[0, 1, 2, -3, -2, -1]])
 
     def caveat(self) -> str:
-        return _CAVEAT
+        return _CAVEAT.format("like " if self.bound.study.structure.noisy else "")
 
     @cached_property
     def answers(self) -> Answers:
@@ -152,6 +162,10 @@ class AgreementView(View):
         return plot_raters(self.fit, ci_prob=self.ci_prob)
 
     def finding(self, tag: str) -> str:
+        if self.model.group:
+            return (
+                f"Of two raters from the same group{tag}: {group_sentence(self.fit, self.ci_prob)}"
+            )
         by_condition = self.model.condition is not None
         value = under_each_condition(self, "kappa_m") if by_condition else self.texts("kappa_m")[0]
         text = (

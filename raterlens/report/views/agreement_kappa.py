@@ -35,7 +35,7 @@ def kappa(
     `kappa_m` is Nelson and Edwards' equation 4. It grows as the fixed effects move both raters to
     one end of the scale. `kappa_m_centred` leaves out the pair's mean effect, and at typical values
     is what `fit.summary("kappa_m")` gives. For like raters it differs between groups only if the
-    model has slopes on the covariate.
+    covariate changes the `noise`, or has slopes.
     """
     return _table(fit, _between(fit, at or {}, other), ci_prob)
 
@@ -63,8 +63,7 @@ def difference_notices(table: pd.DataFrame) -> list[Notice]:
         return []
     message = (
         f"This model makes {listing(list(table.index[fixed]))} the same in both groups, so a "
-        "difference of 0 is no finding. To compare them, give the covariate a slope, with "
-        f"{option('rater_slopes')} or {option('subject_slopes')}."
+        f"difference of 0 is no finding. To compare them, fit it with {option('noise', True)}."
     )
     return [Notice("same-by-construction", message)]
 

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from raterlens.common.notices import InputError, brief
+from raterlens.data.limits import MOST_LEVELS
+from raterlens.data.markers import ranked_markers
 from raterlens.data.ratings import Ratings
 from raterlens.diagnostics.plots.roc import (
     X_LABEL,
@@ -19,6 +21,7 @@ from raterlens.diagnostics.plots.roc import (
     roc_points,
 )
 from raterlens.diagnostics.plots.style import captioned, new_figure
+from raterlens.models.core.priors import ACCURACIES
 from raterlens.models.parts.truth import verified_classes
 from raterlens.report.blocks import Block, Grid, Picture, Section, Table, figures
 from raterlens.report.evidence import Evidence
@@ -64,8 +67,8 @@ def curve_finding(view: View, tag: str) -> str:
 
 
 def curve_answer(view: View, ranked: bool = True) -> str:
-    name = "overall_prevalence" if "population" in view.bound.coords else "prevalence"
-    diseased = f"About {plausibly(view.summary(name).iloc[1])} of subjects are diseased."
+    share = view.summary(view.overall("prevalence")).iloc[1]
+    diseased = f"About {plausibly(share)} of subjects are diseased."
     return f"{WHAT_AUC_IS} {view.standing('auc', ranked)} {diseased}"
 
 
@@ -121,7 +124,15 @@ def curves_under_each(evidence: Evidence) -> list[Block]:
 
 def _thresholds(view: View, under: str) -> Section:
     tables, raters = [], list(view.fit.ratings.raters)
-    for quantity in ("sensitivity", "specificity"):
+    if markers := ranked_markers(view.fit.ratings):  # no two have the same thresholds
+        for j, rater in enumerate(raters[:MOST_PANELS]):
+            sign = "≤" if j in markers and markers[j].falling else "≥"
+            calls = {
+                k.capitalize(): view.summary(k).loc[rater].rename(f"{sign} {{}}".format)
+                for k in ACCURACIES
+            }
+            tables.append(figures(rater, "Positive if", calls, most=MOST_LEVELS))
+    for quantity in () if markers else ACCURACIES:
         parts = view.summary(quantity).groupby("threshold", sort=False)
         columns = {f"≥ {k}": part.droplevel("threshold").reindex(raters) for k, part in parts}
         tables.append(figures(quantity.capitalize(), "Rater", columns))

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from raterlens.common.notices import listing
 from raterlens.common.options import option
+from raterlens.data.markers import ranked_markers
 from raterlens.data.ratings import Ratings
 from raterlens.diagnostics.plots.roc import plot_roc
 from raterlens.models.core.model import Model, options_of
@@ -47,6 +48,8 @@ class RocView(View):
     @classmethod
     def is_usual(cls, ratings: Ratings, selection: Selection) -> bool:
         if not ratings.ordered or len(ratings.raters) == 1 or "condition" in selection.options:
+            return False
+        if ranked_markers(ratings):
             return False
         few = bool(ratings.codes.scales) or len(ratings.raters) <= MOST_FIXED_RATERS
         return few and ("classes" in selection.options or suits_truth(ratings, 2))

@@ -9,12 +9,14 @@ import pandas as pd
 from raterlens.common.notices import listing
 from raterlens.common.options import option
 from raterlens.common.parsing import assignments
+from raterlens.data.markers import ranked_markers
 from raterlens.data.ratings import Ratings
 from raterlens.models.core.model import Model, bind
 from raterlens.models.staging.fitting import class_levels
 from raterlens.models.staging.model import StagingModel
 from raterlens.models.staging.quantities import accuracy_of
-from raterlens.report.blocks import Block, estimates, matrix
+from raterlens.report.blocks import Block, Grid, estimates, matrix
+from raterlens.report.views.comparisons import differences_table, group_picture
 from raterlens.report.views.curves import MOST_FIXED_RATERS, suits_truth
 from raterlens.report.views.staging_matrices import (
     class_titles,
@@ -27,8 +29,6 @@ from raterlens.report.wording import effects_in_words
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    pass
 
 _STAGINGS = {
     "correct_classification": "The correct stage",
@@ -60,7 +60,7 @@ class StagingView(View):
     @classmethod
     def is_usual(cls, ratings: Ratings, selection: Selection) -> bool:
         options, levels, raters = selection.options, len(ratings.levels), len(ratings.raters)
-        if not ratings.ordered or raters == 1 or "condition" in options:
+        if not ratings.ordered or raters == 1 or "condition" in options or ranked_markers(ratings):
             return False
         usual = levels <= _MOST_USUAL and (levels > 2 or raters > MOST_FIXED_RATERS)
         usual &= not ratings.codes.scales
@@ -76,7 +76,10 @@ class StagingView(View):
         known = (
             len(truth.labels) if truth and not suits_truth(ratings, len(ratings.levels)) else None
         )
-        random_raters = len(ratings.raters) > MOST_FIXED_RATERS or "covariates" in options
+        random_raters = len(ratings.raters) > MOST_FIXED_RATERS or options.keys() & {
+            "covariates",
+            "group",
+        }
         options.setdefault("rater_effect", "normal" if random_raters else "shift")
         for count in (counts := options.pop("classes", [known])):
             # With a subject effect, a class for each level is slow.
@@ -102,14 +105,42 @@ class StagingView(View):
             blocks.append(
                 estimates("Prevalence of each class", self._titled(self.summary("prevalence")))
             )
-        caption = "Chance of each rating (columns) in each class, over all raters"
-        blocks.append(matrix(caption, self._titled(self.summary("misclassification"))))
+        structure, caption = (
+            self.bound.study.structure,
+            "Chance of each rating (columns) in each class",
+        )
+        whom = (
+            "over all raters"
+            if structure.of_all_raters or not structure.of_raters
+            else "at the reference"
+        )
+        of_all = self._titled(self.summary(self.overall("misclassification")))
+        blocks.append(matrix(f"{caption}, {whom}", of_all))
         if "correct_classification" in self.quantities:
-            blocks.append(self.lines("Chance that a rating is", _STAGINGS))
+            titles = {self.overall(name): title for name, title in _STAGINGS.items()}
+            blocks.append(self.lines("Chance that a rating is", titles))
+        blocks += self._groups() if self.model.group else []
         if self.model.covariates:
             caption = "Effects of covariates, by class, on the probit scale"
             blocks.append(self.table(f"{caption} (positive means higher ratings)", "coefficient"))
         return blocks
+
+    def _groups(self) -> list[Block]:
+        own, gaps = (
+            self._titled(self.summary(f"misclassification{end}")) for end in ("", "_difference")
+        )
+        blocks: list[Block] = [
+            matrix(f'In group "{name}"', own.xs(name)) for name in self.bound.coords["group"]
+        ]
+        for pair, table in gaps.groupby(["group", "other"], sort=False):
+            blocks.append(matrix('Group "{}" less "{}"'.format(*pair), table.droplevel([0, 1])))
+        if (name := "correct_classification") in self.quantities:
+            titles = {f"{name}_difference": "Difference"}
+            blocks += [
+                self.table("Chance of the correct stage, by group", name),
+                differences_table(self.fit, "Between the groups", titles, self.ci_prob),
+            ]
+        return [Grid(blocks), group_picture(self.fit, self.ci_prob)]
 
     def _titled(self, table: pd.DataFrame) -> pd.DataFrame:
         return table.rename(class_titles(self.fit), level="class")
@@ -146,14 +177,13 @@ class StagingView(View):
         errors = "independent" if self.model.subject_effect == "none" else "shared"
         opening = f"With {classes} true class{'es' if classes > 1 else ''} and {errors} errors{tag}"
         if "correct_classification" in self.quantities:
-            text = (
-                f"a rating is the true class with chance {self.texts('correct_classification')[0]}"
-            )
+            correct = self.texts(self.overall("correct_classification"))[0]
+            text = f"a rating is the true class with chance {correct}"
             if classes > 2:
-                text += f", and within one of it with chance {self.texts('within_one')[0]}"
+                near = self.texts(self.overall("within_one"))[0]
+                text += f", and within one of it with chance {near}"
         elif classes > 1:
-            overall = "overall_prevalence" if "population" in self.bound.coords else "prevalence"
-            text = f"the prevalences are {listing(self.texts(overall), 30)}"
+            text = f"the prevalences are {listing(self.texts(self.overall('prevalence')), 30)}"
         else:
             text = "there is no accuracy to estimate"
         return f"{opening}, {text}."

@@ -43,6 +43,7 @@ from raterlens.report.blocks import (
     figures,
 )
 from raterlens.report.evidence import Evidence
+from raterlens.report.views.comparisons import population_blocks
 from raterlens.report.views.ratings import classical, introduction
 from raterlens.report.wording import (
     chance,
@@ -124,6 +125,12 @@ class View:
             require_probability("at_prevalence", asked["at_prevalence"])
 
     @classmethod
+    def suited(cls, model: Any, asked: Mapping[str, Any]) -> Any:
+        """The model that can answer what was asked."""
+        unsaid = asked.get("at") and model.noise is None
+        return replace(model, noise=True) if unsaid else model
+
+    @classmethod
     def is_usual(cls, ratings: Ratings, selection: Selection) -> bool:
         """Whether a report tries this model without being told to."""
         return False
@@ -181,7 +188,7 @@ class View:
         return self.at_prevalence()
 
     def plot(self) -> "Figure":
-        """The picture that the model's command draws."""
+        """The picture that the model's command draws, unless it compares groups."""
         return plot_accuracy(self.fit, ci_prob=self.ci_prob)
 
     def panels(self) -> list[str]:
@@ -211,6 +218,7 @@ class View:
             self._heading(),
             *(Note("Warning.", first_sentence(n.message)) for n in grave_warnings(self)),
             *self.results(),
+            *population_blocks(self.fit, self.ci_prob),
             *self.answers.blocks,
             Points([*points, *filter(None, [self.caveat()])], "How far to trust this"),
         ]
@@ -342,6 +350,10 @@ class View:
         """Each value with its interval, for a sentence."""
         return [with_interval(row, digits) for _, row in self.summary(quantity).iterrows()]
 
+    def overall(self, quantity: str) -> str:
+        """The name of a quantity for the whole study, whatever its groups or populations."""
+        return f"overall_{quantity}" if f"overall_{quantity}" in self.quantities else quantity
+
     def table(self, caption: str, quantity: str) -> Table:
         return estimates(caption, self.summary(quantity))
 
@@ -362,8 +374,10 @@ class View:
         return Section(self.section[0], [*before, *self.results(), *after], self.section[1])
 
     def prevalence(self, title: str = "Prevalence") -> Block:
-        """The share of subjects in class 1, in each population if there are several."""
-        if len(table := share_in_class_one(self.summary("prevalence"))) == 1:
+        """The share of subjects in class 1; by population, unless those are ranked elsewhere."""
+        name = "overall_prevalence" if "prevalence_rank" in self.quantities else "prevalence"
+        title += "" if name == "prevalence" else ", over all populations"
+        if len(table := share_in_class_one(self.summary(name))) == 1:
             return f"{title}: {with_interval(table.iloc[0])}"
         return estimates(f"{title}, by population", table)
 

@@ -20,8 +20,8 @@ _REPLICATES = 50, 100
 _SIZE, _SLOPE, _CORRELATION = 50, 0.5, 0.25
 _MODELS = {
     "a": AgreementModel(),
-    "b": AgreementModel(covariates="x"),
-    "c": AgreementModel(covariates="x", rater_slopes="z"),
+    "b": AgreementModel(covariates="x", noise=False),
+    "c": AgreementModel(covariates="x", rater_slopes="z", noise=False),
 }
 _SHARED = ("intercept", "subject_variance", "rater_variance")
 _COLUMNS = {
