@@ -14,6 +14,7 @@ endif
 TRUTH ?= $(wildcard ../shared/data/truth)
 HTT ?= $(wildcard ../shared/data/htt.csv)
 MITOSES ?= $(wildcard ../shared/data/mitotic_figures.csv)
+SCORES ?= $(wildcard ../shared/data/scores)
 CROWDS ?= $(wildcard ../shared/data/crowds)
 CROWD ?= $(wildcard ../shared/data/crowd_adult.csv)
 
@@ -49,7 +50,7 @@ validate: $(READY)
 	$(BIN)/pytest -m validation
 	$(BIN)/python -m validation $(SECTIONS) $(if $(TRUTH),--truth $(TRUTH)) \
 		$(if $(HTT),--htt $(HTT)) $(if $(CROWDS),--crowds $(CROWDS)) \
-		$(if $(MITOSES),--mitoses $(MITOSES))
+		$(if $(MITOSES),--mitoses $(MITOSES)) $(if $(SCORES),--scores $(SCORES))
 
 notebooks: $(READY)
 	$(BIN)/python scripts/run_notebooks.py $(if $(QUICK),--quick)

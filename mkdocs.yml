@@ -13,8 +13,9 @@ nav:
   - Your study:
       - A reader study: reader-study.md
       - Laboratory tests: laboratory-tests.md
+      - Markers and measurements: markers.md
       - Labels from a crowd or a model: crowd-labels.md
-      - One judge and a few known answers: one-judge.md
+      - Judges and systems: one-judge.md
       - Getting data in: data.md
   - How far to trust it: validation.md
   - Glossary: glossary.md
@@ -23,6 +24,7 @@ nav:
       - The everyday models:
           - Accuracy: accuracy.md
           - Conditions of reading: conditions.md
+          - Groups of raters: groups.md
           - Diagnostic tests: tests.md
           - Labels: labels.md
           - The second stage: second-stage.md
@@ -45,6 +47,7 @@ nav:
       - Evidence:
           - Against real truth: validation/real-truth.md
           - Comparing conditions: validation/conditions.md
+          - Markers, groups and systems: validation/comparisons.md
           - Intervals: validation/calibration.md
           - Albert's tables: validation/albert.md
           - Xie's tables: validation/xie.md

@@ -30,6 +30,7 @@ def main() -> None:
         "crowd": partial(size.crowd, given.crowd, given.crowd_python),
         "release": release.beside_release,
         "stages": sampling.five_stages,
+        "markers": sampling.seven_markers,
         "stan": sampling.beside_stan,
         "pymc": sampling.beside_pymc,
         "lme4": likelihood.beside_lme4,

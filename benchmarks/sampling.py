@@ -30,6 +30,7 @@ from raterlens.backend import chains
 from raterlens.common.arrays import FloatArray
 from raterlens.inference import sampling
 from raterlens.inference.convergence import MOST_RHAT
+from validation.simulated import markers
 
 _SAME_AUC = 0.03
 
@@ -132,3 +133,17 @@ def _effective(answers: FloatArray) -> float:
 def _agreement(aucs: Any, theirs: list[FloatArray]) -> tuple[str, bool]:
     gap = np.abs(np.concatenate(theirs).mean(axis=(0, 1))[1:] - aucs).max()
     return f"AUCs within {gap:.3f}", bool(gap < _SAME_AUC)
+
+
+def seven_markers(folder: Path) -> Iterator[Row]:
+    """Beside the same study with each marker in five bins, which keeps far less of it."""
+    aucs = [0.95, 0.9, 0.88, 0.85, 0.8, 0.75, 0.7]
+    table = markers(1000, aucs, np.random.default_rng(27), shared=0.25, pair=0.7)
+    table.drop(columns="truth").to_csv(study := folder / "markers.csv", index=False)
+    warm_up()
+    ours, binned = (
+        repeated(RATERLENS, "accuracy", study, "--json", *flags) for flags in ((), ("--bins", 5))
+    )
+    rhat = ours.json()["convergence"]["max_rhat"]
+    work, answer = "`accuracy` on seven markers of 1,000 subjects", f"largest R-hat {rhat:.3f}"
+    yield Row(work, ours.seconds, "s", "in five bins", binned.seconds, answer, rhat < MOST_RHAT)

@@ -14,6 +14,7 @@ import pytest
 from shared_studies import public, wide
 
 import raterlens as rl
+from validation.simulated import markers, systems
 
 ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r"(<!-- not run -->\n)?```(python|sh|console|toml)\n(.*?)```", re.DOTALL)
@@ -47,6 +48,12 @@ def tables():
                 "human": binary["A"].where(np.arange(40) < 24),
             }
         ).rename_axis("id"),
+        "markers.csv": markers(60, [0.9, 0.85, 0.8], np.random.default_rng(0))
+        .set_axis(["sample", "IgG", "IgM", "Ct", "PCR"], axis=1)
+        .assign(Ct=lambda table: 1000 / table["Ct"], IgG=lambda table: table["IgG"].round(2))
+        .set_index("sample"),
+        "answers.csv": systems([0.5, 0.7], np.random.default_rng(0), 40, 20).set_index("item"),
+        "devices.csv": pd.read_csv(ROOT / "tests/cases/two-devices.csv", index_col=0),
         "herds.csv": binary.assign(herd=["north", "south"] * 20),
         "counts.csv": pd.DataFrame(
             {

@@ -14,6 +14,7 @@ from raterlens.studies.papers import PAPERS
 from validation import (
     bootstrap,
     calibration,
+    comparisons,
     conditions,
     coverage,
     crowds,
@@ -35,6 +36,7 @@ def main() -> None:
         "--crowds", type=Path, help="a folder of crowds, some of whose truth is known"
     )
     parser.add_argument("--mitoses", type=Path, help="the study of Tabata et al., as a CSV file")
+    parser.add_argument("--scores", type=Path, help="a folder of markers whose truth is known")
     parser.add_argument("--folder", type=Path, help="where finished replicates are kept")
     given = parser.parse_args()
     sections: dict[str, Callable[[Path], manual.Section]] = {
@@ -47,6 +49,9 @@ def main() -> None:
         "verdict": partial(verdict.section, given.htt),
         "crowds": partial(crowds.section, given.truth, given.crowds),
         "conditions": partial(conditions.section, given.mitoses),
+        "markers": partial(comparisons.markers_section, given.scores),
+        "groups": partial(comparisons.groups_section, given.truth),
+        "systems": partial(comparisons.systems_section, given.truth),
         "flattery": flattery.section,
     }
     if unknown := set(given.sections) - set(sections):

@@ -31,8 +31,8 @@ SCALES = {
     "marker": 1.5,
     "condition": 3.0,
     "group": 3.0,
-    "population": 0.15,
-    "population_split": 1.5,
+    "population": 0.12,
+    "population_split": 1.0,
     "covariate": 0.25,
     "picking": 1.0,
 }
@@ -41,7 +41,7 @@ SURPRISES, SURPRISE_CHANCES = np.array([1.0, 4.0, 16.0]), np.array([0.995, 0.004
 
 # More often, raters favour some populations, as a judge may its own kind. Then only their sd is so
 # many times as large: that of all populations, or of one. Each has its chance.
-_ALL_FAVOURED, _ONE_FAVOURED, _MOST_SINGLED_OUT = (8.0, 0.02), (22.0, 0.08), 30
+_ALL_FAVOURED, _ONE_FAVOURED, _MOST_SINGLED_OUT = (10.0, 0.01), (28.0, 0.05), 30
 _MOST_STEPS, _SETTLED = 50, 1e-5  # of Newton's method
 _NEGLIGIBLE = 1e-5  # the posterior chance of a level of surprise
 _FAR = 0.2  # the share of the proposals that reach into the tails
