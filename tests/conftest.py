@@ -5,6 +5,7 @@ from types import SimpleNamespace
 import matplotlib
 import pytest
 from hypothesis import settings
+from written_studies import TONGUES, read, study
 
 from raterlens.cli.app import main
 
@@ -77,3 +78,11 @@ def hasty(monkeypatch, no_pictures):
         (workers, "cores", lambda: 1),
     ):
         monkeypatch.setattr(module, name, value)
+
+
+@pytest.fixture(params=TONGUES)
+def own(request):
+    """A simulated study with the names of one language."""
+    words = TONGUES[request.param]
+    table = study(words["raters"], words["size"], words["pair"])
+    return type("Own", (), words | {"table": table, "ratings": read(table)})

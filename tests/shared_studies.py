@@ -1,6 +1,7 @@
 """Studies that several test files share."""
 
 import os
+import re
 from functools import cache
 
 import numpy as np
@@ -155,3 +156,11 @@ def value_point(bound, built, point):
         )
         for p in bound.space.parameters
     }
+
+
+def hints_in(message):
+    """By flag, the advice in a message that can be pasted as it stands."""
+    switches = "--unordered|--drop-duplicates"
+    value = r"""[= ](?:"[^"]+"|'[^']+'|(?!or |and |if |for )[^\s;]*[^\s;.,])"""
+    found = re.finditer(rf"({switches})|(--[a-z-]+){value}(?: \2{value})*", message)
+    return {match[1] or match[2]: match[0] for match in found}

@@ -121,9 +121,6 @@ def test_a_leading_underscore_keeps_a_name_within_its_folder():
             elif isinstance(node, ast.ImportFrom) and node.module.startswith("raterlens."):
                 assert not [alias.name for alias in node.names if alias.name[0] == "_"], name
     of_named_tuples = {"_replace", "_make", "_asdict", "_fields"}
-    # Of openpyxl and xlrd, whose versions are capped for it.
-    defined["data"] |= {"_get_source", "_shared_strings", "_date_formats"}
-    defined["data"] |= {"_sheet_visibility", "_sh_abs_posn"}
     for folder, names in used.items():
         private = {name for name in names if name[0] == "_" and not name.endswith("__")}
         assert private <= defined[folder] | of_named_tuples, folder

@@ -30,6 +30,8 @@ _PARSERS: dict[str, Callable[[Any], Any]] = {
     "falling": parsing.all_names,
     "cutoffs": partial(parsing.all_assignments, flag="--cutoffs"),
     "truth_levels": parsing.names,
+    "same_rater": partial(parsing.all_assignments, flag="--same-rater"),
+    "as_typed": lambda texts: "all" in texts or parsing.all_names(texts),
 }
 
 
@@ -94,7 +96,8 @@ class Reading:
     file: Annotated[
         Path,
         typer.Argument(
-            help="Ratings as CSV, JSON, Excel, Parquet, R, SPSS or Stata; - for standard input.",
+            help="Ratings as CSV, JSON, a workbook, Parquet, R, SPSS or Stata; a folder or zip "
+            "archive with a file for each rater; or - for standard input.",
             metavar="FILE",
         ),
     ]
@@ -110,7 +113,9 @@ class Reading:
     rater_columns: Annotated[
         list[str] | None, _reading('The raters of a wide file, by name or as "R*".', "A,B")
     ] = None
-    ignore: Annotated[list[str] | None, _reading("Columns that are not raters.", "A,B")] = None
+    ignore: Annotated[
+        list[str] | None, _reading("Columns that are not raters, or raters to leave out.", "A,B")
+    ] = None
     where: Annotated[
         list[str] | None, _reading("Keep only these rows. Repeat for more.", "COL=X,Y")
     ] = None
@@ -120,6 +125,12 @@ class Reading:
     exact_labels: Annotated[
         bool, switch("Reading", "Keep labels such as Ann and ann apart.", "--exact-labels")
     ] = False
+    same_rater: Annotated[
+        list[str] | None, _reading("A rater's misspelt name, and the right one.", "WRONG=RIGHT")
+    ] = None
+    as_typed: Annotated[
+        list[str] | None, _reading("Only warn of these doubts about the file, or of all.", "CODE")
+    ] = None
     sheet: Annotated[
         str | None, _reading("Which sheet of a workbook, or table of an R file.", "NAME")
     ] = None

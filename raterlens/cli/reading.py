@@ -25,20 +25,29 @@ def describe(
     pairs: Annotated[
         bool, flags.switch("Output", "Add each pair of raters' agreement.", "--pairs")
     ] = False,
+    condition: Annotated[
+        str | None, flags.flag("Design", "Ways of reading, each with its own measures.", "COL")
+    ] = None,
     plot: flags.Plot = None,
     ci_prob: flags.CiProb = 0.95,
 ) -> None:
     """Show how a file is read, what it holds, and the classical kappas."""
     from raterlens.cli import documents
+    from raterlens.diagnostics.classical.conditions import by_condition
     from raterlens.report.views.ratings import description, pair_table
 
     check_outputs(reading.sources, (plot, "picture"))
-    ratings = reading.ratings
+    ratings = reading.read([condition] if condition else ())
     tables = {
-        "classical": rl.classical_agreement(ratings, all_measures=all_measures, ci_prob=ci_prob)
+        "classical": rl.classical_agreement(
+            ratings, all_measures=all_measures, ci_prob=ci_prob, condition=condition
+        )
     }
     if pairs:
-        tables["pairs"] = rl.pairwise_agreement(ratings, ci_prob=ci_prob)
+        measure = partial(rl.pairwise_agreement, ci_prob=ci_prob)
+        tables["pairs"] = (
+            by_condition(measure, ratings, condition) if condition else measure(ratings)
+        )
     if reading.json:
         records = {name: documents.records(table) for name, table in tables.items()}
         show(documents.of_ratings(ratings) | {"ci_prob": ci_prob} | records, ratings.warnings)

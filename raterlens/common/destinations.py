@@ -24,7 +24,9 @@ _ENDINGS: dict[Content, tuple[str, ...]] = {
 
 def check_outputs(sources: Iterable[Path | None], *outputs: tuple[Path | None, Content]) -> None:
     """Refuse to write over a source, twice to one file, or as `check_destination` does."""
-    read = [found for source in filter(None, sources) if (found := _status(source))]
+    sources = list(filter(None, sources))
+    read = [found for source in sources if source and (found := _status(source))]
+    folders = [source.resolve() for source in sources if source and os.path.isdir(source)]  # noqa: PTH112 (as below)
     taken = set()
     for path, content in outputs:
         if path is None:
@@ -35,6 +37,10 @@ def check_outputs(sources: Iterable[Path | None], *outputs: tuple[Path | None, C
                 f"Will not write over {path}, which is being read. Choose another name."
             )
         check_destination(path, content)
+        if content in ("table", "fit") and any(map(path.resolve().is_relative_to, folders)):
+            raise InputError(
+                f"Will not write {path} among the raters' files. Choose another folder."
+            )
         if path.resolve() in taken and not _is_stream(path):
             raise InputError(f"Two results would be written to {path}. Give each its own name.")
         taken.add(path.resolve())

@@ -50,6 +50,8 @@ def option(name: str, value: Any = None) -> str:
         return f"`{name}`" if value is None else f"{name}={_in_python(value)}"
     if value is None or value is True:
         return _flag(name)
+    if name in ("rater_levels", "where") and len(value) > 1:  # each takes a flag of its own
+        return " ".join(option(name, {key: own}) for key, own in value.items())
     text = _in_flag(value, name in _READ_AS_CSV)
     if re.search(r'["$`!\\]', text):  # a shell reads these even within double quotation marks
         text = shlex.quote(text)

@@ -50,6 +50,8 @@ class Choices:
     rater_covariates: Source | None = None
     drop_duplicates: bool = False
     exact_labels: bool = False
+    same_rater: Mapping[Any, Any] | None = None
+    as_typed: Any = None
     sheet: str | int | None = None
     header_row: int | None = None
     encoding: str | None = None
@@ -62,7 +64,7 @@ class Choices:
         require_choice("layout", self.layout, LAYOUTS)
         if self.header_row is not None:
             require_count("header_row", self.header_row, 0)
-        for name in ("where", "rater_levels", "cutoffs"):
+        for name in ("where", "rater_levels", "cutoffs", "same_rater"):
             if not isinstance(given := getattr(self, name), Mapping | None):
                 raise InputError(f"{argument(name)} is {given!r}; give a dict.")
         if self.bins is not None and self.positive_from is not None:

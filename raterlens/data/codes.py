@@ -77,6 +77,13 @@ class Marker(NamedTuple):
     cutoff: str | None = None  # a level that the user asked about
 
 
+class Question(NamedTuple):
+    """A strong doubt about a file, which stops any analysis that does not settle it."""
+
+    message: str
+    columns: tuple[str, ...]  # those that it must use. If none, it must find who rates backwards
+
+
 class Dependence(NamedTuple):
     """Ratings of a subject that err together: several raters', or one rater's repeated ones."""
 
@@ -107,6 +114,7 @@ class Codes:
     anonymous: bool = False  # read from counts, so that a "rater" is only a place in the row
     from_patterns: bool = False  # read from counts of patterns, so the subjects' ids are made up
     off_scale: OffScale | None = None
+    questions: tuple[Question, ...] = ()
     # The rest is set by a fit, for its model.
     dependence: tuple[Dependence, ...] = ()
     backward: tuple[str, ...] = ()  # the raters who rate low where the others rate high

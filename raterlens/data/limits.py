@@ -5,6 +5,7 @@ from raterlens.common.notices import InputError
 MOST_BYTES = 100_000_000
 MOST_CELLS = 20_000_000
 MOST_COLUMNS = 100_000
+MOST_FILES = 2_000  # in a folder or an archive
 MOST_RATINGS = 5_000_000
 MOST_CONDITIONS = 12  # of reading
 MOST_GROUPS = 12  # of raters
@@ -26,19 +27,20 @@ def require_small_file(source: str, size: int, unpacked: bool = False) -> None:
 
 
 def require_small_table(source: str, rows: int, cells: int) -> None:
-    """Refuse a table that is past the limits.
-
-    `rows` may count a few above the ratings.
-    """
-    if rows > MOST_RATINGS + 100:
+    if rows > MOST_RATINGS + 100:  # a header and a title are no ratings
         raise InputError(f"{source} has over {MOST_RATINGS:,} rows, the limit. {_SMALLER}")
     if cells > MOST_CELLS:
         raise InputError(f"{source} has over {MOST_CELLS:,} cells, the limit. {_SMALLER}")
 
 
-def require_few_columns(source: str, columns: int, most: int = MOST_COLUMNS) -> None:
-    if columns > most:
-        raise InputError(f"{source} has over {most:,} columns, the limit. {_SMALLER}")
+def require_few_columns(source: str, columns: int) -> None:
+    if columns > MOST_COLUMNS:
+        raise InputError(f"{source} has over {MOST_COLUMNS:,} columns, the limit. {_SMALLER}")
+
+
+def require_few_files(source: str, files: int) -> None:
+    if files > MOST_FILES:
+        raise InputError(f"{source} holds over {MOST_FILES:,} files, the limit. Join them in one.")
 
 
 def require_few_parts(source: str, parts: int, most: int, what: str) -> None:

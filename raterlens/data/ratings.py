@@ -1,6 +1,7 @@
 """`Ratings`, and `read_ratings`, which makes them from a file or a DataFrame in any layout."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -8,6 +9,7 @@ import pandas as pd
 from raterlens.common.notices import InputError, announce
 from raterlens.data.choices import Choices, Source
 from raterlens.data.reading.assembly import assemble
+from raterlens.data.rearranging import with_codes
 from raterlens.data.record import RatingsRecord
 
 
@@ -80,12 +82,14 @@ def read_ratings(
     verified_by: str | None = None,
     falling: Hashable | Sequence[Hashable] | None = None,
     cutoffs: Mapping[Any, object] | None = None,
+    same_rater: Mapping[Any, Any] | None = None,
+    as_typed: bool | str | Sequence[str] = False,
 ) -> Ratings:
     """Read ratings. The result's `notes` say how, and its `warnings` what had to be assumed.
 
     Args:
-        source: a DataFrame; a text, JSON, Excel, Parquet, R, SPSS or Stata file, by its path or
-            open; or "-" for standard input.
+        source: a DataFrame; a text, JSON, Excel, OpenDocument, Parquet, R, SPSS or Stata file, by
+            its path or open; a folder or zip archive of them; or "-" for standard input.
         layout: "wide" (a column for each rater), "long" (a row for each rating), "patterns" (wide,
             with a count of subjects), "transposed" (a row for each rater), "crosstab" (counts by
             two raters' levels, or by population and pattern) or "level-counts" (counts of raters
@@ -98,7 +102,7 @@ def read_ratings(
             were rated, and "class" if by their truth, as with 50 known passes and 50 failures.
         population: the column or columns of populations, each with a prevalence of its own.
         cluster: the column that groups related subjects, such as the patient of each lesion.
-        ignore: columns of a wide table that are not raters. They can serve as covariates.
+        ignore: columns that are not raters, and can serve as covariates; or raters to leave out.
         covariates: the same, but a name may also be that of a column in a second table.
         where: by column, the value or list of values of the rows to keep.
         levels: the scale, lowest first. Needed for most text scales, and for unused levels.
@@ -117,6 +121,8 @@ def read_ratings(
         drop_duplicates: leave out rows that repeat an earlier one in every column.
         exact_labels: keep apart ids, populations and clusters that differ only in letter case, or
             as 7 and 7.0 do.
+        same_rater: by a misspelt name of a rater, the right one.
+        as_typed: the codes of strong doubts that are only to draw a warning; True for all.
         sheet: the name or number (from 1) of an Excel sheet, or of a table in an R file.
         header_row: the row of column names, counted from 1; 0 if there is none.
         encoding: that of a file which is not in Unicode.
@@ -129,6 +135,21 @@ def read_with(source: Source, choices: Choices) -> Ratings:
     ratings = Ratings(**vars(assemble(source, choices)))
     announce(ratings.warnings)
     return ratings
+
+
+def settled(ratings: Ratings, columns: Collection[str] = (), directions: bool = False) -> Ratings:
+    """Raise any open question, unless an analysis that uses these `columns` settles it.
+
+    `directions` says that the analysis finds for itself which raters run backwards.
+    """
+    if not require_ratings(ratings).codes.questions:
+        return ratings
+    used = {name.casefold() for name in columns}
+    for message, needed in ratings.codes.questions:
+        if not ({name.casefold() for name in needed} <= used and (needed or directions)):
+            raise InputError(message)
+    warnings = tuple(notice for notice in ratings.warnings if notice.code != "mixed-conditions")
+    return with_codes(replace(ratings, warnings=warnings), questions=())
 
 
 def require_ratings(ratings: object) -> Ratings:

@@ -38,23 +38,10 @@ PLAIN_PAIRS = (
     ("negativo", "positivo"),
     ("阴性", "阳性"),
 )
-_ROMAN: tuple[Key, ...] = (
-    0.0,
-    "i",
-    "ii",
-    "iii",
-    "iv",
-    "v",
-    "vi",
-    "vii",
-    "viii",
-    "ix",
-    "x",
-    "xi",
-    "xii",
-)
+_ROMAN: tuple[Key, ...] = (0.0, *re.findall(r"\w+", "i ii iii iv v vi vii viii ix x xi xii"))
 PLAIN_SCALES: tuple[tuple[Key, ...], ...] = (
     *PLAIN_PAIRS,
+    ("negative", "neutral", "positive"),
     ("-", "+/-", "+", "++", "+++", "++++"),
     (0.0, "1+", "2+", "3+", "4+"),
     _ROMAN,
@@ -65,6 +52,28 @@ CLASS_PAIRS = (("healthy", "diseased"), ("benign", "malignant"), ("normal", "abn
 _SIGNS = " _-\N{EN DASH},;:!?.'\"()[]{}@*/\\&#%`^°+±<=>|~≤≥$"
 _WRITTEN = re.compile(r"([<>]=?|[≤≥])? ?(1 ?: ?)?(.+)")
 _LIMITS = re.compile(r"l?l?o[dq]|u?lo[dq]|[dq]l|min|max|range|limit")
+
+
+_USUAL_CODES = {
+    sign * code
+    for sign in (1, -1)
+    for code in (7, 8, 9, 66, 77, 88, 97, 98, 99, 777, 888, 997, 998, 999, 8888, 9998, 9999, 99999)
+} | {-1, -2}
+
+
+def missing_codes(values: Iterable[float]) -> list[float]:
+    """Numbers such as 99 that stand apart at an end of the scale, and -1 below one from 0."""
+    numbers, found = sorted(values), list[float]()
+    for _ in range(2):
+        for size in (3, 2, 1):
+            rest, outer = numbers[:-size], numbers[-size:]
+            if rest and set(outer) <= _USUAL_CODES:
+                step = np.median(np.abs(np.diff(rest))) if len(rest) > 1 else 1
+                if abs(outer[0] - rest[-1]) >= max(2 * step, abs(rest[-1] - rest[0]) / 4):
+                    found, numbers = found + outer, rest
+                    break
+        numbers.reverse()
+    return sorted(found + ([-1.0] if len(numbers) > 2 and numbers[:2] == [-1, 0] else []))
 
 
 def score_of(text: str) -> float:
@@ -201,16 +210,17 @@ def is_continuous(values: Collection[float], ratings: int) -> bool:
     return len(values) > MOST_LEVELS or fractions > max(10, ratings / 3)
 
 
-def _folded(label: str) -> str:
+def folded(label: str) -> str:
+    """A label in lower case and without its accents."""
     return "".join(c for c in normalize("NFKD", label.casefold()) if not combining(c))
 
 
 _SORT_KEYS: tuple[Callable[[str], Any], ...] = (
     str,  # the C locale
     str.casefold,  # and Nordic ones, whose accented letters come last
-    _folded,
-    lambda label: [_SIGNS.find(c) if c in _SIGNS else 100 + ord(c) for c in _folded(label)],
-    lambda label: [c for c in _folded(label) if c.isalnum()],  # older locales pass over signs
+    folded,
+    lambda label: [_SIGNS.find(c) if c in _SIGNS else 100 + ord(c) for c in folded(label)],
+    lambda label: [c for c in folded(label) if c.isalnum()],  # older locales pass over signs
     lambda label: label.encode("gb18030", "replace"),  # Chinese, by sound
     lambda label: label.encode("cp932", "replace"),  # Japanese
 )

@@ -1,15 +1,17 @@
 """A table of text that knows where each cell came from."""
 
+import json
 import re
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 from typing import Any
 from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
 
-from raterlens.common.notices import InputError, Notice, listing
+from raterlens.common.notices import InputError, Notice, counted, listing
 from raterlens.data import limits
 
 type Key = float | str
@@ -29,6 +31,8 @@ class Table:
     codes: Mapping[int, Mapping[float, str]] = field(default_factory=dict)  # behind value labels
     index_column: int | None = None  # where a frame's named index went
     transposed: bool = False  # its rows were the file's columns
+    anonymous: bool = False  # its raters are only places in each subject's list of votes
+    parts: str | None = None  # if it joins sheets or files, the column that names them
     blank_rows: tuple[int, ...] = ()  # the numbers of empty rows that stood among the others
     roles: Mapping[str, Any] = field(default_factory=dict)  # options that the file itself settles
     faults: Mapping[str, str] = field(default_factory=dict)  # by column, why it must not be used
@@ -92,6 +96,47 @@ class Table:
     def with_column(self, name: str, cells: np.ndarray) -> "Table":
         return replace(self, names=(*self.names, name), cells=np.column_stack([self.cells, cells]))
 
+    def with_cells(self, columns: int | Sequence[int], values: np.ndarray) -> "Table":
+        cells = self.cells.copy()
+        cells[:, columns] = values
+        return replace(self, cells=cells)
+
+    def with_records(self, records: Sequence[Mapping[str, str]], prefix: str = "") -> "Table":
+        """Add a column for each key of the rows' records. A name already taken gets the prefix."""
+        keys = list(dict.fromkeys(key for record in records for key in record))
+        limits.require_few_columns(self.source, len(keys))
+        limits.require_small_table(self.source, 0, self.cells.size + len(records) * len(keys))
+        cells = np.array([[record.get(key, "") for key in keys] for record in records], object)
+        taken = set(map(str.casefold, self.names))
+        names = (f"{prefix}.{key}" if key.casefold() in taken else key for key in keys)
+        cells = np.hstack([self.cells, cells.reshape(len(records), len(keys))])
+        return replace(self, names=(*self.names, *names), cells=cells)
+
+    def without(self, columns: Collection[int]) -> "Table":
+        kept = {i: k for k, i in enumerate(sorted(set(range(len(self.names))) - set(columns)))}
+        moved: dict[str, Any] = {
+            name: {kept[i]: value for i, value in getattr(self, name).items() if i in kept}
+            for name in ("orders", "categories", "codes")
+        }
+        names, index = tuple(self.names[i] for i in kept), kept.get(self.index_column)  # type: ignore[arg-type]
+        return replace(self, names=names, cells=self.cells[:, [*kept]], index_column=index, **moved)
+
+    def repeated(self, columns: Sequence[int] | None = None) -> np.ndarray:
+        """Which rows have, in these columns or in all, the cells of an earlier row."""
+        cells = self.cells if columns is None else self.cells[:, columns]
+        return (
+            pd.DataFrame(pd.factorize(cells.ravel())[0].reshape(cells.shape))
+            .duplicated()
+            .to_numpy()
+        )
+
+    def leaving_out(self, rows: np.ndarray, why: str) -> "Table":
+        """The table without the rows that are marked True, and with a note of them."""
+        if rows.all():
+            raise InputError(f"{self.source} holds no ratings, only rows {why}.")
+        note = f"Left out {counted(int(rows.sum()), 'row')} {why}."
+        return self.keep(np.flatnonzero(~rows)).saying(note) if rows.any() else self
+
     def saying(self, remark: str | Notice) -> "Table":
         if isinstance(remark, Notice):
             return replace(self, notices=(*self.notices, remark))
@@ -104,13 +149,20 @@ def clean(text: str) -> str:
 
 def as_text(value: object) -> str:
     """A value as a label. A whole number has no decimals, even if a gap made its column float."""
+    if isinstance(value, list | dict | np.ndarray):
+        value = json.dumps(value, ensure_ascii=False, default=_as_plain)
+    if isinstance(value, str):  # which may hold half of a surrogate pair
+        return clean(value if value.isascii() else value.encode(errors="backslashreplace").decode())
     if value is None or value is pd.NA or value != value:
         return ""
     if isinstance(value, float | np.floating) and float(value).is_integer():
         return str(int(value))
-    return clean(
-        value.decode(errors="backslashreplace") if isinstance(value, bytes) else str(value)
-    )
+    text = value.decode(errors="backslashreplace") if isinstance(value, bytes) else str(value)
+    return text.removesuffix(" 00:00:00") if isinstance(value, datetime) else clean(text)
+
+
+def _as_plain(value: object) -> object:
+    return list(value) if isinstance(value, np.ndarray) else as_text(value)
 
 
 def key_of(text: str) -> Key:
@@ -163,8 +215,10 @@ def frame_table(frame: pd.DataFrame, source: str = "The DataFrame") -> Table:
 def _texts(column: pd.Series) -> np.ndarray:
     try:
         codes, values = pd.factorize(column)
-    except TypeError:  # such as lists, which may be in a column that is never used
-        codes, values = pd.factorize(column.map(repr))
+    except TypeError:  # of lists or dicts
+        codes, values = pd.factorize(column.map(as_text))
+    if str(column.dtype).casefold() == "float32":  # whose 0.1 would grow digits
+        values = np.array(values, dtype=np.float32)
     return np.array([*map(as_text, values), ""], dtype=object)[codes]
 
 

@@ -17,8 +17,7 @@ from raterlens.common.options import METHODS, option, uses_priors
 from raterlens.common.progress import progress_bar, tell
 from raterlens.common.workers import check_scheduler
 from raterlens.correction.verification import require_usable_truth
-from raterlens.data.ratings import Ratings, require_ratings
-from raterlens.data.reading.repeats import not_pooling
+from raterlens.data.ratings import Ratings
 from raterlens.inference import cautions, conflict
 from raterlens.inference.density import Density
 from raterlens.inference.forecast import long_wait
@@ -33,8 +32,8 @@ from raterlens.models.core.model import (
     bind,
     canonical,
     examined,
-    options_of,
     require_model,
+    settled_by,
     with_priors,
     without_priors,
 )
@@ -84,9 +83,7 @@ def fit(
     Whatever limits trust in the result is in `fit.warnings`, and is issued as a `RaterlensWarning`.
     """
     require_model(model)
-    require_ratings(ratings)
-    if condition := options_of(model).get("condition"):
-        ratings = not_pooling(ratings, condition)
+    ratings = settled_by(model, ratings)
     seed = secrets.randbits(32) if seed is None else seed
     if method == "auto":
         asked = "map" if bootstrap else "nuts" if draws or chains else None

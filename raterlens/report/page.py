@@ -12,11 +12,12 @@ from raterlens.common.display import notebook_html
 from raterlens.common.notices import Notice, require_probability
 from raterlens.common.progress import tell
 from raterlens.data.limits import MOST_LEVELS
-from raterlens.data.ratings import Ratings
+from raterlens.data.ratings import Ratings, settled
 from raterlens.data.record import size_in_words
 from raterlens.diagnostics.checks.predictive import Checks
 from raterlens.diagnostics.comparison import Comparison, Fits, compare, of_one_study
-from raterlens.models.core.model import Model, name_of
+from raterlens.models.core.model import Model, name_of, options_of
+from raterlens.models.core.options import columns_named, flags_of
 from raterlens.report import scrutiny
 from raterlens.report.blocks import Block, Grid, Note, Points, Section, matrix
 from raterlens.report.candidates import candidates
@@ -112,6 +113,8 @@ def fit_and_publish(
     options: PageOptions,
 ) -> Report:
     """Fit the models with these `arguments` of `fit`, keep them in `folder`, and write the page."""
+    named = (columns_named(flags_of(model), options_of(model)) for model in models.values())
+    ratings = settled(ratings, [name for own in named for name in own], directions=True)
     with checker(options.ci_prob) as checking:
         fits, failures = fit_each(
             models, ratings, arguments, folder, options.progress, checking.start

@@ -6,11 +6,14 @@ import re
 import shlex
 import subprocess
 import sys
+import zipfile
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
+from shared_studies import hints_in
 
 import raterlens as rl
 from raterlens.models.core.coding import find_variable
@@ -32,6 +35,8 @@ def describe(cli):
     return run
 
 
+KAPPA, NO_RATER = "fleiss_kappa", ("--ignore", "--truth", "--population")
+TWENTY = {"subjects": 20, "raters": 3, KAPPA: 0.572}
 TWELVE = {"subjects": 12, "raters": 3, "fleiss_kappa": 0.550}
 SURVEY = {"subjects": 6, "raters": 12, "fleiss_kappa": 0.542}
 PLUSES = {"levels": ["-", "+/-", "+", "++"]}
@@ -52,7 +57,6 @@ READ = {
     "survey-with-timestamp.csv --layout transposed --ignore Timestamp": SURVEY,
     "many-raters-in-rows.csv": SURVEY,
     "many-raters-in-rows.csv --layout transposed": SURVEY,
-    "lesions-and-modalities.csv": {"said": "--subject image,lesion.*modality=CT"},
     "lesions-and-modalities.csv --subject image,lesion --where modality=CT": {
         "subjects": 42,
         "fleiss_kappa": 0.329,
@@ -64,7 +68,6 @@ READ = {
         "said": "independent.*--cluster image"
     },
     "blank-rows-no-ids.csv": {"subjects": 8, "said": r"2 subjects \(3, 6\)"},
-    "codes-1.1-and-1.10.csv": {"said": '"1.1" and "1.10"'},
     "codes-1.1-and-1.10.csv --levels 1.1,1.2,1.10": {"cohen_kappa": 0.25},
     "codes-1.1-and-1.10.csv --exact-labels": {"cohen_kappa": 0.25},
     "uneven-scores.csv --levels 0,0.1,0.9,0.95,1": {
@@ -90,6 +93,83 @@ READ = {
     "stray_format.xlsx": {"subjects": 1300, "raters": 4},
     "r_character_matrix.rds": {"subjects": 60, "levels": ["no", "yes"]},
     "r_workspace_function.RData": {"subjects": 60, "raters": 4},
+    "ls_per_item.json": {"subjects": 90, "raters": 3, KAPPA: 0.609},
+    "ls_ground_truth.json": {"raters": 3, KAPPA: 0.562, "said": "truth of 12 subjects"},
+    "ls_flat_multi.csv --unordered": {"levels": ["A", "A & B", "B"], KAPPA: 1.0},
+    "ls_taxonomy_order.json --unordered": TWENTY,
+    "ls_flat_two_questions.csv --rating sentiment": {KAPPA: 0.611},
+    "ls_min_multi.json --unordered": TWENTY | {"ratings": 60},
+    "ls_flat_data_subject.csv": {"subjects": 20, KAPPA: 0.461},
+    "ls_flat_unannotated.csv": {"subjects": 30, "raters": 3, KAPPA: 0.725},
+    "ls_flat_history.csv": {KAPPA: 0.461},
+    "prodigy_none_apply.jsonl --unordered": {"ratings": 90, KAPPA: 0.230},
+    "prodigy_two_spans.jsonl": {"subjects": 20, KAPPA: 0.461},
+    "mturk_radio.csv": {"levels": ["Negative", "Neutral", "Positive"], KAPPA: 0.486},
+    "mturk_packed_radio.csv": TWENTY,
+    "crowdflower_is_golden.csv --unordered": {KAPPA: 0.461},
+    "truth-as-reader-minus-1.csv": TWELVE,
+    "imrmc_marker_with_text.imrmc": TWENTY,
+    "imrmc_fifth.imrmc": TWENTY,
+    "qualtrics-three-headers.csv": {"subjects": 8, "raters": 5, KAPPA: 0.662},
+    "ratings.ods": {"subjects": 12, "raters": 3, KAPPA: 0.662},
+    "parquet_list_labels.parquet --unordered": TWENTY,
+    "parquet_float32.parquet --layout wide": TWENTY | {"levels": ["0.1", "0.2", "0.3"]},
+    "order_integer.parquet": {KAPPA: 0.322, "said": "order .* is lost"},
+    "parquet_nested.parquet": TWENTY,
+    "r_table.rds": {"subjects": 20, "raters": 2, KAPPA: 0.473},
+    "r_table.rds --layout crosstab": {"subjects": 20, KAPPA: 0.473},
+    "r_relevel.rds --levels low,mid,high": {"icc": 0.710},
+    "r_date.rds --population day": {"said": '10 "2026-03-01", 10 "2026-03-02"'},
+    "r_date.rds --where day=2026-03-01": {"subjects": 10},
+    "r_factor_matrix.rds": TWENTY | {"levels": ["low", "mid", "high"]},
+    "r_posixlt.rds": TWENTY,
+    "r_matrix_column.rds": TWENTY,
+    "r_list_column.rds": TWENTY,
+    "r_zstd.rds": TWENTY,
+    "spss_one_labelled.sav": TWENTY,
+    "spss_one_labelled.sav --rater-columns A,B,C --levels 1,2,3": TWENTY,
+    "several-labels-in-a-cell.csv --unordered": {KAPPA: 0.928, "said": "one set"},
+    "username-with-truth.csv": {"raters": 4, KAPPA: 0.520},
+    "genotypes.csv --levels aa,Aa,AA": {KAPPA: 0.234},
+    "genotypes.csv --unordered --exact-labels": {KAPPA: 0.234},
+    "one-column-per-answer.csv": {"levels": ["0", "1", "2"], KAPPA: 0.737},
+    "votes-per-label.csv --layout level-counts --ignore split,image --unordered": {KAPPA: 0.542},
+    "suspect-cluster.csv": {KAPPA: 0.279, "said": "--cluster patient"},
+    "suspect-pops.csv --population herd": {KAPPA: 0.279, "said": "3 populations"},
+    "three-trials.csv": {"said": "repeated readings"},
+    "three-sheets.xlsx": {"subjects": 40, "raters": 4, KAPPA: 0.191, "said": "known for 40"},
+    "votes-as-a-list.json --unordered": {"subjects": 40, "ratings": 200, KAPPA: 0.531},
+    "parallel-lists.json --unordered": {"subjects": 30, "raters": 3, KAPPA: 0.503},
+    "file-per-annotator.zip --unordered": {"subjects": 40, "raters": 3, KAPPA: 0.720},
+    "agreement-column.csv --ignore Agreement": {"raters": 2, "cohen_kappa": 0.599},
+    "judge-to-item-to-score.json": {"subjects": 10, "raters": 3},
+}
+# For each flag that a message offers with a value, the kappas that it must lead to.
+HINTS = {
+    "ls_rejected.json": {"--where": [0.642], "--as-typed": [0.362]},
+    "none-as-missing.csv --unordered": {"--missing": [0.828]},
+    "abstain-minus-1.csv": {"--missing": [0.606], "--as-typed": [0.149]},
+    "herd-size-is-no-cluster.csv --rater-columns T*": {"--cluster": [0.518]},
+    "votes-per-label.csv": {"--unordered": [0.542]},
+    "genotypes.csv": {"--unordered": [0.234]},
+    "codes-1.1-and-1.10.csv": {"--levels": [0.234], "--as-typed": None},
+    "suspect-reversed.csv": {"--rater-levels": [0.279], "--as-typed": [0.084]},
+    "suspect-short.csv": {"--ignore": [0.295], "--rater-levels": [None], "--as-typed": [0.058]},
+    "suspect-codes.csv": {"--levels": [0.279], "--as-typed": [0.216]},
+    "suspect-mixed.csv": {"--condition": [0.279, 0.308], "--where": [0.279], "--as-typed": [0.227]},
+    "suspect-code99.csv": {"--missing": [0.266], "--as-typed": [0.240]},
+    "suspect-typo.csv": {"--missing": [0.279], "--as-typed": [0.277]},
+    "suspect-consensus.csv": dict.fromkeys(NO_RATER, (0.279,)) | {"--as-typed": [0.363]},
+    "suspect-sex.csv": dict.fromkeys(NO_RATER, (0.279,)) | {"--as-typed": [0.133]},
+    "suspect-pops.csv": dict.fromkeys(NO_RATER, (0.279,)) | {"--as-typed": [0.123]},
+    "suspect-mturk.csv": {"--where": [0.299], "--as-typed": [0.151]},
+    "suspect-pasted.csv": {"--drop-duplicates": [0.279], "--as-typed": [0.279]},
+    "agreement-column.csv": dict.fromkeys((*NO_RATER, "--as-typed")),
+    "two-treatments.csv": {
+        "--condition": [0.243, 0.418],
+        "--where": [0.243],
+        "--as-typed": [0.314],
+    },
 }
 REFUSED = {
     "reader-by-finding.csv": 'bleed, fracture, shift.*--rater-columns "[*]:bleed"',
@@ -102,6 +182,13 @@ REFUSED = {
     "error_rater.xlsx": 'row 4, column "rater": "#N/A"',
     "off-scale-answer.csv": '--off-scale "not observable"',
     "chartsheet_first.xlsx --sheet 1": "is a chart",
+    "lesions-and-modalities.csv": "--subject image,lesion.*modality=CT",
+    "ls_flat_two_questions.csv": "2 questions: rating, sentiment",
+    "formula_openxlsx.xlsx": "cell E2: a formula was saved without its result",
+    "error_population.xlsx --population site": '"#N/A" is a spreadsheet',
+    "error_population.xlsx --cluster site": '"#N/A" is a spreadsheet',
+    "r_ftable.rds": "ftable",
+    "r_relevel.rds": "order.*not known.*--levels",
 }
 
 
@@ -121,6 +208,28 @@ def test_a_file_is_read_rightly(describe, command):
 @pytest.mark.parametrize("command", REFUSED)
 def test_a_file_is_refused_with_the_cause(describe, command):
     assert re.search(REFUSED[command], describe(command)["error"], re.DOTALL)
+
+
+@pytest.mark.parametrize("command", HINTS)
+def test_every_hint_works_as_printed(describe, command):
+    first = describe(command)
+    offered = hints_in(first.get("error") or first["said"])
+    assert offered.keys() == HINTS[command].keys()
+    assert ("error" in first) or "--as-typed" not in offered
+    for flag, kappas in HINTS[command].items():
+        rows = describe(f"{command} {offered[flag]}")["classical"]
+        found = [row["estimate"] for row in rows if row["measure"] == KAPPA]
+        assert found == pytest.approx(list(kappas or found), abs=5e-4), flag
+
+
+def test_each_condition_has_its_own_rows(describe):
+    result = describe("three-trials.csv --condition trial --pairs")
+    assert {row["condition"] for row in result["classical"] + result["pairs"]} == {"1", "2", "3"}
+    table = pd.read_csv(CASES / "three-trials.csv")
+    alone = rl.classical_agreement(
+        rl.read_ratings(table, where={"trial": 3}, levels=result["levels"])
+    )
+    assert result["icc"] == pytest.approx(alone.loc["icc", "estimate"])
 
 
 def test_one_subject_is_said_to_be_too_few(cli):
@@ -197,9 +306,25 @@ for path in sys.argv[1:]:
     except rl.InputError as error:
         print(error)
 """
-    files = [*CASES.glob("big_*"), *tmp_path.glob("big_*")]
+    many = tmp_path / "big_folder"
+    many.mkdir()
+    for number in range(2001):
+        (many / f"{number}.csv").write_text("item,rating\n1,1\n")
+    padded = gzip.compress(b"item,rating\n1,1\n" + (b" " * 99_999 + b"\n") * 400, 1)
+    with zipfile.ZipFile(tmp_path / "big_members.zip", "w") as archive:
+        for number in range(50):
+            archive.writestr(f"{number}.csv.gz", padded)
+    book = openpyxl.Workbook()
+    book.active["A1"] = book.active["XFD1048576"] = 1
+    book.save(tmp_path / "big_corners.xlsx")
+    files = sorted(
+        {*CASES.glob("big_*"), *tmp_path.glob("big_*")} - {CASES / "big_dictionary.parquet"}
+    )
     done = subprocess.run([sys.executable, "-c", program, *files], capture_output=True, text=True)
-    assert ["the limit" in line for line in done.stdout.splitlines()] == [True] * 8, done
+    assert ["the limit" in line for line in done.stdout.splitlines()] == [True] * 11, done
+    program += "    else: print(len(rl.read_ratings(path).subjects))"
+    command = [sys.executable, "-c", program, CASES / "big_dictionary.parquet"]
+    assert subprocess.run(command, capture_output=True, text=True).stdout == "200000\n"
 
 
 def test_exports_stay_text_for_any_separator_and_read_back(tmp_path):

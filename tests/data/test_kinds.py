@@ -7,7 +7,6 @@ import shlex
 from pathlib import Path
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pyarrow as pa
 import pyreadstat
@@ -18,85 +17,20 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pyarrow import parquet
 from shared_studies import codes
+from written_studies import (
+    TONGUES,
+    answers,
+    fleiss,
+    lines,
+    long,
+    read,
+    renamed,
+    rows,
+    study,
+    workbook,
+)
 
 import raterlens as rl
-
-TONGUES = {
-    "English": {
-        "raters": ["Ann", "Bo", "Cy", "Di"],
-        "pair": ("fail", "pass"),
-        "case": "Slide",
-        "truth": "true_label",
-        "asks": ["effusion", "nodule"],
-        "size": 45,
-    },
-    "German": {
-        "raters": ["Jörg", "Ute", "Änne"],
-        "pair": ("nein", "ja"),
-        "case": "Fall",
-        "truth": "Wahrheit",
-        "asks": ["Blutung", "Ödem", "Fraktur"],
-        "size": 80,
-    },
-    "Chinese": {
-        "raters": ["王", "李", "张", "刘", "陈"],
-        "pair": ("阴性", "阳性"),
-        "case": "病例",
-        "truth": "GroundTruth",
-        "asks": ["出血", "骨折"],
-        "size": 150,
-    },
-}
-
-
-def study(raters, size, levels=(0, 1), seed=0, noise=0.5):
-    """A simulated table with a row for each subject."""
-    rng = np.random.default_rng(seed)
-    latent = rng.normal(size=(size, 1)) + noise * rng.normal(size=(size, len(raters)))
-    cuts = np.quantile(latent, np.arange(1, len(levels)) / len(levels))
-    values = np.array(levels, dtype=object)[np.digitize(latent, cuts)]
-    return pd.DataFrame(values, pd.Index([f"s{i}" for i in range(size)], name="item"), raters)
-
-
-def long(table):
-    return table.reset_index().melt("item", var_name="rater", value_name="rating")
-
-
-def read(content, **options):
-    content = content.to_csv() if isinstance(content, pd.DataFrame) else content
-    return rl.read_ratings(
-        io.BytesIO(content if isinstance(content, bytes) else content.encode()), **options
-    )
-
-
-def rows(ratings):
-    return sorted(ratings.to_long().iloc[:, :3].itertuples(index=False, name=None))
-
-
-def answers(ratings):
-    """Each subject's ratings, without the names of subjects or raters."""
-    return sorted(
-        ratings.to_long().groupby("subject")["rating"].apply(lambda x: sorted(map(str, x)))
-    )
-
-
-def workbook(sheets, change=lambda sheet: None):
-    book, content = openpyxl.Workbook(), io.BytesIO()
-    book.remove(book.active)
-    for name, table in sheets.items():
-        sheet = book.create_sheet(name)
-        for row in [list(table.columns), *table.to_numpy().tolist()]:
-            sheet.append(row)
-        change(sheet)
-    book.save(content)
-    return content.getvalue()
-
-
-@pytest.fixture(params=TONGUES)
-def own(request):
-    words = TONGUES[request.param]
-    table = study(words["raters"], words["size"], words["pair"])
-    return type("Own", (), words | {"table": table, "ratings": read(table)})
 
 
 @pytest.fixture
@@ -112,10 +46,6 @@ def follow(cli, tmp_path):
         return next(r["estimate"] for r in result["classical"] if r["measure"] == "fleiss_kappa")
 
     return run
-
-
-def fleiss(ratings):
-    return pytest.approx(rl.classical_agreement(ratings).loc["fleiss_kappa", "estimate"])
 
 
 def test_a_truth_in_a_column_or_in_rows_is_no_rater(own):
@@ -281,9 +211,7 @@ def test_merged_hidden_and_faulty_cells(own):
             sheet.write(i, j, value)
     sheet.row(3).hidden = True
     book.save(content)
-    assert "hidden in the sheet were read like the rest: rows 4." in " ".join(
-        read(content.getvalue()).notes
-    )
+    assert read(content.getvalue()) == own.ratings
 
 
 @pytest.mark.parametrize(
@@ -340,10 +268,6 @@ def test_few_subjects_scored_from_0_to_100_keep_every_rater(size):
         assert read(content, bins=4).raters == tuple("ABCD")
 
 
-def lines(records):
-    return "\n".join(json.dumps(record, ensure_ascii=False) for record in records)
-
-
 def label_studio(table, *more):
     def annotation(rater, rating):
         result = [
@@ -364,10 +288,6 @@ def label_studio(table, *more):
         for item, row in table.iterrows()
     ]
     return json.dumps(tasks)
-
-
-def renamed(table, *names, **more):
-    return long(table).set_axis(names, axis=1).assign(**more)
 
 
 EXPORTS = {

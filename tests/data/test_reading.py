@@ -117,8 +117,8 @@ def test_ids_under_an_unusual_name_and_the_truth_are_not_raters(read):
 
 def test_what_is_left_out_is_said(read):
     with pytest.warns(rl.RaterlensWarning) as caught:
-        ratings = read("id,A,B,C\n1,1,2,\n2,,,\n3,99,1,\n")
-    assert codes(ratings) == ["missing-code", "empty-rater", "unrated-subjects"]
+        ratings = read("id,A,B,C\n1,1,2,\n2,,,\n3,99,1,\n", as_typed=True)
+    assert codes(ratings) == ["empty-rater", "missing-code", "unrated-subjects"]
     assert (len(caught), caught[0].filename) == (3, __file__)
     assert (ratings.raters, ratings.subjects) == (("A", "B"), ("1", "2", "3"))
 
@@ -133,7 +133,7 @@ def test_what_is_left_out_is_said(read):
     ],
 )
 def test_likely_slips_are_pointed_out(read, content, code):
-    assert codes(read(content)) == [code]
+    assert codes(read(content, as_typed=True)) == [code]
 
 
 CROSSED = "a,b,c\n" + "".join(f"{i},{j},{(i + j) % 3}\n" for i in range(4) for j in range(3))
@@ -166,7 +166,7 @@ CROSSED = "a,b,c\n" + "".join(f"{i},{j},{(i + j) % 3}\n" for i in range(4) for j
             'row 3, column "id": "Mean" looks like a summary',
         ),
         ("item,rater,rating,n\n1,a,1,5\n", {"count": "n"}, "both a long and a patterns"),
-        (b"PK\x03\x04\x14\x00", {}, "begins as an Excel file, but cannot be read"),
+        (b"PK\x03\x04\x14\x00", {}, "begins as an Excel file or a zip archive, but cannot be read"),
     ],
 )
 def test_refusals_name_the_cause(read, content, options, message):

@@ -6,7 +6,6 @@ import pytest
 
 import raterlens as rl
 from raterlens.data.packing import pack, unpack
-from raterlens.data.reading.repeats import not_pooling
 from raterlens.results.scoring import joined, read_for
 
 pytestmark = pytest.mark.filterwarnings("ignore::raterlens.RaterlensWarning")
@@ -129,10 +128,9 @@ def test_a_lost_id_is_refused(options):
     assert len(rl.read_ratings(table, exact_labels=True, **options)) == 240
 
 
-@pytest.mark.parametrize(
-    ("role", "labels"), [("population", ["1.1", "1.10", "2"]), ("cluster", ["Ab", "aB", "c"])]
-)
-def test_spellings_of_a_group_are_joined_aloud_or_kept_apart(role, labels):
+@pytest.mark.parametrize("role", ["population", "cluster"])
+def test_spellings_of_a_group_are_joined_aloud_or_kept_apart(role):
+    labels = ["Ab", "aB", "c"]
     table = PLAIN.assign(g=labels * 20)
     loose = rl.read_ratings(table, **{role: "g"})
     assert (getattr(loose, role).nunique(), codes_of(loose)) == (2, ["labels-joined"])
@@ -178,13 +176,6 @@ def test_counts_keep_a_level_that_nobody_gave(unordered):
 def test_a_clash_of_columns_names_the_arguments():
     with pytest.raises(rl.InputError, match="`subject`, `rater` must name different"):
         rl.read_ratings(PLAIN, subject="A", rater="A")
-
-
-def test_only_the_pooled_column_lifts_its_warning():
-    long = PLAIN.rename_axis("case").reset_index().melt("case", var_name="rater")
-    ratings = rl.read_ratings(pd.concat([long.assign(modality=m) for m in ("CT", "MR")]))
-    assert codes_of(not_pooling(ratings, "site")) == ["mixed-conditions"]
-    assert codes_of(not_pooling(ratings, "modality")) == []
 
 
 @pytest.mark.parametrize(

@@ -13,30 +13,22 @@ import numpy as np
 from raterlens.common.notices import InputError
 from raterlens.common.spreadsheets import unguarded
 from raterlens.data import limits
-from raterlens.data.choices import Choices
-from raterlens.data.formats.decoding import decode
 from raterlens.data.formats.grid import Row, grid_table
 from raterlens.data.table import Table, each_text
 
 _SEPARATORS = ",;\t|"
-_BEGIN = r"""(?im)(?:^|(?<=\r))[ "]*BEGIN DATA:?[ ",;\t]*(?=[\r\n])"""
+IMRMC = re.compile(r'(?im)(?:^|(?<=\r))[ "]*BEGIN DATA(?::[^\r\n]*|[ ",;\t]*(?=[\r\n]))')
 _NAMES = ("readerID", "caseID", "modalityID", "score")
 
 
-def read_delimited(raw: bytes, source: str, choices: Choices) -> Table:
-    text, notices = decode(raw, source, choices.encoding)
-    table = text_table(text, source, choices.header_row)
-    return replace(table, notices=(*notices, *table.notices))
-
-
-def text_table(text: str, source: str, header_row: int | None) -> Table:
+def text_table(text: str, source: str, header_row: int | None, ragged: bool = False) -> Table:
     # Excel's hint for the separator. Its line stays, so that rows keep their numbers.
     hint = re.match(r"sep=(.)(?=[\r\n])", text)
     text = text[hint.end() :] if hint else text
     separator = hint[1] if hint else _separator(text)
     lines = max(text.count("\n"), text.count("\r"))
     limits.require_small_table(source, lines, lines + _count(separator, text))
-    table = grid_table(_rows(text, separator, source), source, header_row, ragged=False)
+    table = grid_table(_rows(text, separator, source), source, header_row, ragged)
     if "'" not in text:
         return table
     names = tuple(map(unguarded, table.names))
@@ -82,22 +74,14 @@ def _separator(text: str) -> str:
     return " " if merit(" ")[0] > 4 * merit(best)[0] else best
 
 
-def is_imrmc(start: str) -> bool:
-    return bool(re.search(_BEGIN, start))
-
-
-def read_imrmc(raw: bytes, source: str, choices: Choices) -> Table:
-    """An iMRMC file: a free preamble, "BEGIN DATA:", then reader, case, modality and score."""
-    text, notices = decode(raw, source, choices.encoding)
-    preamble, data = re.split(_BEGIN, text, maxsplit=1)
+def read_imrmc(text: str, source: str) -> Table:
+    """A free preamble, "BEGIN DATA:", then reader, case, modality, score and any remarks."""
+    preamble, data = IMRMC.split(text, maxsplit=1)
     # The preamble's lines stay, empty, so that rows keep their numbers.
-    table = text_table(re.sub(r"[^\r\n]", "", preamble) + data, source, header_row=0)
-    if len(table.names) != len(_NAMES):
+    table = text_table(re.sub(r"[^\r\n]", "", preamble) + data, source, header_row=0, ragged=True)
+    if len(table.names) < len(_NAMES) or not table.cells[:, 3].all():
         raise InputError(
-            f'{source} has {len(table.names)} columns after "BEGIN DATA:". An iMRMC file of '
-            "ratings has four: reader, case, modality and score."
+            f"{source}, row {table.rows[table.cells[:, :4][:, -1].astype(bool).argmin()]}: after "
+            '"BEGIN DATA:", each row of an iMRMC file has a reader, a case, a modality and a score.'
         )
-    cells = table.cells.copy()
-    cells[cells[:, 0] == "-1", 0] = "truth"  # the older of its two names for the truth's rows
-    table = replace(table, names=_NAMES, cells=cells, notices=tuple(notices))
-    return table.saying("It is an iMRMC file.")
+    return replace(table, names=_NAMES, cells=table.cells[:, :4]).saying("It is an iMRMC file.")

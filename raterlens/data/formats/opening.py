@@ -5,113 +5,182 @@ import gzip
 import io
 import lzma
 import os
+import re
 import sys
-import zlib
-from collections.abc import Callable
+import zipfile
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
 from importlib import import_module
-from pathlib import Path
+from itertools import islice
+from pathlib import Path, PurePath
 from pkgutil import resolve_name
-from typing import IO, Any, NamedTuple
+from typing import IO, Any
+
+import numpy as np
 
 from raterlens.common.notices import InputError, listing
 from raterlens.common.options import option
 from raterlens.data import limits
 from raterlens.data.choices import Choices, Source
-from raterlens.data.formats.decoding import first_text
-from raterlens.data.formats.delimited import is_imrmc
-from raterlens.data.formats.json_records import is_json
+from raterlens.data.formats.decoding import decode
+from raterlens.data.formats.delimited import IMRMC, read_imrmc, text_table
+from raterlens.data.formats.json_records import JSON, read_json
 from raterlens.data.table import Table, frame_table
 
-_PACKED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh91AY": bz2, b"\xfd7zXZ\x00": lzma}
-_R = (b"RDX2\n", b"RDX3\n", b"RDA2\n", b"RDA3\n", b"X\n\x00", b"A\n2\n2", b"A\n3\n2")
-_STATA = (b"<stata_dta>", *(bytes([v, order, 1]) for v in range(110, 116) for order in (1, 2)))
-
-
-class Format(NamedTuple):
-    kind: str
-    recognises: Callable[[bytes], bool]
-    reader: str  # a function here of the bytes, their name and the `Choices`; imported when needed
-    options: tuple[str, ...]  # those that the reader heeds
-
-
-def _begins(*marks: bytes) -> Callable[[bytes], bool]:
-    return lambda raw: raw.startswith(marks)
-
-
-_FORMATS = (
-    Format("an Excel", _begins(b"PK\x03\x04"), "xlsx.read_xlsx", ("sheet", "header_row")),
-    Format("an Excel", _begins(b"\xd0\xcf\x11\xe0"), "xls.read_xls", ("sheet", "header_row")),
-    Format("a Parquet", _begins(b"PAR1\x15"), "parquet.read_parquet", ()),
-    Format("an R", _begins(*_R), "r_data.read_r", ("sheet", "encoding")),
-    Format("an SPSS", _begins(b"$FL2", b"$FL3"), "labelled.read_spss", ("encoding",)),
-    Format("a Stata", _begins(*_STATA), "labelled.read_stata", ("encoding",)),
-    Format("a JSON", lambda raw: is_json(first_text(raw)), "json_records.read_json", ("encoding",)),
-    Format(
-        "an iMRMC", lambda raw: is_imrmc(first_text(raw)), "delimited.read_imrmc", ("encoding",)
-    ),
-    Format("a text", lambda raw: True, "delimited.read_delimited", ("encoding", "header_row")),
+_PACKED: dict[bytes, Callable[[Any], Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh\d1AY": bz2.open,
+    rb"\xfd7zXZ\x00": lzma.open,
+    rb"\x28\xb5\x2f\xfd": lambda file: import_module("pyarrow").input_stream(file, "zstd"),
+}
+# By how its bytes begin: a format's name, its reader in this folder, and the options that it heeds.
+_FORMATS = {
+    rb"PK\x03\x04|\xd0\xcf\x11\xe0": ("an Excel", "sheets.read_workbook", "sheet header_row"),
+    rb"PAR1\x15": ("a Parquet", "parquet.read_parquet", ""),
+    rb"RD[XA][23]\n|X\n\x00|A\n[23]\n2": ("an R", "r_data.read_r", "sheet encoding"),
+    rb"\$FL[23]": ("an SPSS", "labelled.read_spss", "encoding"),
+    rb"<stata_dta>|[n-s][\x01\x02]\x01": ("a Stata", "labelled.read_stata", "encoding"),
+    rb"": ("a text", "opening.read_text", "encoding header_row"),
+}
+_NO_TABLE = re.compile(
+    r"(?i)(.*/)?([.~][^/]*|__MACOSX|readme[^/]*|licen[cs]e[^/]*|thumbs\.db|desktop\.ini)(/.*)?"
+    r"|.*\.(md|pdf|docx?|html?|png|jpe?g)"
 )
 
 
 def open_table(source: Source, choices: Choices) -> Table:
     if not isinstance(source, str | os.PathLike) and not hasattr(source, "seekable"):
-        table = frame_table(source)
-        _require_applicable(table.source, "a DataFrame", (), choices)
-        return table
-    name, raw = _fetch(source)
-    found = next(each for each in _FORMATS if each.recognises(raw))
-    _require_applicable(name, f"{found.kind} file", found.options, choices)
-    read = resolve_name(f"{__package__}.{found.reader}")
+        _require_applicable("The source", "a DataFrame", "", choices)
+        return frame_table(source)
+    name = os.fspath(source) if isinstance(source, str | os.PathLike) else "The stream"
+    with _reading(f"Cannot read {name}"):
+        if name == "-":
+            name, raw = "Standard input", _bytes_of(sys.stdin.buffer, name)
+        elif not isinstance(source, str | os.PathLike):
+            raw = _bytes_of(source, name)
+        elif (folder := Path(source)).is_dir():
+            paths = [*islice(folder.rglob("*"), limits.MOST_FILES + 1)]
+            limits.require_few_files(name, len(paths))
+            files = {p.relative_to(folder).as_posix(): p for p in paths if p.is_file()}
+            return _read_files({k: partial(p.open, "rb") for k, p in files.items()}, name, choices)
+        else:
+            limits.require_small_file(name, Path(source).stat().st_size)
+            with Path(source).open("rb") as file:
+                raw = _bytes_of(file, name)
+    members = _members(raw, name)
+    limits.require_small_file(name, sum(member.file_size for member in members), unpacked=True)
+    if members and not {"[Content_Types].xml", "content.xml"} & {m.filename for m in members}:
+        limits.require_few_files(name, len(members))
+        archive = zipfile.ZipFile(io.BytesIO(raw))
+        inside = {m.filename: partial(archive.open, m) for m in members if not m.is_dir()}
+        return _read_files(inside, name, choices)
+    return _read(raw, name, choices)
+
+
+@contextmanager
+def _reading(failure: str, advice: str = "") -> Iterator[None]:
+    """Each library has errors of its own for a damaged file."""
     try:
-        return read(raw, name, choices)
+        yield
     except InputError:
         raise
-    except Exception as error:  # each library has errors of its own for a damaged file
-        raise InputError(
-            f"{name} begins as {found.kind} file, but cannot be read as one "
-            f'({type(error).__name__}: {str(error)[:200]}). Save it again, or as "CSV UTF-8".'
-        ) from None
+    except Exception as error:
+        cause = getattr(error, "strerror", None) or str(error)[:200] or type(error).__name__
+        raise InputError(f"{failure}: {cause.rstrip('.')}.{advice}") from None
 
 
-def _require_applicable(
-    name: str, kind: str, applicable: tuple[str, ...], choices: Choices
-) -> None:
+def _bytes_of(stream: IO[Any], name: str) -> bytes:
+    raw = stream.read(limits.MOST_BYTES + 1)
+    limits.require_small_file(name, len(raw := raw.encode() if isinstance(raw, str) else raw))
+    if unpack := next((how for mark, how in _PACKED.items() if re.match(mark, raw)), None):
+        with _reading(f"{name} is compressed, but damaged"):
+            raw = unpack(io.BytesIO(raw)).read(limits.MOST_BYTES + 1)
+        limits.require_small_file(name, len(raw), unpacked=True)
+    return raw
+
+
+def _members(raw: bytes, name: str) -> list[zipfile.ZipInfo]:
+    """What a zip archive holds; most workbooks are one. Nothing for any other file."""
+    with _reading(f"{name} begins as an Excel file or a zip archive, but cannot be read"):
+        return zipfile.ZipFile(io.BytesIO(raw)).infolist() if raw.startswith(b"PK\x03\x04") else []
+
+
+def _read(raw: bytes, name: str, choices: Choices) -> Table:
+    kind, reader, options = next(own for mark, own in _FORMATS.items() if re.match(mark, raw))
+    _require_applicable(name, f"{kind} file", options, choices)
+    failure = f"{name} begins as {kind} file, but cannot be read as one"
+    with _reading(failure, ' Save it again, or as "CSV UTF-8".'):
+        return resolve_name(f"{__package__}.{reader}")(raw, name, choices)
+
+
+def read_text(raw: bytes, source: str, choices: Choices) -> Table:
+    text, notices = decode(raw, source, choices.encoding)
+    if read := read_json if JSON.match(text) else IMRMC.search(text[:100_000]) and read_imrmc:
+        _require_applicable(source, "a JSON or iMRMC file", "encoding", choices)
+    table = read(text, source) if read else text_table(text, source, choices.header_row)
+    return replace(table, notices=(*notices, *table.notices))
+
+
+def _require_applicable(name: str, kind: str, applicable: str, choices: Choices) -> None:
     for choice in ("sheet", "header_row", "encoding"):
         if getattr(choices, choice) is not None and choice not in applicable:
             raise InputError(f"{name} is {kind}, so {option(choice)} does not apply.")
 
 
-def _fetch(source: Any) -> tuple[str, bytes]:
-    is_path = isinstance(source, str | os.PathLike)
-    name = os.fspath(source) if is_path else "The stream"
-    try:
-        if name == "-":
-            name, raw = "Standard input", _bounded(sys.stdin.buffer)
-        elif is_path:
-            limits.require_small_file(name, Path(name).stat().st_size)
-            with Path(name).open("rb") as file:
-                raw = _bounded(file)
-        else:
-            raw = _bounded(source)
-    except (OSError, ValueError) as error:
-        if isinstance(error, InputError):
-            raise
-        raise InputError(f"Cannot read {name}: {getattr(error, 'strerror', error)}.") from None
-    limits.require_small_file(name, len(raw))
-
-    for mark, module in _PACKED.items():
-        if raw.startswith(mark[:3]) and (module is not bz2 or raw[4:7] == mark[4:]):
-            try:
-                raw = _bounded(module.open(io.BytesIO(raw)))
-            except (OSError, EOFError, zlib.error, lzma.LZMAError, MemoryError) as error:
-                raise InputError(f"{name} is compressed, but damaged ({error}).") from None
-            limits.require_small_file(name, len(raw), unpacked=True)
-    return name, raw
+def _read_files(files: Mapping[str, Callable[[], Any]], source: str, choices: Choices) -> Table:
+    """The files of a folder or an archive as one table. The limits hold for them together."""
+    paths = sorted(path for path in files if not _NO_TABLE.fullmatch(path))
+    stems = [PurePath(path).stem for path in paths]
+    folders = [PurePath(path).parent.name for path in paths]
+    names = next(own for own in (stems, folders, paths) if len({*own} - {""}) == len(paths))
+    tables, size, cells = {}, 0, 0
+    for name, path in zip(names, paths, strict=True):
+        place = f"{source.rstrip('/')}/{path}"
+        with _reading(f"Cannot read {place}"), files[path]() as file:
+            raw = _bytes_of(file, place)
+        size += max(len(raw), sum(member.file_size for member in _members(raw, place)))
+        limits.require_small_file(source, size, unpacked=True)
+        tables[name] = _read(raw, place, choices)
+        limits.require_small_table(source, 0, cells := cells + tables[name].cells.size)
+    if not tables:
+        raise InputError(f"{source} holds no file of ratings.")
+    table = stacked(tables, source, "file") if len(tables) > 1 else tables[names[0]]
+    others = [path for path in files if path not in paths and not re.search(r"(^|/)[._]", path)]
+    return table.saying(f"Files not read: {listing(others)}.") if others else table
 
 
-def _bounded(stream: IO[Any]) -> bytes:
-    content = stream.read(limits.MOST_BYTES + 1)
-    return content.encode() if isinstance(content, str) else content
+def stacked(tables: Mapping[str, Table], source: str, kind: str) -> Table:
+    """The sheets or files below one another, with a column, named for their `kind`, of whose."""
+    first = next(iter(tables.values()))
+    if all(len(table.names) == len(first.names) <= 2 for table in tables.values()):
+        tables = {  # the ratings may have a name of their own in each
+            name: table if all(map(table.has, first.names)) else replace(table, names=first.names)
+            for name, table in tables.items()
+        }
+    if len({len(table.cells) for table in tables.values()}) == len(first.names) == 1:
+        tables = {name: table.with_column("subject", table.ids()) for name, table in tables.items()}
+    names = list({n.casefold(): n for table in tables.values() for n in table.names}.values())
+    rows = [f'{n} of {kind} "{name}"' for name, table in tables.items() for n in table.rows]
+    limits.require_small_table(source, len(rows), len(rows) * len(names))
+    parts = [
+        [table.texts(n) if table.has(n) else np.full(len(table.rows), "", object) for n in names]
+        + [np.full(len(table.rows), name.strip(), object)]
+        for name, table in tables.items()
+    ]
+    kind = f"{kind} name" if kind in map(str.casefold, names) else kind
+    return Table(
+        source,
+        (*names, kind),
+        np.hstack(parts).T,
+        np.array(rows, dtype=object),
+        parts=kind,
+        orders={i: order for i, order in first.orders.items() if names[i] == first.names[i]},
+        faults={k: v for table in tables.values() for k, v in table.faults.items()},
+        notes=tuple(dict.fromkeys(note for table in tables.values() for note in table.notes)),
+        notices=tuple(notice for table in tables.values() for notice in table.notices),
+    )
 
 
 def extra(package: str, source: str, kind: str) -> Any:

@@ -1,4 +1,8 @@
-"""R's files: one object (.rds), or a workspace (.rda, .RData)."""
+"""R's files: one object (.rds), or a workspace (.rda, .RData).
+
+rdata parses them. Its own converter is not used: it gives numbers for dates, 64-bit ids and
+declared missing values, and fails on a matrix of factors and on a workspace with a function.
+"""
 
 import warnings
 from dataclasses import replace
@@ -23,6 +27,7 @@ _MOST_STRINGS = 3_000_000  # rdata makes objects of some 400 bytes for each
 # How a string begins in ASCII, UTF-8 and Latin-1; a missing one; and two NULLs running.
 _STRINGS = (b"\0\4\0\t", b"\0\0\x80\t", b"\0\0\x40\t", b"\0\0\0\t\xff\xff", b"\0\0\0\xfe" * 2)
 _NUMBERS = (RObjectType.LGL, RObjectType.INT, RObjectType.REAL, RObjectType.CPLX)
+_PLAIN = (*_NUMBERS, RObjectType.STR)
 _NO_INTEGER64 = np.iinfo(np.int64).min
 
 
@@ -34,15 +39,17 @@ def read_r(raw: bytes, source: str, choices: Choices) -> Table:
         if not (tables := converter.tables(parsed.object)):
             raise InputError(f"{source} holds no data frame or matrix.")
         name = choose_part(list(tables), list(tables), choices.sheet, source, "table")
-        frame = converter.frame(tables[name])
+        frame = converter.frame(tables[name], source)
     table = labelled_table(frame, source, converter.labels, converter.blanked)
+    table = replace(table, roles=converter.roles)
     table = table.saying(f'The R object is "{name}".') if len(tables) > 1 else table
 
-    # R sorts a factor's levels by the alphabet unless told otherwise, so another order is meant.
+    # R sorts a factor's levels by the alphabet unless told otherwise, and `relevel` then moves
+    # one to the front. Any other order is meant.
     told = {
         i: order
         for i, order in table.categories.items()
-        if i not in table.orders and not is_alphabetical(order)
+        if i not in table.orders and not is_alphabetical(order[1:] if len(order) > 2 else order)
     }
     if told:
         columns = listing([table.names[i] for i in told])
@@ -74,6 +81,7 @@ class Converter:
         self._text = partial(convert_char, default_encoding=encoding)
         self.labels: dict[str, Labels] = {}
         self.blanked = 0
+        self.roles: dict[str, str] = {}
 
     def tables(self, content: Any) -> dict[str, Any]:
         """The data frames and matrices: the object itself, or those in a list or a workspace."""
@@ -83,30 +91,49 @@ class Converter:
         objects = dict(members) if members else self._pairs(content)
         return {name: value for name, value in objects.items() if self._is_table(value)}
 
-    def frame(self, table: Any) -> pd.DataFrame:
+    def frame(self, table: Any, source: str) -> pd.DataFrame:
         about = self._pairs(table.attributes)
+        if "ftable" in self._attribute(about, "class"):
+            raise InputError(f"{source} holds an ftable of counts. Save as.data.frame() of it.")
         if "dim" in about:
             return self._matrix(table, about)
-        members = self._members(table)
-        columns = {name: self._column(name, column) for name, column in members}
-        if len(columns) < len(members):
-            raise InputError("An R data frame has two columns of the same name. Rename one.")
-        frame, rows = pd.DataFrame(columns), self._vector(about["row.names"])
+        columns = [pair for member in self._members(table) for pair in self._columns(*member)]
+        if len(dict(columns)) < len(columns):
+            raise InputError(f"{source} has two columns of the same name. Rename one.")
+        frame, rows = pd.DataFrame(dict(columns)), self._vector(about["row.names"])
         return frame if pd.isna(rows[:1]).all() else frame.set_axis(rows)  # NA stands for 1, 2, ...
 
     def _is_table(self, value: Any) -> bool:
         about = self._pairs(value.attributes)
+        kinds, axes = self._attribute(about, "class"), len(self._attribute(about, "dim"))
         if value.info.type is RObjectType.VEC:
-            return "data.frame" in self._attribute(about, "class")
-        return len(self._attribute(about, "dim")) == 2
+            return "data.frame" in kinds
+        return axes == 2 or (axes > 2 and "table" in kinds)
 
     def _matrix(self, matrix: Any, about: dict[str, Any]) -> pd.DataFrame:
-        shape = self._attribute(about, "dim")
-        frame = pd.DataFrame(self._vector(matrix).reshape(shape, order="F"))
-        frame = frame.set_axis(frame.columns + 1, axis=1)
-        for axis, names in enumerate(about["dimnames"].value if "dimnames" in about else ()):
-            frame = frame if names.value is None else frame.set_axis(self._vector(names), axis=axis)
-        return frame
+        shape, values = self._attribute(about, "dim"), self._column("", matrix)
+        labels = [np.arange(1, size + 1) for size in shape]
+        for axis, given in enumerate(about["dimnames"].value if "dimnames" in about else ()):
+            labels[axis] = labels[axis] if given.value is None else self._vector(given)
+        if "table" in self._attribute(about, "class") and "dimnames" in about:
+            titles = self._attribute(self._pairs(about["dimnames"].attributes), "names")
+            first, second = map(set, labels[:2])
+            if len(shape) > 2 or 2 * len(first & second) >= len(first | second):  # raters' levels
+                names = [
+                    name or f"rater {j}" for j, name in enumerate(titles or [""] * len(shape), 1)
+                ]
+                patterns = pd.MultiIndex.from_product(labels[::-1], names=names[::-1])
+                self.roles = {"layout": "patterns", "count": "count"}
+                return patterns.to_frame(index=False)[names].assign(count=values)
+        parts = (values[start : start + shape[0]] for start in range(0, len(values), shape[0]))
+        frame = pd.DataFrame(dict(enumerate(parts))).set_axis(labels[1], axis=1)
+        return frame.set_axis(labels[0]) if labels[0].dtype == object else frame
+
+    def _columns(self, name: str, column: Any) -> list[tuple[str, Any]]:
+        """A data frame's column may itself be a matrix or a data frame."""
+        if not self._is_table(column):
+            return [(name, self._column(name, column))]
+        return [(f"{name}.{k}", part.array) for k, part in self.frame(column, name).items()]
 
     def _column(self, name: str, column: Any) -> Any:
         about = self._pairs(column.attributes)
@@ -114,7 +141,17 @@ class Converter:
         if "integer64" in kinds:  # kept in the bits of a double
             whole = np.asarray(column.value).view(np.int64)
             return pd.arrays.IntegerArray(whole, whole == _NO_INTEGER64)
+        if "POSIXlt" in kinds:
+            parts = [pd.Series(self._vector(part), dtype=float) for part in column.value[:6]]
+            units = dict(
+                zip(("second", "minute", "hour", "day", "month", "year"), parts, strict=True)
+            )
+            return pd.to_datetime(units | {"month": parts[4] + 1, "year": parts[5] + 1900}).array
         values = self._vector(column)
+        if "Date" in kinds or "POSIXct" in kinds:
+            unit, zone = "D" if "Date" in kinds else "s", self._attribute(about, "tzone")
+            times = pd.to_datetime(values.astype(float), unit=unit, utc=True, errors="coerce")
+            return times.tz_convert(next(filter(None, zone), "UTC")).tz_localize(None)
         if "factor" in kinds:
             levels = np.array([None, *self._attribute(about, "levels")], dtype=object)
             texts = levels[np.ma.filled(column.value, 0)]
@@ -139,7 +176,8 @@ class Converter:
         if vector.info.type is RObjectType.STR:
             return np.array([*map(self._text, vector.value)], dtype=object)
         if vector.info.type not in _NUMBERS:
-            return np.full(len(vector.value), "a list", dtype=object)
+            own = [[*self._column("", x)] if x.info.type in _PLAIN else [] for x in vector.value]
+            return pd.Series(own, dtype=object).to_numpy()
         if np.ma.is_masked(vector.value):
             return np.array(vector.value.tolist(), dtype=object)  # with None where it is masked
         return np.asarray(vector.value)

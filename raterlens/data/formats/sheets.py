@@ -1,57 +1,63 @@
-"""What both kinds of Excel workbook share: choosing sheets, and what is merged or hidden in one."""
+"""Workbooks of Excel and OpenDocument: which sheets hold the ratings, and what is odd in them."""
 
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
-from typing import NamedTuple
-
-import numpy as np
-from openpyxl.utils import get_column_letter
+import json
+import subprocess
+import sys
+from dataclasses import dataclass, field
+from pathlib import Path
 
 from raterlens.common.notices import InputError, counted, listing
 from raterlens.common.options import option
 from raterlens.data import limits
 from raterlens.data.choices import Choices, several
 from raterlens.data.column_names import usual_columns
-from raterlens.data.formats.grid import Row, grid_table
-from raterlens.data.formats.opening import choose_part
+from raterlens.data.formats import rjafroc
+from raterlens.data.formats.grid import grid_table
+from raterlens.data.formats.opening import choose_part, stacked
 from raterlens.data.scale import MISSING
 from raterlens.data.table import Table, as_text, key_of
 
-GLANCE = 60  # rows
-
-
-class Merged(NamedTuple):
-    rows: range
-    columns: range
+_GLANCE = 60  # rows
 
 
 @dataclass
-class Sheet:
-    """Rows are counted from 1, as Excel shows them, and columns from 0."""
+class _Sheet:
+    visible: bool
+    rows: list[list[str]] = field(default_factory=list)  # of one length, or empty
+    merged: list[list[list[int]]] = field(default_factory=list)  # first and last cells
+    uncalculated: list[list[int]] = field(default_factory=list)
+    hidden_rows: list[int] = field(default_factory=list)
+    hidden_columns: list[list[int]] = field(default_factory=list)  # ranges
 
-    cells: dict[int, dict[int, str]] = field(default_factory=dict)  # only those with text
-    uncalculated: list[tuple[int, int]] = field(default_factory=list)
-    merged: list[Merged] = field(default_factory=list)
-    hidden_rows: set[int] = field(default_factory=set)
-    hidden_columns: set[int] = field(default_factory=set)
+    def text(self, row: int, column: int) -> str:
+        return "".join(self.rows[row][column : column + 1]) if row < len(self.rows) else ""
 
 
-type Load = Callable[[str, bool], Sheet]  # by name; the whole, or only a glance at the top
+def read_workbook(raw: bytes, source: str, choices: Choices) -> Table:
+    sheets = _load(raw, source)
+    names = list(sheets)
 
-
-def read_workbook(shown: Mapping[str, bool], load: Load, source: str, choices: Choices) -> Table:
-    """A workbook's ratings as a table. `shown` has every tab in order, and if it is visible."""
-    names = list(shown)
-    tops = {n: _top_rows(load(n, False)) for n in names if shown[n] and choices.sheet is None}
-    tables = [name for name, top in tops.items() if len(top) > 1]
-    likely = [name for name in tables if not _is_key(tops[name])] or tables
-
-    def table_of(name: str, whole: bool = True) -> Table:
+    def table_of(name: str) -> Table:
         place = f'{source}, sheet "{name}"' if len(names) > 1 else source
-        return _sheet_table(load(name, whole), place, choices)
+        if not sheets[name].rows and len(names) > 1:
+            raise InputError(f"{place} is a chart or is empty, and holds no ratings.")
+        return _sheet_table(sheets[name], place, choices)
 
-    if len(likely) > 1 and _are_raters(likely, lambda name: table_of(name, False), choices):
-        read, table = likely, _stacked({name: table_of(name) for name in likely}, source)
+    if choices.sheet is None and (read := rjafroc.sheets_of(names)):
+        return rjafroc.joined(source, *map(table_of, read))
+    tops = {  # of the rows with two cells or more, a cover page has one at most
+        name: [row for row in sheet.rows[:_GLANCE] if len(row) - row.count("") > 1]
+        for name, sheet in sheets.items()
+        if sheet.visible and choices.sheet is None
+    }
+    likely = [name for name, top in tops.items() if len(top) > 1]
+    likely = [name for name in likely if not _is_key(tops[name])] or likely
+    try:
+        tables = {name: table_of(name) for name in likely} if len(likely) > 1 else {}
+    except InputError:
+        tables = {}
+    if tables and _are_raters(list(tables.values()), choices):
+        read, table = likely, stacked(tables, source, "sheet")
     else:
         advice = f" If each is one rater's, name the column of ratings with {option('rating')}."
         read = [choose_part(names, likely, choices.sheet, source, "sheet", advice)]
@@ -60,24 +66,25 @@ def read_workbook(shown: Mapping[str, bool], load: Load, source: str, choices: C
     return table.saying(f"Sheets not read: {others}.") if others else table
 
 
-def _top_rows(sheet: Sheet) -> list[dict[int, str]]:
-    """A sheet's first rows that have two cells or more. A cover page has one such at most."""
-    return [row for number, row in sheet.cells.items() if number <= GLANCE and len(row) > 1]
+def _load(raw: bytes, source: str) -> dict[str, _Sheet]:
+    program = [sys.executable, "-P", str(Path(__file__).with_name("calamine.py"))]
+    done = subprocess.run([*program, str(limits.MOST_CELLS)], input=raw, capture_output=True)
+    if done.returncode:
+        if b"MemoryError" in done.stderr or b"memory allocation" in done.stderr:
+            limits.require_small_table(source, 0, limits.MOST_CELLS + 1)
+        raise ValueError(done.stderr.decode(errors="replace").strip().rpartition("\n")[2])
+    return {name: _Sheet(**sheet) for name, sheet in json.loads(done.stdout).items()}
 
 
-def _is_key(rows: list[dict[int, str]]) -> bool:
+def _is_key(rows: list[list[str]]) -> bool:
     """Whether a sheet explains the codes: no value comes twice, and it is not a table of scores."""
-    cells = [(i, key_of(text)) for row in rows[1:] for i, text in row.items()]
+    cells = [(i, key_of(text)) for row in rows[1:] for i, text in enumerate(row) if text]
     numeric = {i for i, key in cells if isinstance(key, float)}
     return len({key for _, key in cells}) == len(cells) and len(numeric) < 2
 
 
-def _are_raters(names: list[str], top_of: Callable[[str], Table], choices: Choices) -> bool:
+def _are_raters(tables: list[Table], choices: Choices) -> bool:
     """Whether every sheet has one column of ratings, and none of raters."""
-    try:
-        tables = [top_of(name) for name in names]
-    except InputError:
-        return False
     if choices.rater is not None or any(usual_columns(table, "rater") for table in tables):
         return False
     if choices.rating is not None:
@@ -87,100 +94,43 @@ def _are_raters(names: list[str], top_of: Callable[[str], Table], choices: Choic
     return all(len(usual_columns(table, "rating")) == 1 for table in tables)
 
 
-def _stacked(tables: Mapping[str, Table], source: str) -> Table:
-    """One table with a row per rating, whose raters are the sheets."""
-    first, roles = next(iter(tables.values())), {"rater": "sheet"}
-    if all(len(table.names) == 2 for table in tables.values()):
-        subject, rating = first.names[:: -1 if usual_columns(first, "subject") == [1] else 1]
-        roles |= {"subject": subject, "rating": rating}
-        tables = {  # the ratings may have a name of their own in each sheet
-            name: table if all(map(table.has, first.names)) else replace(table, names=first.names)
-            for name, table in tables.items()
-        }
-    names = list({n.casefold(): n for table in tables.values() for n in table.names}.values())
-    rows = [f'{n} of sheet "{name}"' for name, table in tables.items() for n in table.rows]
-    limits.require_small_table(source, len(rows), len(rows) * len(names))
-    parts = [
-        np.column_stack(
-            [
-                table.texts(n) if table.has(n) else np.full(len(table.rows), "", object)
-                for n in names
-            ]
-            + [np.full(len(table.rows), name.strip(), object)]
-        )
-        for name, table in tables.items()
-    ]
-    return Table(
-        source,
-        (*names, "sheet"),
-        np.vstack(parts),
-        np.array(rows, dtype=object),
-        roles=roles,
-        faults={k: v for table in tables.values() for k, v in table.faults.items()},
-        notes=("Each sheet is one rater's.", *(n for t in tables.values() for n in t.notes)),
-        notices=tuple(notice for table in tables.values() for notice in table.notices),
-    )
-
-
-def _sheet_table(sheet: Sheet, source: str, choices: Choices) -> Table:
-    width = max(map(max, sheet.cells.values()), default=0) + 1
-    limits.require_small_table(source, len(sheet.cells), len(sheet.cells) * width)
+def _sheet_table(sheet: _Sheet, source: str, choices: Choices) -> Table:
     faults = {
-        cell: f"{source}, cell {_address(*cell)}: a formula was saved without its result. Open "
-        "the workbook in a spreadsheet, and save it again."
-        for cell in sheet.uncalculated
+        (row + 1, column): f"{source}, cell {_letters(column)}{row + 1}: a formula was saved "
+        "without its result. Open the workbook in a spreadsheet, and save it again."
+        for row, column in sheet.uncalculated
+        if sheet.text(row, column) in ("", "0")
     }
-    if faults and len(sheet.cells) < 2:
+    if faults and sum(map(any, sheet.rows)) < 2:
         raise InputError(next(iter(faults.values())))
-    faults |= _merged_across(sheet, source, choices)
-    notes = _fill_merged_down(sheet, source) + _hidden_notes(sheet)
-    table = grid_table(_rows(sheet), source, choices.header_row, ragged=True, faults=faults)
-    return replace(table, notes=(*table.notes, *notes))
-
-
-def _rows(sheet: Sheet) -> Iterator[Row]:
-    for number in range(1, max(sheet.cells, default=0) + 1):
-        row = sheet.cells.get(number, {1: ""})
-        yield number, [row.get(i, "") for i in range(max(row) + 1)]
-
-
-def _merged_across(sheet: Sheet, source: str, choices: Choices) -> dict[tuple[int, int], str]:
-    """Values that span columns. One that begins in the first is a title or a footnote."""
-    first, faults = min(map(min, sheet.cells.values()), default=0), {}
+    used = [i for i, own in enumerate(zip(*filter(None, sheet.rows), strict=True)) if any(own)]
     harmless = MISSING | {key_of(as_text(value)) for value in several(choices.missing)}
-    for rows, columns in sheet.merged:
-        text = sheet.cells.get(rows[0], {}).get(columns[0], "")
-        if len(columns) > 1 and columns[0] > first and key_of(text) not in harmless:
-            faults[rows[0], columns[1]] = (
-                f"{source}, cells {_address(rows[0], columns[0])} to "
-                f'{_address(rows[-1], columns[-1])}: "{text}" is merged across columns, so it is '
-                "not clear whose it is. Unmerge the cells, and write it in each that it is for."
-            )
-    return faults
-
-
-def _fill_merged_down(sheet: Sheet, source: str) -> list[str]:
-    """Give a value that is merged down a column, as ids often are, to each of its rows."""
-    spans = [merged for merged in sheet.merged if len(merged.rows) > 1 == len(merged.columns)]
-    limits.require_small_table(source, 0, sum(len(rows) for rows, _ in spans))
+    limits.require_small_table(source, 0, sum(end[0] - start[0] for start, end in sheet.merged))
     filled = 0
-    for rows, (column,) in spans:
-        if text := sheet.cells.get(rows[0], {}).get(column):
+    for (top, left), (bottom, right) in sheet.merged:
+        if (text := sheet.text(top, left)) and left == right:  # as ids often are
             filled += 1
-            for number in filter(sheet.cells.__contains__, rows):
-                sheet.cells[number][column] = text
-    note = f"A value merged down a column counts for each row ({counted(filled, 'such cell')})."
-    return [note] if filled else []
+            for row in filter(None, sheet.rows[top : bottom + 1]):
+                row[left] = text
+        elif key_of(text) not in harmless and left > used[0]:  # else a title or a footnote
+            faults[top + 1, left + 1] = (
+                f"{source}, cells {_letters(left)}{top + 1} to {_letters(right)}{bottom + 1}: "
+                f'"{text}" is merged across columns, so it is not clear whose it is. Unmerge the '
+                "cells, and write it in each that it is for."
+            )
+    rows = ((number, row or ["", ""]) for number, row in enumerate(sheet.rows, 1))
+    table = grid_table(rows, source, choices.header_row, ragged=True, faults=faults)
+    if filled:
+        note = f"A value merged down a column counts for each row ({counted(filled, 'such cell')})."
+        table = table.saying(note)
+    hidden: dict[str, list[object]] = {
+        "rows": [row + 1 for row in sheet.hidden_rows if any(sheet.rows[row : row + 1])],
+        "columns": [_letters(i) for i in used if any(a <= i < b for a, b in sheet.hidden_columns)],
+    }
+    parts = "; ".join(f"{kind} {listing(own, 6)}" for kind, own in hidden.items() if own)
+    note = f"Cells hidden in the sheet were read like the rest: {parts}."
+    return table.saying(note) if parts else table
 
 
-def _hidden_notes(sheet: Sheet) -> list[str]:
-    rows = sorted(sheet.hidden_rows & sheet.cells.keys())
-    used = {i for row in sheet.cells.values() for i in row} if sheet.hidden_columns else set()
-    columns = [get_column_letter(i + 1) for i in sorted(sheet.hidden_columns & used)]
-    parts = [f"{k} {listing(v, 6)}" for k, v in (("rows", rows), ("columns", columns)) if v]
-    note = f"Cells hidden in the sheet were read like the rest: {'; '.join(parts)}."
-    return [note] if parts else []
-
-
-def _address(row: int, column: int) -> str:
-    return f"{get_column_letter(column + 1)}{row}"
+def _letters(column: int) -> str:
+    return (_letters(column // 26 - 1) if column >= 26 else "") + chr(ord("A") + column % 26)

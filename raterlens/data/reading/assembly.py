@@ -14,13 +14,13 @@ from raterlens.data.codes import TRAITS, Codes, Covariate, Trait
 from raterlens.data.column_names import usual_columns
 from raterlens.data.describing import layout_sentence, trait_sentences
 from raterlens.data.formats.opening import open_table
-from raterlens.data.reading import labels, numbers, trimming
+from raterlens.data.reading import labels, spelling, trimming
 from raterlens.data.reading.counts import expand_counts, read_counts
-from raterlens.data.reading.doubts import reading_notices
+from raterlens.data.reading.doubts import examine
 from raterlens.data.reading.layouts import Layout, find_layout, named_covariates
 from raterlens.data.reading.positions import Encoder
 from raterlens.data.reading.preparing import prepare
-from raterlens.data.reading.repeats import repeat_notices
+from raterlens.data.reading.rating_doubts import Reading
 from raterlens.data.reading.trait_columns import (
     Column,
     aligned,
@@ -58,9 +58,9 @@ def assemble(source: Source, choices: Choices) -> RatingsRecord:
         listed = [table.names[i] for i in layout.ratings]
         table, places = expand_counts(table, layout.ratings)
         layout = replace(layout, ratings=places)
-    table = numbers.with_codes_apart(table, layout.ratings, choices)
-    for columns_of_numbers in (layout.ratings, *([i] for i in spare)):
-        table = numbers.without_thousands_marks(table, columns_of_numbers)
+    table = spelling.with_spellings_settled(table, layout.ratings, choices)
+    for i in spare:
+        table = spelling.without_thousands_marks(table, [i])
     identifiers = _identify(table, layout, choices)
     counts = None if layout.count is None else read_counts(table, layout.count)
     encoded = Encoder(
@@ -71,6 +71,7 @@ def assemble(source: Source, choices: Choices) -> RatingsRecord:
     subject = identifiers.subject_of_row[row]
     rater = np.broadcast_to(identifiers.rater_of, encoded.positions.shape)[row, column]
 
+    texts = table.cells[row, np.array(layout.ratings)[column]]
     covariates = _covariates(table, spare, row)
     columns = {
         k: Column(table, i, identifiers.subject_of_row, identifiers.subjects)
@@ -83,7 +84,7 @@ def assemble(source: Source, choices: Choices) -> RatingsRecord:
             side, others, found = _join(side, role, table, layout, identifiers, choices)
             found = {k: columns[k].filled_from(v) if k in own else v for k, v in found.items()}
             for i in others:
-                side = numbers.without_thousands_marks(side, [i])
+                side = spelling.without_thousands_marks(side, [i])
             covariates += _covariates(side, others, codes)
             columns, tables = columns | found, [*tables, side]
 
@@ -101,11 +102,9 @@ def assemble(source: Source, choices: Choices) -> RatingsRecord:
             own_scales=encoded.own_scales,
             unordered=choices.unordered,
             markers=encoded.markers,
-            written=table.cells[row, np.array(layout.ratings)[column]]
-            if any(marker.ranked for marker in encoded.markers)
-            else None,
+            written=texts if any(marker.ranked for marker in encoded.markers) else None,
             continuous=encoded.continuous,
-            anonymous=layout.level_counts,
+            anonymous=layout.level_counts or table.anonymous,
             from_patterns=counts is not None,
             truth=traits.get("truth"),
             population=traits.get("population"),
@@ -125,8 +124,12 @@ def assemble(source: Source, choices: Choices) -> RatingsRecord:
     notices += [*layout.notices, *identifiers.notices, *encoded.notices, *joined, *silent]
     named = named_covariates(table, choices)
     if not choices.known_raters:
-        notices += reading_notices(table, layout, ratings, spare, choices.exact_labels)
-        notices += repeat_notices(table, layout, row, subject, rater, spare, named)
+        on_scale = encoded.positions[row, column] < len(encoded.levels)
+        given = (x[on_scale] for x in (row, subject, rater, texts))
+        doubts, questions = examine(
+            Reading(table, layout, choices, ratings, spare, named, identifiers.raters, *given)
+        )
+        ratings, notices = with_codes(ratings, questions=questions), notices + doubts
     notes = [layout_sentence(table, layout), *(note for each in tables for note in each.notes)]
     notes += encoded.notes + trait_sentences(ratings)
     for what, own_columns in (
@@ -159,7 +162,7 @@ def _lay_out(table: Table, choices: Choices, traits: Iterable[int]) -> tuple[Tab
                 f"{option('drop_duplicates', True)} needs the subjects' ids: without them, equal "
                 "rows are different subjects who were rated alike."
             )
-        table = trimming.without_duplicates(table)
+        table = table.leaving_out(table.repeated(), "that repeated an earlier one exactly")
     if not layout.ratings:
         raise InputError(f"{table.source} has no column of ratings, only {listing(table.names)}.")
     may_be_alone = choices.known_raters or choices.truth is not None
@@ -274,7 +277,7 @@ def _require_information(table: Table, ratings: RatingsRecord, scoring: bool) ->
     if len(ratings.levels) == 1 and not scoring:
         raise InputError(
             f'{table.source} has only one level: every rating is "{ratings.levels[0]}". '
-            "Ratings must differ before anything can be estimated."
+            f"Ratings must differ. If letter case counts, give {option('exact_labels', True)}."
         )
 
 

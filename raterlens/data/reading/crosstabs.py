@@ -38,22 +38,20 @@ def as_patterns(table: Table, choices: Choices) -> Table:
         return table
     if len(table.names) > 2 * limits.MOST_LABELS + 2 and not asked:
         return table
-    plain = _without_totals(table)
+    plain = _without_totals(table, asked)
     found = _of_tests(plain, choices, asked) or _of_tests(_flipped(plain), choices, False)
     return found or _of_two_raters(_without_remarks(plain), asked) or table
 
 
-def _without_totals(table: Table) -> Table:
+def _without_totals(table: Table, asked: bool) -> Table:
     """Drop the row and the column of totals.
 
     If a DataFrame of counts has its rows' labels in the index, make them the first column.
     """
     labelled = table.row_ids is not None and table.index_column is None
-    if (
-        labelled
-        and not all(map(str.isdigit, table.ids()[:200]))
-        and is_empty_or_count(table.cells[:200]).all()
-    ):
+    ids = set(table.ids()[:200]) if labelled else set()
+    named = not all(map(str.isdigit, ids)) or (asked and ids == set(table.names))
+    if named and is_empty_or_count(table.cells[:200]).all():
         cells = np.column_stack([table.ids(), table.cells])
         table = replace(table, names=("", *table.names), cells=cells)
     last = table.names[-1]

@@ -38,12 +38,17 @@ def labels_in(table: Table, column: int) -> tuple[IntArray, tuple[str, ...]]:
             "that a spreadsheet has rounded, so different ones may have become the same. Format "
             "the column as text in the original, and save it again."
         )
-    if error := next(filter(_ERROR.fullmatch, labels), None):
-        raise InputError(
-            f'{table.place(int(np.argmax(cells == error)), column)}: "{error}" is a spreadsheet\'s '
-            "error, and looks like a missing id. Mend the formula that gave it."
-        )
+    require_no_error(table, column, labels)
     return codes, _without_decimals(tuple(labels))
+
+
+def require_no_error(table: Table, column: int, labels: Sequence[str]) -> None:
+    if error := next(filter(_ERROR.fullmatch, labels), None):
+        place = table.place(int(np.argmax(table.cells[:, column] == error)), column)
+        raise InputError(
+            f'{place}: "{error}" is a spreadsheet\'s error, and looks like a missing id. Mend the '
+            "formula that gave it."
+        )
 
 
 def require_ids(table: Table, column: int, labels: tuple[str, ...], role: str = "subject") -> None:
@@ -52,7 +57,7 @@ def require_ids(table: Table, column: int, labels: tuple[str, ...], role: str = 
     Rows whose ids were lost would pass as one subject, or one cluster. Among words, NA may be
     initials.
     """
-    lost = [label for label in labels if _NO_ID.fullmatch(label) or _ERROR.fullmatch(label)]
+    lost = [label for label in labels if _NO_ID.fullmatch(label)]
     if lost and all(re.search(r"\d", label) for label in {*labels} - {*lost}):
         place = table.place(int(np.argmax(table.cells[:, column] == lost[0])), column)
         raise InputError(

@@ -12,7 +12,7 @@ import pandas as pd
 from raterlens.common.notices import InputError, Notice, listing
 from raterlens.common.options import option
 from raterlens.data.choices import Choices, several
-from raterlens.data.column_names import USUAL_NAMES, names_no_rater, words
+from raterlens.data.column_names import USUAL_NAMES, look_like, names_no_rater, words
 from raterlens.data.limits import MOST_LEVELS
 from raterlens.data.markers import scores_of
 from raterlens.data.reading import likeness
@@ -163,7 +163,10 @@ def first_holds_ids(table: Table, columns: list[int]) -> bool:
 
 
 def _values(table: Table, columns: list[int]) -> list[set[Key]]:
-    return [{*map(key_of, pd.unique(table.cells[: likeness.GLANCE, i]))} - MISSING for i in columns]
+    """Each column's different values. A value label stands for its code."""
+    codes = {text: code for i in columns for code, text in table.codes.get(i, {}).items()}
+    texts = (pd.unique(table.cells[: likeness.GLANCE, i]) for i in columns)
+    return [{codes.get(text, key_of(text)) for text in own} - MISSING for own in texts]
 
 
 def _are_scores(table: Table, columns: list[int]) -> bool:
@@ -199,6 +202,10 @@ def _off_the_scale(table: Table, columns: list[int], skipped: set[Key]) -> list[
             and not _scores_alike(table, column, columns, typical)
         )
     ]
+    if all(len(own) <= 12 for own in values) and look_like(
+        [table.names[i] for i in columns], "rater"
+    ):
+        return []
     return [column for column in odd if not _is_marker(table, column, columns)]
 
 

@@ -18,7 +18,7 @@ from raterlens.data.column_names import (
     usual_columns,
 )
 from raterlens.data.reading import layout_doubts
-from raterlens.data.reading.counts import are_level_counts
+from raterlens.data.reading.counts import are_level_counts, is_empty_or_count
 from raterlens.data.reading.labels import tells_apart
 from raterlens.data.reading.layout_doubts import question_notices
 from raterlens.data.reading.transposing import require_raters_as_columns
@@ -82,8 +82,17 @@ def find_layout(table: Table, choices: Choices, aside: set[int]) -> Layout:
             return given[role]
         if len(usual[role]) == 1:
             return usual[role][0]
+        # Of "case" and "patient", the subject is the one that settles the other.
+        finest = [
+            i for i in usual[role] if (table.repeated([i]) == table.repeated(usual[role])).all()
+        ]
+        if role == "subject" and finest and table.repeated(finest).any() == bool(usual["rater"]):
+            return finest[0]
         candidates = [table.names[i] for i in usual[role]]
         together = f", or as {option(role, candidates)}" if role == "subject" and candidates else ""
+        known = {*taken, *(i for own in usual.values() for i in own)}
+        if len(left := [name for i, name in enumerate(table.names) if i not in known]) == 1:
+            together = together or f", as in {option(role, left[0])}"
         raise InputError(
             f"{table.source}: cannot tell which column holds the {role}s, among "
             f"{listing(table.names, 30)}. Name it with {option(role)}{together}.\n"
@@ -136,9 +145,14 @@ def _by_columns(
     if choices.known_raters or (chosen and choices.layout != "level-counts"):
         return layout
 
+    # Beside counts by level, columns of text are about the subject, whose id may then be lacking.
+    numeric = [i for i in columns if is_empty_or_count(table.cells[:200, i]).mean() > 0.5]
     level_counts, notices = (
-        (False, []) if count is not None else are_level_counts(table, columns, choices.layout)
+        (False, []) if count is not None else are_level_counts(table, numeric, choices.layout)
     )
+    if level_counts:
+        ids = set() if subject is None else set(table.cells[:, subject])
+        layout = Layout(tuple(numeric or columns), None if "" in ids else subject)
     if not level_counts:
         notices += question_notices(table, columns, refuse=choices.layout == "auto")
     if not level_counts and choices.layout == "auto":
@@ -190,4 +204,4 @@ def _chosen_columns(table: Table, choices: Choices, taken: Collection[int | None
 def _is_aside(position: int, name: str) -> bool:
     """Whether a column is no rater's: a saved index beside the real ids, the truth, or remarks."""
     usual = (*REMARK_NAMES, *(INDEX_NAMES if position == 0 else ()))
-    return name.casefold() in usual or names_truth(name)
+    return name.casefold() in usual or names_truth(name, of_column=True)

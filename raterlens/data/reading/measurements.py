@@ -1,6 +1,6 @@
 """Find the raters who give measurements, and give each a scale of their own."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from raterlens.data.choices import several
 from raterlens.data.codes import Marker
 from raterlens.data.markers import label_of, rank_starts, share_units
 from raterlens.data.reading.grouping import BINARY, into_bins
-from raterlens.data.reading.rating_cells import RatingCells, number_notices
+from raterlens.data.reading.rating_cells import RatingCells
 from raterlens.data.scale import MISSING, is_continuous, score_of
 from raterlens.data.table import as_text
 
@@ -126,7 +126,12 @@ class Measurements:
         values, first, value = np.unique(sign * given.scores, True, True)
         uses = np.bincount(value, weights)
         labels = [*map(label_of, cells.texts[cells.codes.ravel()[given.cells[first]]])]
-        self._check(j, given, dict(zip((sign * values).tolist(), labels, strict=True)))
+        steps = np.diff(given.scores[np.isfinite(given.scores)])
+        if len(values) >= _ENOUGH and (steps > 0).all() and np.median(steps) == 1:
+            raise InputError(
+                f'{cells.table.source}: "{name}" only counts up, as ids do. Name it with '
+                f"{option('subject', name)}, or leave it out with {option('ignore', name)}."
+            )
 
         cut = self.cuts.get(j) if self.cuts else self.choices.positive_from
         if cut is not None:
@@ -160,21 +165,6 @@ class Measurements:
                 f"{'<' if sign < 0 else '>'}{labels[0]}"
             )
         return Marker(name, tuple(starts.values()), tuple(starts)[1:], sign < 0, cutoff=cutoff)
-
-    def _check(self, j: int, given: _Given, labels: Mapping[float, str]) -> None:
-        """Refuse a column that only numbers the rows, and warn of codes for a missing result."""
-        table, values = self.cells.table, given.values
-        if len(values) == len(given.cells) >= _ENOUGH and np.median(np.diff(values)) == 1:
-            name = self.cells.raters[j]
-            if (np.diff(given.scores) > 0).all():
-                raise InputError(
-                    f'{table.source}: "{name}" only counts up, as ids do. Name it with '
-                    f"{option('subject', name)}, or leave it out with {option('ignore', name)}."
-                )
-        uses = dict(zip(*(x.tolist() for x in np.unique_counts(given.scores)), strict=True))
-        uses = {value: count for value, count in uses.items() if np.isfinite(value)}
-        source = f"{table.source}, {self.cells.raters[j]}"
-        self.cells.result.notices += number_notices(source, uses, labels, spaced=False)
 
     def _require_both_sides(self, j: int, values: FloatArray, edge: float) -> None:
         """One cut for several markers must at least lie among the results of each."""

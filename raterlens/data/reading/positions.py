@@ -13,14 +13,8 @@ from raterlens.data.codes import OwnScale
 from raterlens.data.reading.grouping import BINARY, Grouping, cut_in_two, into_bins
 from raterlens.data.reading.labels import normalised
 from raterlens.data.reading.measurements import Measurements
-from raterlens.data.reading.numbers import joined_codes_notices
 from raterlens.data.reading.rating_cells import Encoded, RatingCells
-from raterlens.data.scale import (
-    MISSING,
-    PLAIN_PAIRS,
-    Scale,
-    unordered_scale,
-)
+from raterlens.data.scale import MISSING, PLAIN_PAIRS, Scale, unordered_scale
 from raterlens.data.table import Key, as_text
 
 
@@ -78,8 +72,6 @@ class Encoder(RatingCells):
         graded = (result.positions >= 0) & ~np.isin(self.rater_of, list(markers))
         used = self.texts[np.unique(self.codes[graded])]
         result.notes += [*self._spelling_note(used), self._missing_note()]
-        if not result.regrouped:
-            result.notices += joined_codes_notices(self.table, used)
         return result
 
     def _unlike_scales(self, settled: Collection[int]) -> dict[int, Scale]:

@@ -6,20 +6,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from raterlens.common.notices import InputError, counted
+from raterlens.common.notices import InputError, counted, listing
 from raterlens.common.options import option
 from raterlens.data.choices import Choices, several
 from raterlens.data.column_names import names_truth, usual_columns
-from raterlens.data.reading import crosstabs, labels, transposing, trimming
-from raterlens.data.reading.tools import prepare_tool_export
+from raterlens.data.reading import crosstabs, labels, nesting, tools, transposing, trimming
 from raterlens.data.scale import MISSING
-from raterlens.data.table import Table, as_text, key_of
+from raterlens.data.table import Table, as_text, each_text, key_of
 
 
 def prepare(table: Table, choices: Choices) -> tuple[Table, Choices]:
     """The choices come back with what the file itself settles, and name one column each."""
+    table = nesting.with_objects_opened(table, choices)
+    may_list_ratings = choices.layout in ("auto", "long") and not tools.reader_of(table)
+    table = nesting.with_lists_opened(table, choices, may_list_ratings and not table.roles)
     choices = _with_listed_columns(table, choices)
-    table = trimming.without_summaries(prepare_tool_export(table, choices))
+    table = trimming.without_summaries(tools.prepare_export(table, choices))
     if not table.roles:
         table = crosstabs.as_patterns(table, choices)
     choices = _with_roles(table, choices)
@@ -33,7 +35,27 @@ def prepare(table: Table, choices: Choices) -> tuple[Table, Choices]:
         )
     for role in ("subject", "population", "cluster"):
         table, choices = _joined(table, choices, role)
+    table, choices = _with_raters_mended(table, choices)
     return trimming.only_where(with_truth_as_column(table, choices), choices), choices
+
+
+def _with_raters_mended(table: Table, choices: Choices) -> tuple[Table, Choices]:
+    """In a long table, respell the raters in `same_rater`, and leave out those in `ignore`."""
+    names = {as_text(old): as_text(new) for old, new in (choices.same_rater or {}).items()}
+    ignored = [name for name in map(as_text, several(choices.ignore)) if not table.has(name)]
+    if not (names or ignored):
+        return table, choices
+    column = _column(table, choices, "rater")
+    found = set() if column is None else set(table.cells[:, column])
+    if unknown := [name for name in names if name not in found]:
+        raise InputError(f'{option("same_rater")} names "{unknown[0]}", but no row has that rater.')
+    if column is None:
+        return table, choices
+    raters = each_text(table.cells[:, column], lambda name: names.get(name, name))
+    table = table.with_cells(column, raters)
+    table = table.leaving_out(np.isin(raters, ignored), f"of {listing(ignored)}")
+    left = [name for name in several(choices.ignore) if as_text(name) not in found & {*ignored}]
+    return table, replace(choices, ignore=left)
 
 
 def _with_listed_columns(table: Table, choices: Choices) -> Choices:
@@ -52,10 +74,10 @@ def _with_listed_columns(table: Table, choices: Choices) -> Choices:
 def _with_roles(table: Table, choices: Choices) -> Choices:
     """Add to the user's choices the options that the file itself settles.
 
-    The user's choice wins, except for `layout`, `count` and `ignore`: a cross-table has been
-    rewritten as patterns by now, and these three must describe the rewritten table.
+    The user's choice wins, unless the table has been rewritten so that it no longer applies.
     """
-    rewritten = ("layout", "count", "ignore")
+    rewritten = ["layout", "count", "ignore"]
+    rewritten += ["rating"] if "rating" in table.roles and not table.has(choices.rating) else []
     roles = {k: v for k, v in table.roles.items() if k in rewritten or getattr(choices, k) is None}
     return replace(choices, **roles)
 
@@ -75,7 +97,7 @@ def _joined(table: Table, choices: Choices, role: str) -> tuple[Table, Choices]:
     name = " / ".join(map(as_text, names))
     if len(columns) > 1:
         cells = np.array([" / ".join(row) for row in zip(*parts, strict=True)], dtype=object)
-        if len(set(cells)) < len(pd.DataFrame(table.cells[:, columns]).drop_duplicates()):
+        if len(set(cells)) < np.count_nonzero(~table.repeated(columns)):
             raise InputError(f'{table.source}: a " / " within {name} makes two {role}s look alike.')
         table = table.with_column(name, cells)
     changes: dict[str, Any] = {role: name, "ignore": [*several(choices.ignore), *names]}
@@ -96,8 +118,8 @@ def with_truth_as_column(table: Table, choices: Choices) -> Table:
     labels = pd.unique(rater).tolist()
     found = [label for label in labels if asked and label.casefold() == asked.casefold()]
     found = found or [*filter(names_truth, labels)]
-    if not found and "-1" in labels and (table.cells[rater == "-1"] == "truth").any(axis=1).all():
-        found = ["-1"]  # iMRMC's reader for the rows whose modality is "truth"
+    if not found and [label for label in labels if label.startswith("-")] == ["-1"]:
+        found = ["-1"]  # as iMRMC calls the truth
     if not found or (own := np.isin(rater, found)).all():
         return table
 

@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -24,15 +23,9 @@ from raterlens.data.scale import (
     in_known_order,
     inferred_scale,
     is_alphabetical,
+    missing_codes,
 )
 from raterlens.data.table import Key, Table, as_text, key_of
-
-_USUAL_CODES = {
-    sign * code
-    for sign in (1, -1)
-    for code in (7, 8, 9, 66, 77, 88, 97, 98, 99, 777, 888, 997, 998, 999, 8888, 9998, 9999, 99999)
-} | {-1, -2}
-_RARE = 0.2
 
 
 @dataclass
@@ -123,29 +116,19 @@ class RatingCells:
             spellings = dict(zip(self.keys[::-1], self.texts[::-1], strict=True))  # the first wins
             counts = counts[[key not in skipped for key in counts.index]]
             scale = inferred_scale(table.source, counts, spellings)
-            numbers: dict[float, Key] = {key: key for key in scale if isinstance(key, float)}
         else:
             scale = self._unless_contradicted(scale, columns)
-            numbers = {
-                code: key
-                for i in columns
-                for code, label in table.codes.get(i, {}).items()
-                if (key := key_of(label)) in scale
-            }
-        found = counts.to_dict()
-        uses = {number: found.get(key, 0) for number, key in numbers.items()}
-        for code in missing_codes(uses):
-            if not uses[code]:  # a label for a missing rating, of which there was none
-                del scale[numbers.pop(code)], uses[code]
+            coded = {c: key_of(text) for i in columns for c, text in table.codes.get(i, {}).items()}
+            for code in missing_codes([c for c, key in coded.items() if key in scale]):
+                if (
+                    coded[code] not in counts
+                ):  # a label for a missing rating, of which there was none
+                    del scale[coded[code]]
         if not grouped and len(scale) > MOST_LEVELS:
             raise InputError(
                 f"{table.source} has {len(scale):,} different ratings, and a scale can have "
                 f"{MOST_LEVELS}. Check which columns hold the ratings."
             )
-        if len(numbers) == len(scale):
-            spaced = not grouped and all(number == key for number, key in numbers.items())
-            labels = {number: scale[key] for number, key in numbers.items()}
-            self.result.notices += number_notices(table.source, uses, labels, spaced)
         return scale
 
     def _unless_contradicted(self, scale: Scale, columns: Sequence[int]) -> Scale:
@@ -170,23 +153,24 @@ class RatingCells:
         if (strays := cells & (found == -2)).any():
             row, column = np.unravel_index(strays.argmax(), strays.shape)
             text, count = self.texts[self.codes[row, column]], int(strays.sum())
-            own = found[self.rater_of == self.rater_of[row, column]]
-            alien = len(np.unique(own[own >= 0])) < 2
+            remedy = (
+                f"Correct it, or list the scale with {flag}. If it means no rating, give "
+                f"{option('missing', text)}; if it is an answer but no step of the scale, "
+                f"{option('off_scale', text)}."
+            )
+            own = found[self.rater_of == (j := int(self.rater_of[row, column]))]
+            if len(np.unique(own[own >= 0])) < 2 and (own == -2).mean() > 0.2:
+                remedy = (
+                    f'If "{self.raters[j]}" is no rater, give {option("ignore", self.raters[j])}; '
+                    f"or {option('truth')} for the true state, or {option('population')} for "
+                    f"groups of subjects. A rater with another scale needs "
+                    f"{option('rater_levels')}. Or list the whole scale with {flag}."
+                )
             raise InputError(
                 f'{self.table.place(int(row), self.columns[column])}: rating "{text}" is not one '
                 f"of {listing(list(scale.values()), MOST_LEVELS)}"
                 + (f", and nor are {count - 1:,} more.\n" if count > 2 else ".\n")
-                + f"Correct it, or list the scale with {flag}. If it means no rating, give "
-                f"{option('missing', text)}; if it is an answer but no step of the scale, "
-                f"{option('off_scale', text)}."
-                + (
-                    f" A rater with another scale needs {option('rater_levels')}, and a column "
-                    f"that is no rater's needs {option('ignore')}; or {option('truth')} if it "
-                    f"holds the true state, or {option('population')} if it names groups of "
-                    "subjects, such as herds."
-                    if alien
-                    else ""
-                )
+                + remedy
             )
         self.result.positions[cells] = found[cells]
 
@@ -205,50 +189,3 @@ class RatingCells:
             if n
         ]
         return f"Taken as missing: {listing(parts) or 'nothing'}."
-
-
-def missing_codes(uses: Mapping[float, int]) -> list[float]:
-    """Numbers such as 99 or -1 that stand apart at an end of the scale. `uses` counts each."""
-    numbers, found = sorted(uses), list[float]()
-    for _ in range(2):
-        for size in (3, 2, 1):
-            rest, outer = numbers[:-size], numbers[-size:]
-            if rest and set(outer) <= _USUAL_CODES:
-                step = np.median(np.abs(np.diff(rest))) if len(rest) > 1 else 1
-                if abs(outer[0] - rest[-1]) >= max(2 * step, abs(rest[-1] - rest[0]) / 4):
-                    found, numbers = found + outer, rest
-                    break
-        numbers.reverse()
-    # Beside 0, 1, ..., a -1 leaves no gap.
-    alone = len(numbers) > 2 and numbers[:2] == [-1, 0]
-    if alone and (len(numbers) > 3 or uses[-1] < _RARE * sum(uses.values())):
-        found.append(-1.0)
-    return sorted(found)
-
-
-def number_notices(
-    source: str, uses: Mapping[float, int], labels: Mapping[float, str], spaced: bool
-) -> list[Notice]:
-    """Warn of numbers that may be codes for a missing rating, or typing errors.
-
-    `spaced` says that the numbers were taken as the whole scale, so that a gap is odd.
-    """
-    notices, codes = [], missing_codes(uses)
-    if codes:
-        shown = listing([f'"{labels[code]}" ({uses[code]:,} times)' for code in codes])
-        message = (
-            f"{source}: {shown} is taken as a rating, but looks like a code for a missing one. If "
-            f"it is, give {option('missing', [*map(as_text, codes)])}; if not, list the scale "
-            f"with {option('levels')}."
-        )
-        notices.append(Notice("missing-code", message))
-    rest = sorted(set(uses) - set(codes))
-    if spaced and len({round(b - a, 9) for a, b in pairwise(rest)}) > 1:
-        message = (
-            f"{source}: the scale {listing([as_text(n) for n in rest], MOST_LEVELS)} has gaps, "
-            "and only these levels count. If the scale has levels that nobody used, list it with "
-            f"{option('levels')}; if one of these means no rating, name it with "
-            f"{option('missing')}."
-        )
-        notices.append(Notice("scale-gaps", message))
-    return notices

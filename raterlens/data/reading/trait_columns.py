@@ -14,7 +14,13 @@ from raterlens.data.codes import Trait
 from raterlens.data.column_names import usual_columns
 from raterlens.data.formats.opening import open_table
 from raterlens.data.limits import MOST_LABELS, MOST_LEVELS, MOST_POPULATIONS
-from raterlens.data.reading.labels import joined_notice, labels_in, normalised, require_ids
+from raterlens.data.reading.labels import (
+    joined_notice,
+    labels_in,
+    normalised,
+    require_ids,
+    require_no_error,
+)
 from raterlens.data.scale import (
     MISSING,
     Scale,
@@ -133,9 +139,11 @@ def read_group(column: Column, role: str, exact: bool) -> tuple[Trait, list[Noti
     """Read each subject's population or cluster.
 
     Of populations only an empty cell is missing: NA may be North America. Spellings such as Ab and
-    aB are joined with a warning, unless `exact`. Ids such as 07 and 7 are always two clusters.
+    aB are joined with a warning, unless `exact`. The codes 1.1 and 1.10 are always two, as are
+    the clusters 07 and 7.
     """
     texts = tuple(text for text in pd.unique(column.table.cells[:, column.index]) if text)
+    require_no_error(column.table, column.index, texts)
     if role == "cluster" and not exact:
         require_ids(column.table, column.index, texts, role)
     spellings: dict[Key, list[str]] = {}
@@ -144,8 +152,8 @@ def read_group(column: Column, role: str, exact: bool) -> tuple[Trait, list[Noti
     numbers = {key for key in spellings if isinstance(key, float)}
     varied = {key: own for key, own in spellings.items() if len(own) > 1}
     apart: set[Key] = {*numbers} if role == "cluster" else set()
-    if exact:  # 1.10 keeps its spelling even where there is no 1.1, as among new subjects
-        apart |= {*varied, *(number for number in numbers if not number.is_integer())}
+    # 1.10 keeps its spelling even where there is no 1.1, as among new subjects.
+    apart |= {*(varied if exact else ()), *(n for n in numbers if not n.is_integer())}
     joined = [own for key, own in varied.items() if key not in apart]
 
     column = replace(column, table=replace(column.table, spelt_apart=frozenset(apart)))

@@ -10,14 +10,10 @@ import pandas as pd
 from raterlens.common.notices import InputError, Notice, listing
 from raterlens.common.options import option
 from raterlens.data.choices import Choices, several
-from raterlens.data.column_names import USUAL_NAMES, is_usual, usual_columns, words
+from raterlens.data.column_names import KEYS, is_usual, look_like, usual_columns
 from raterlens.data.reading import likeness
 from raterlens.data.table import Table, as_text, key_of
 
-_SUBJECT = re.compile(
-    f"{USUAL_NAMES['subject']}|vignette|scan|photo|picture|video|clip|lesion|question|essay|fall|"
-    "bild|cas|caso|imagen|paciente|случай|病例"
-)
 _MOST_COLUMNS = 2000  # beyond which the shape alone decides
 
 
@@ -67,7 +63,8 @@ def require_raters_as_columns(table: Table, columns: list[int], subject: int | N
     many = len(columns) >= max(12, 1.5 * rows) and not (
         heading and subject in usual_columns(table, "subject")
     )
-    of_raters = all(any(is_usual(word, "rater") for word in words(name)) for name in names)
+    many |= heading == KEYS and len(columns) > rows
+    of_raters = look_like(names, "rater")
     by_column = (
         not of_raters and min(rows, len(columns)) > 3 and _agree_by_column(table, columns, 0.5)
     )
@@ -97,13 +94,8 @@ def _names_raters_once(table: Table) -> bool:
 
 def _numbered_subjects(table: Table) -> list[int]:
     """The columns with names such as "Case 1"."""
-    parts = (words(name) for name in table.names[:_MOST_COLUMNS])
-    found = [
-        i
-        for i, w in enumerate(parts)
-        if any(map(str.isdigit, w)) and any(map(_SUBJECT.fullmatch, w))
-    ]
-    return found if len(table.names) <= _MOST_COLUMNS else []
+    names = enumerate(table.names if len(table.names) <= _MOST_COLUMNS else ())
+    return [i for i, name in names if re.search(r"\d", name) and look_like([name], "subject")]
 
 
 def _agree_by_column(table: Table, columns: list[int], margin: float) -> bool:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from raterlens.common.notices import InputError, Notice, counted, listing
+from raterlens.common.notices import InputError, Notice, listing
 from raterlens.common.options import option
 from raterlens.data import limits
 from raterlens.data.choices import Choices, several
@@ -35,12 +35,6 @@ def with_blank_rows(table: Table) -> Table:
         row_ids=None,
         blank_rows=(),
     )
-
-
-def without_duplicates(table: Table) -> Table:
-    again = pd.DataFrame(table.cells).duplicated().to_numpy()
-    note = f"Left out {counted(int(again.sum()), 'row')} that repeated an earlier one exactly."
-    return table.keep(np.flatnonzero(~again)).saying(note)
 
 
 def _where(table: Table, column: int, wanted: list[object]) -> Table:

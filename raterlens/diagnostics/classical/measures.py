@@ -1,5 +1,7 @@
 """`classical_agreement`: which measures a study allows, and why any is undefined."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
@@ -7,10 +9,11 @@ from raterlens.common.arrays import FloatArray
 from raterlens.common.notices import require_probability
 from raterlens.data.concordance import share_agreeing
 from raterlens.data.markers import on_one_scale
-from raterlens.data.ratings import Ratings, require_ratings
+from raterlens.data.ratings import Ratings, settled
 from raterlens.data.rearranging import with_off_scale_as_levels
 from raterlens.data.table import key_of
 from raterlens.diagnostics.classical import differences, icc
+from raterlens.diagnostics.classical.conditions import by_condition
 from raterlens.diagnostics.classical.pairs import COHEN, Pairs
 from raterlens.diagnostics.classical.votes import (
     ONE_LEVEL,
@@ -58,7 +61,11 @@ _OF_NAMED_RATERS = (*COHEN, "conger_kappa", "icc", "icc_3_1", "icc_2_k", "icc_3_
 
 
 def classical_agreement(
-    ratings: Ratings, *, all_measures: bool = False, ci_prob: float = 0.95
+    ratings: Ratings,
+    *,
+    all_measures: bool = False,
+    ci_prob: float = 0.95,
+    condition: str | None = None,
 ) -> pd.DataFrame:
     """Each measure's `estimate`, `sd`, `lower` and `upper`. An undefined one has a `reason`.
 
@@ -73,9 +80,13 @@ def classical_agreement(
         all_measures: add the other five ICCs, Conger's kappa, Brennan and Prediger's, weighted
             forms of Fleiss' kappa and of Gwet's coefficient (`gwet_ac2` is quadratic), and a kappa
             for each level. Two raters on a scale of numbers get the measures of differences too.
+        condition: a column of ways of reading. Each then has its own measures.
     """
     require_probability("ci_prob", ci_prob)
-    ratings = on_one_scale(require_ratings(ratings))
+    if condition is not None:
+        each = partial(classical_agreement, all_measures=all_measures, ci_prob=ci_prob)
+        return by_condition(each, ratings, condition)
+    ratings = on_one_scale(settled(ratings))
     names = _offered(ratings, all_measures)
     answers = with_off_scale_as_levels(ratings)
     found: dict[str, Figures] = {}

@@ -9,7 +9,7 @@ from scipy import sparse
 from raterlens.common.arrays import FloatArray, IntArray
 from raterlens.common.notices import require_probability
 from raterlens.data.markers import on_one_scale
-from raterlens.data.ratings import Ratings, require_ratings
+from raterlens.data.ratings import Ratings, require_ratings, settled
 from raterlens.data.rearranging import with_off_scale_as_levels
 from raterlens.data.record import choose_raters, require_named_raters
 from raterlens.diagnostics.classical.differences import measured_pairs, of_differences
@@ -39,7 +39,7 @@ def pairwise_agreement(ratings: Ratings, *, ci_prob: float = 0.95) -> pd.DataFra
     is instead a row for each `measure` of their differences, as `classical_agreement` has them.
     """
     require_probability("ci_prob", ci_prob)
-    require_named_raters(require_ratings(ratings), "a table of pairs")
+    require_named_raters(settled(ratings), "a table of pairs")
     if ratings.codes.continuous:
         rows = {
             (*names, name): figures

@@ -11,12 +11,12 @@ import pymc as pm
 from raterlens.common.notices import InputError, require_choice, require_count
 from raterlens.common.options import argument
 from raterlens.data.choices import several
-from raterlens.data.ratings import Ratings, require_ratings
+from raterlens.data.ratings import Ratings, require_ratings, settled
 from raterlens.data.rearranging import in_canonical_order, with_codes, with_levels
 from raterlens.data.table import as_text
 from raterlens.models.core.bound import BoundModel
 from raterlens.models.core.functions import Functions
-from raterlens.models.core.options import Flag, flags_of
+from raterlens.models.core.options import Flag, columns_named, flags_of
 from raterlens.models.core.priors import Priors
 from raterlens.models.core.simulating import complete_design, count_levels, some_verified
 from raterlens.models.core.structure import Structure
@@ -29,6 +29,7 @@ class Model(ABC):
     priors: Mapping[str, Any] | None = None
 
     _name: ClassVar[str]  # that of its folder
+    _finds_backward_raters: ClassVar[bool] = True
     _functions: ClassVar[Functions[BoundModel]]
 
     def __post_init__(self) -> None:
@@ -52,7 +53,7 @@ class Model(ABC):
                 ordinary PyTensor: slower, but open to JAX samplers and to second derivatives.
         """
         require_choice("likelihood", likelihood, ("fast", "plain"))
-        bound: BoundModel = BoundModel(self, examined(self, require_ratings(ratings)))
+        bound: BoundModel = BoundModel(self, examined(self, settled_by(self, ratings)))
         return bound.build(plain=likelihood == "plain")
 
     def simulate(
@@ -158,6 +159,12 @@ def require_model(model: object) -> Model:
         given = "a PyMC model" if isinstance(model, pm.Model) else type(model).__name__
         raise InputError(f"Expected a model, such as RocModel(), but got {given}.")
     return model
+
+
+def settled_by(model: Model, ratings: Ratings) -> Ratings:
+    """The ratings, unless they have a strong doubt that this model does not settle."""
+    columns = columns_named(flags_of(model), options_of(model))
+    return settled(ratings, columns, model._finds_backward_raters)
 
 
 def bind(model: Model, ratings: Ratings, refinement: int = 0) -> BoundModel:

@@ -87,11 +87,19 @@ def description(ratings: Ratings, measures: pd.DataFrame, ci_prob: float) -> lis
         introduction(ratings),
         design_sentence(ratings),
         level_use("Use of each level", ratings),
-        classical(ratings, measures, ci_prob),
+        *classical(ratings, measures, ci_prob),
     ]
 
 
-def classical(ratings: Ratings, measures: pd.DataFrame, ci_prob: float, under: str = "") -> Block:
+def classical(ratings: Ratings, measures: pd.DataFrame, ci_prob: float) -> list[Block]:
+    """A table of the classical measures, or one for each condition."""
+    if measures.index.nlevels == 1:
+        return [_classical(ratings, measures, ci_prob)]
+    names = measures.index.unique("condition")
+    return [_classical(ratings, measures.loc[name], ci_prob, name) for name in names]
+
+
+def _classical(ratings: Ratings, measures: pd.DataFrame, ci_prob: float, under: str = "") -> Block:
     """The classical measures; on two levels, only the unweighted. `under` names a condition."""
     if ratings.codes.written is not None and not ratings.codes.continuous:
         return (

@@ -21,13 +21,11 @@ from raterlens.common.notices import (
 )
 from raterlens.common.warning_codes import Gravity, codes_of
 from raterlens.data.ratings import Ratings
-from raterlens.data.rearranging import select_ratings, with_raters
 from raterlens.diagnostics.calls import predictive_values
 from raterlens.diagnostics.classical.measures import classical_agreement
 from raterlens.diagnostics.plots.overview import PANELS, draw_raters, ranked_raters
 from raterlens.diagnostics.plots.style import captioned, finish, interval_note, new_figure
 from raterlens.models import commands, model_class
-from raterlens.models.core.layout import condition_codes
 from raterlens.models.core.model import Model, in_plain_words, name_of
 from raterlens.models.core.options import flags_of
 from raterlens.models.core.quantity import Quantity
@@ -478,18 +476,9 @@ def under_each_condition(view: View, quantity: str) -> str:
 
 def classical_measures(view: View) -> tuple[pd.DataFrame, list[Block]]:
     """The table of `classical_agreement`, by condition if the fit has any; and its blocks."""
-    ratings, ci_prob, tables = view.fit.ratings, view.ci_prob, {}
-    if not view.bound.study.by_condition:
-        table = classical_agreement(ratings, ci_prob=ci_prob)
-        return table, [classical(ratings, table, ci_prob)]
-    codes = condition_codes(ratings, view.bound.study.structure)
-    for number, name in enumerate(view.bound.coords["condition"]):
-        own = select_ratings(ratings, np.flatnonzero(codes == number))
-        tables[name] = classical_agreement(
-            with_raters(own, np.unique(own.codes.rater)), ci_prob=ci_prob
-        )
-    blocks: list[Block] = [classical(ratings, own, ci_prob, name) for name, own in tables.items()]
-    return pd.concat(tables, names=["condition"]), blocks
+    condition = view.bound.study.structure.condition if view.bound.study.by_condition else None
+    table = classical_agreement(view.fit.ratings, ci_prob=view.ci_prob, condition=condition)
+    return table, classical(view.fit.ratings, table, view.ci_prob)
 
 
 def tables_at_covariates(
