@@ -9,8 +9,8 @@ from pathlib import Path
 import pandas as pd
 
 from raterlens.common.notices import InputError, RaterlensWarning, require_choice
-from raterlens.data.describing import trait_sentences
 from raterlens.data.ratings import Ratings, read_ratings
+from raterlens.data.record import trait_sentences
 
 _BUNDLED = Path(__file__).parent / "data" / "bundled"
 

@@ -15,12 +15,10 @@ import raterlens as rl
 from raterlens.cli.app import program
 from raterlens.common.notices import Notice
 from raterlens.common.warning_codes import CATALOGUE
+from raterlens.data.reading.doubts import _CHECKS
 
 PINNED = Path(__file__).with_name("public_surface.txt")
-PACKAGE = Path(rl.__file__).parent
-CODE = re.compile(
-    r'Notice\(\s*"([a-z-]+)"|code = "([a-z-]+)"|"([a-z-]+)": _\w+\(ratings'
-    r'|found\["([a-z-]+)"\] = \w+\(ratings'
+CODE = re.compile(r'Notice\(\s*"([a-z-]+)"|code = "([a-z-]+)"')
 )
 STUDY = """
 truth = {name = "roc", raters = "common", dependence = "independent"}
@@ -108,7 +106,7 @@ def of_warnings():
 
 def test_the_catalogue_has_the_warnings_that_are_given_and_no_others():
     found = (CODE.findall(path.read_text()) for path in PACKAGE.rglob("*.py"))
-    assert {"".join(codes) for each in found for codes in each} == set(CATALOGUE)
+    assert {"".join(codes) for each in found for codes in each} | set(_CHECKS) == set(CATALOGUE)
 
 
 @pytest.mark.slow

@@ -60,6 +60,11 @@ def option(name: str, value: Any = None) -> str:
     return f"{_flag(name)}={text}" if text.startswith("-") else f"{_flag(name)} {text}"
 
 
+def is_offered(name: str) -> bool:
+    """Whether the running command has this flag. In Python, every option is on offer."""
+    return not _flags or _flag(name) in _flags
+
+
 def argument(name: str) -> str:
     """What to call a value that was refused: its flag, if the running command has one."""
     return _flag(name) if _flag(name) in _flags else name

@@ -166,7 +166,7 @@ _CAUTION = {
     "empty-rater": "A rater gave no rating, and was left out.",
     "disconnected-raters": "Groups of raters share no subject.",
     "unmatched-rows": "A second table has labels that the ratings lack.",
-    "refused-work": "A tool marks some answers as rejected, and they were read.",
+    "refused-work": "Answers that are marked as rejected were read.",
     # On the raters and the design.
     "copied-rater": "Raters are [copies or near copies](designs.md#copies), and count as such.",
     "reversed-rater": "A rater rates low where the others rate high.",

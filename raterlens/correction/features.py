@@ -9,9 +9,9 @@ from scipy import sparse
 
 from raterlens.common.arrays import FloatArray, IntArray, distinct_rows
 from raterlens.correction.markers import Markers
-from raterlens.data.concordance import directions
 from raterlens.data.markers import ranked_markers
 from raterlens.models.core.bound import BoundModel
+from raterlens.models.core.evidence import directions
 from raterlens.models.core.layout import condition_codes
 from raterlens.models.core.quantity import Allowance
 from raterlens.models.parts.layout import ClassLayout, level_scores

@@ -6,10 +6,10 @@ from scipy.special import betaincinv, gammaln, ndtr
 from raterlens.common.arrays import BoolArray, FloatArray, IntArray
 from raterlens.common.notices import InputError, Notice, counted, listing
 from raterlens.common.options import current_flags, option
-from raterlens.data.concordance import relative_severity
 from raterlens.data.ratings import Ratings
 from raterlens.data.record import ratings_per_subject
 from raterlens.models.core.bound import BoundModel
+from raterlens.models.core.evidence import relative_severity
 from raterlens.models.parts.curves import area_under_roc
 
 # Chances under random sampling, below which the verified subjects do not pass for a random sample.

@@ -81,7 +81,7 @@ class Question(NamedTuple):
     """A strong doubt about a file, which stops any analysis that does not settle it."""
 
     message: str
-    columns: tuple[str, ...]  # those that it must use. If none, it must find who rates backwards
+    columns: tuple[str, ...]  # those that it must use. If none, it must examine its raters
 
 
 class Dependence(NamedTuple):

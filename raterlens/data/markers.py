@@ -4,15 +4,11 @@ A *marker* is a rater who gives measurements. Its levels follow from its ranks a
 change of units or increasing transformation can change a result.
 """
 
-from dataclasses import replace
-
 import numpy as np
-import pandas as pd
 
 from raterlens.common.arrays import FloatArray, IntArray
 from raterlens.data.codes import Marker
 from raterlens.data.limits import MOST_LEVELS
-from raterlens.data.rearranging import with_codes
 from raterlens.data.record import RatingsRecord
 from raterlens.data.scale import score_of
 from raterlens.data.table import as_text, each_text, key_of
@@ -57,12 +53,3 @@ def share_units(samples: list[FloatArray]) -> bool:
         ends, spreads = (np.quantile(x, [0.1, 0.9], axis=0) for x in (ends, spreads))
     gap = ends[:, 0].max() - ends[:, 1].min()
     return bool(spreads.max() <= _UNLIKE_SPREADS * spreads.min() and gap <= spreads.max())
-
-
-def on_one_scale[R: RatingsRecord](ratings: R) -> R:
-    """Measurements in the same units, with a level for each different number."""
-    if ratings.codes.written is None or not ratings.codes.continuous:
-        return ratings
-    level, numbers = pd.factorize(scores_of(ratings.codes.written), sort=True)
-    exact = replace(ratings, levels=tuple(map(as_text, numbers.tolist())))
-    return with_codes(exact, level=level, scales=(), markers=(), written=None)

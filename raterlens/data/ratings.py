@@ -137,16 +137,16 @@ def read_with(source: Source, choices: Choices) -> Ratings:
     return ratings
 
 
-def settled(ratings: Ratings, columns: Collection[str] = (), directions: bool = False) -> Ratings:
+def settled(ratings: Ratings, columns: Collection[str] = (), examines: bool = False) -> Ratings:
     """Raise any open question, unless an analysis that uses these `columns` settles it.
 
-    `directions` says that the analysis finds for itself which raters run backwards.
+    One that `examines` its raters finds for itself who runs backwards, or repeats themselves.
     """
     if not require_ratings(ratings).codes.questions:
         return ratings
     used = {name.casefold() for name in columns}
     for message, needed in ratings.codes.questions:
-        if not ({name.casefold() for name in needed} <= used and (needed or directions)):
+        if not ({name.casefold() for name in needed} <= used and (needed or examines)):
             raise InputError(message)
     warnings = tuple(notice for notice in ratings.warnings if notice.code != "mixed-conditions")
     return with_codes(replace(ratings, warnings=warnings), questions=())

@@ -201,3 +201,17 @@ def require_named_raters(ratings: RatingsRecord, purpose: str) -> None:
             f"These are counts of raters by subject and level. They do not say who gave which "
             f"rating, and {purpose} needs that: a column per rater, or a row per rating."
         )
+
+
+def trait_sentences(ratings: RatingsRecord) -> list[str]:
+    sentences = []
+    for name, trait in ratings.codes.traits.items():
+        counts = trait.counts()
+        parts = listing([f'{n:,} "{k}"' for k, n in zip(trait.labels, counts, strict=True)])
+        sentences.append(
+            f"The truth is known for {counts.sum():,} of {len(trait.codes):,} subjects: {parts}."
+            if name == "truth"
+            else f"The subjects come from {len(counts):,} {name}s"
+            + ("." if name == "cluster" else f": {parts}.")
+        )
+    return sentences

@@ -8,17 +8,11 @@ import numpy as np
 from raterlens.common.arrays import IntArray, rank_rows
 from raterlens.common.notices import Notice, counted
 from raterlens.common.options import option
-from raterlens.data.dependence import one_of_each_copy
 from raterlens.data.ratings import Ratings
-from raterlens.data.rearranging import (
-    select_ratings,
-    take,
-    with_codes,
-    with_raters,
-    without_unused_levels,
-)
-from raterlens.data.record import ratings_per_subject
+from raterlens.data.rearranging import select_ratings, take, with_codes, with_raters
+from raterlens.data.record import RatingsRecord, ratings_per_subject
 from raterlens.models.core.bound import BoundModel
+from raterlens.models.core.dependence import one_of_each_copy
 from raterlens.models.core.layout import item_codes
 from raterlens.models.core.model import bind, options_of, without_priors
 from raterlens.models.parts.checks import FEW_VERIFIED
@@ -177,3 +171,10 @@ def _free_frequencies(bound: BoundModel, subjects: IntArray) -> int:
         if total >= bound.space.n_free:
             break
     return total
+
+
+def without_unused_levels[R: RatingsRecord](ratings: R) -> R:
+    if ratings.codes.scales:
+        return ratings
+    used, level = np.unique(ratings.codes.level, return_inverse=True)
+    return with_codes(replace(ratings, levels=tuple(ratings.levels[k] for k in used)), level=level)

@@ -1,11 +1,15 @@
 """All that the page draws on: the fits in rank order, their checks, and their comparison."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 
+import numpy as np
+
+from raterlens.common.arrays import IntArray
 from raterlens.common.notices import Notice, listing
 from raterlens.data.ratings import Ratings
-from raterlens.data.rearranging import split_raters
+from raterlens.data.rearranging import with_codes
+from raterlens.data.record import RatingsRecord
 from raterlens.diagnostics.checks.predictive import Checks
 from raterlens.diagnostics.comparison import Comparison, verdict
 from raterlens.models.core.layout import condition_codes
@@ -74,3 +78,17 @@ class Evidence:
     def title(self, name: str) -> str:
         """A fit's name, which carries the mark of a failed fit wherever it goes."""
         return name if has_converged(self.fits[name]) else f"{name}, NOT CONVERGED"
+
+
+def split_raters[R: RatingsRecord](ratings: R, group: IntArray, names: Sequence[str]) -> R:
+    """Each rater as several, "A (film)" and "A (digital)", by the `group` of each rating."""
+    pairs, rater = np.unique(ratings.codes.rater * len(names) + group, return_inverse=True)
+    owners, groups = np.divmod(pairs, len(names))
+    raters = (f"{ratings.raters[j]} ({names[k]})" for j, k in zip(owners, groups, strict=True))
+    scales = ratings.codes.scales
+    return with_codes(
+        replace(ratings, raters=tuple(raters)),
+        rater=rater,
+        scales=tuple(scales[j] for j in owners) if scales else (),
+        off_scale=None,
+    )

@@ -10,8 +10,7 @@ from pytensor.graph.traversal import ancestors
 from raterlens.common.arrays import FloatArray, Tensor
 from raterlens.common.notices import counted, listing
 from raterlens.common.options import uses_priors
-from raterlens.data.describing import trait_sentences
-from raterlens.data.record import size_in_words
+from raterlens.data.record import size_in_words, trait_sentences
 from raterlens.models.core.model import in_plain_words
 from raterlens.report import wording
 from raterlens.report.blocks import Block, Code, Points, Section, of_rows

@@ -114,7 +114,7 @@ def fit_and_publish(
 ) -> Report:
     """Fit the models with these `arguments` of `fit`, keep them in `folder`, and write the page."""
     named = (columns_named(flags_of(model), options_of(model)) for model in models.values())
-    ratings = settled(ratings, [name for own in named for name in own], directions=True)
+    ratings = settled(ratings, [name for own in named for name in own], examines=True)
     with checker(options.ci_prob) as checking:
         fits, failures = fit_each(
             models, ratings, arguments, folder, options.progress, checking.start

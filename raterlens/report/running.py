@@ -19,13 +19,12 @@ from raterlens.common.interrupts import raise_if_interrupted
 from raterlens.common.notices import InputError, Notice, RaterlensWarning, error_message
 from raterlens.common.progress import tell
 from raterlens.common.workers import in_background
-from raterlens.data import packing
 from raterlens.data.ratings import Ratings
 from raterlens.diagnostics.checks.predictive import Checks, check
 from raterlens.diagnostics.criteria import pointwise_log_likelihoods
 from raterlens.inference import fitting
 from raterlens.models.core.model import Model, bind
-from raterlens.results import storage
+from raterlens.results import packing, storage
 from raterlens.results.fit import Fit, load
 from raterlens.results.internals import package_versions
 

@@ -5,14 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from raterlens.common.notices import affecting_estimates, counted, listing
-from raterlens.data.describing import design_sentence
 from raterlens.data.record import size_in_words
 from raterlens.diagnostics.checks.predictive import Check
 from raterlens.diagnostics.checks.showing import label
 from raterlens.report import wording
 from raterlens.report.blocks import Block, Column, Grid, Picture, Points, Section, Table, of_rows
 from raterlens.report.evidence import Evidence
-from raterlens.report.views.ratings import level_use
+from raterlens.report.views.ratings import design_sentence, level_use
 from raterlens.report.views.view import view_of
 from raterlens.report.wording import first_sentence, in_words, own_warnings
 from raterlens.results.fit import has_converged

@@ -21,12 +21,11 @@ from raterlens.common.arrays import Values
 from raterlens.common.destinations import check_destination, replacing
 from raterlens.common.notices import InputError, Notice
 from raterlens.common.options import current_flags, option
-from raterlens.data import packing
 from raterlens.data.codes import TRAITS, Dependence
 from raterlens.data.rearranging import with_codes
 from raterlens.models.core.bound import BoundModel
 from raterlens.models.core.model import as_fitted_by, bind_as_fitted
-from raterlens.results import migrations
+from raterlens.results import migrations, packing
 from raterlens.results.correction import Correction
 from raterlens.results.datatree import to_compact_datatree, to_datatree
 from raterlens.results.estimates import CountedEstimates, Estimates, Request

@@ -24,9 +24,9 @@ from raterlens.common.notices import (
 from raterlens.common.options import option
 from raterlens.common.progress import progress_bar, tell
 from raterlens.common.workers import on_workers
-from raterlens.data import packing
 from raterlens.inference.fitting import make_request
 from raterlens.models.core.model import Model, bind, require_model
+from raterlens.results import packing
 from raterlens.results.specification import distinct_names, to_specification
 from raterlens.studies.replicate import Recipe, Record
 from raterlens.studies.result import Study

@@ -11,7 +11,7 @@ from oracle import rogan_gladen_posterior
 from scipy import stats
 
 import raterlens as rl
-from raterlens.data.concordance import called_selectively
+from raterlens.models.core.evidence import called_selectively
 
 Assays = rl.DiagnosticTestModel
 SHORT = {"draws": 500, "chains": 2, "starts": 2, "progress": False}

@@ -321,7 +321,7 @@ for path in sys.argv[1:]:
         {*CASES.glob("big_*"), *tmp_path.glob("big_*")} - {CASES / "big_dictionary.parquet"}
     )
     done = subprocess.run([sys.executable, "-c", program, *files], capture_output=True, text=True)
-    assert ["the limit" in line for line in done.stdout.splitlines()] == [True] * 11, done
+    assert ["the limit" in line for line in done.stdout.splitlines()] == [True] * 11, done.stdout
     program += "    else: print(len(rl.read_ratings(path).subjects))"
     command = [sys.executable, "-c", program, CASES / "big_dictionary.parquet"]
     assert subprocess.run(command, capture_output=True, text=True).stdout == "200000\n"

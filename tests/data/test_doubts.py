@@ -71,7 +71,10 @@ SLIPS = {
     "33": (lambda t: _changed(t, 33, [(7, 0)]), "--missing"),
     "abstaining": (_abstaining, "--missing"),
     "sex": (lambda t: _with_column(t, np.random.default_rng(1).integers(1, 3, len(t))), "--ignore"),
-    "named sex": (lambda t: (t.assign(Geschlecht=t.iloc[::-1, 0].array), t), "--ignore"),
+    "named sex": (
+        lambda t: (t.assign(Geschlecht=t.iloc[:, 0].sample(frac=1, random_state=0).array), t),
+        "--ignore",
+    ),
     "herd": (lambda t: _with_column(t, 1 + 3 * np.arange(len(t)) // len(t)), "--ignore"),
     "consensus": (lambda t: (t.assign(Konsens=t.median(axis=1).astype(int)), t), "--ignore"),
     "agreement": (_agreement, "--ignore"),

@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import raterlens as rl
-from raterlens.data import packing
 from raterlens.data.scale import score_of
+from raterlens.results import packing
 from validation.simulated import markers
 
 CASES = Path(__file__).parents[1] / "cases"

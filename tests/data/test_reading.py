@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from shared_studies import codes
 
 import raterlens as rl
-from raterlens.data.rearranging import in_canonical_order
+from raterlens.models.core.model import in_canonical_order
 
 CLEAN = "slide,A,B,Zoë\n007,1,2,1\n7,3,,3\nNA,2,2,1\n12,1,1,1\n"
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import raterlens as rl
-from raterlens.data.packing import pack, unpack
+from raterlens.results.packing import pack, unpack
 from raterlens.results.scoring import joined, read_for
 
 pytestmark = pytest.mark.filterwarnings("ignore::raterlens.RaterlensWarning")

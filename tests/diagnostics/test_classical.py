@@ -81,7 +81,7 @@ def test_weights_follow_the_declared_scale():
 
 def test_a_raters_repeats_are_one_vote():
     long = three_levels().to_long()
-    twice = rl.read_ratings(pd.concat([long, long[long["rater"] == "A"]]))
+    twice = rl.read_ratings(pd.concat([long, long[long["rater"] == "A"]]), as_typed=True)
     assert_allclose(estimates(twice).drop("icc_within"), estimates(three_levels()))
     assert estimates(twice)["icc_within"] == pytest.approx(1)
 

@@ -1,6 +1,7 @@
 """Workbooks of Excel and OpenDocument: which sheets hold the ratings, and what is odd in them."""
 
 import json
+import re
 import subprocess
 import sys
 from dataclasses import dataclass, field
@@ -70,7 +71,7 @@ def _load(raw: bytes, source: str) -> dict[str, _Sheet]:
     program = [sys.executable, "-P", str(Path(__file__).with_name("calamine.py"))]
     done = subprocess.run([*program, str(limits.MOST_CELLS)], input=raw, capture_output=True)
     if done.returncode:
-        if b"MemoryError" in done.stderr or b"memory allocation" in done.stderr:
+        if re.search(rb"MemoryError|memory allocation|Cell limit", done.stderr):
             limits.require_small_table(source, 0, limits.MOST_CELLS + 1)
         raise ValueError(done.stderr.decode(errors="replace").strip().rpartition("\n")[2])
     return {name: _Sheet(**sheet) for name, sheet in json.loads(done.stdout).items()}

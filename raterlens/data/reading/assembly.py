@@ -12,12 +12,11 @@ from raterlens.data import limits
 from raterlens.data.choices import Choices, Source, several
 from raterlens.data.codes import TRAITS, Codes, Covariate, Trait
 from raterlens.data.column_names import usual_columns
-from raterlens.data.describing import layout_sentence, trait_sentences
 from raterlens.data.formats.opening import open_table
 from raterlens.data.reading import labels, spelling, trimming
 from raterlens.data.reading.counts import expand_counts, read_counts
 from raterlens.data.reading.doubts import examine
-from raterlens.data.reading.layouts import Layout, find_layout, named_covariates
+from raterlens.data.reading.layouts import Layout, find_layout, layout_sentence, named_covariates
 from raterlens.data.reading.positions import Encoder
 from raterlens.data.reading.preparing import prepare
 from raterlens.data.reading.rating_doubts import Reading
@@ -29,7 +28,7 @@ from raterlens.data.reading.trait_columns import (
     read_truth,
 )
 from raterlens.data.rearranging import set_aside_off_scale, take, with_codes, with_raters
-from raterlens.data.record import RatingsRecord
+from raterlens.data.record import RatingsRecord, trait_sentences
 from raterlens.data.table import Key, Table
 
 

@@ -57,7 +57,7 @@ def _without_totals(table: Table, asked: bool) -> Table:
     last = table.names[-1]
     if len(table.names) > 3 and (SUMMARY.fullmatch(last.casefold()) or last == "All"):
         rows = np.flatnonzero(table.cells[:, 0] != last)
-        table = replace(table.keep(rows), names=table.names[:-1], cells=table.cells[rows, :-1])
+        table = table.keep(rows).without([len(table.names) - 1])
     return table
 
 
@@ -76,11 +76,8 @@ def _without_remarks(table: Table) -> Table:
     ]
     if not aside or len(table.names) - len(aside) < 3:
         return table
-    return replace(
-        table.saying(f"Not read as counts: {listing([table.column(i) for i in aside])}."),
-        names=tuple(name for i, name in enumerate(table.names) if i not in aside),
-        cells=np.delete(table.cells, aside, axis=1),
-    )
+    note = f"Not read as counts: {listing([table.column(i) for i in aside])}."
+    return table.without(aside).saying(note)
 
 
 def _flipped(table: Table) -> Table:
@@ -99,9 +96,9 @@ def _of_tests(table: Table, choices: Choices, asked: bool) -> Table | None:
             break
     else:
         return None
-    if not asked and not _mostly_counts(table.cells[:, list(found)]):
-        return None
-    if not asked and _looks_like_ratings(table.cells[:, list(found)]):
+    cells = table.cells[:, list(found)]
+    are_ratings = len(cells) > _CERTAIN >= len(set(cells.ravel()))
+    if not asked and (are_ratings or not _mostly_counts(cells)):
         return None
     _require_counts(table, list(found))
     (given,) = tests
@@ -232,10 +229,6 @@ def _mostly_counts(cells: np.ndarray) -> bool:
     """A table of counts with a slip in it is still one, and the slip is then reported."""
     good = is_empty_or_count(cells)
     return bool(good.size and good.mean() >= 0.75)
-
-
-def _looks_like_ratings(cells: np.ndarray) -> bool:
-    return len(cells) > _CERTAIN and len(set(cells.ravel())) <= _CERTAIN
 
 
 def _require_counts(table: Table, columns: Sequence[int]) -> None:

@@ -13,7 +13,7 @@ import pandas as pd
 
 from raterlens.common.arrays import IntArray
 from raterlens.common.notices import InputError, Notice, counted, listing, require_choice
-from raterlens.common.options import current_flags, option
+from raterlens.common.options import is_offered, option
 from raterlens.data.choices import several
 from raterlens.data.codes import Question
 from raterlens.data.column_names import USUAL_NAMES, usual_columns, words
@@ -161,7 +161,7 @@ def _pooled_conditions(read: Reading) -> Doubt | None:
         ids = [*table.names[read.layout.subject].split(" / "), *parts]
         remedies.append(f'If "{parts[0]}" tells subjects apart, give {option("subject", ids)}.')
     for name in (name for name in values if name not in parts):
-        has_flag = not current_flags() or "--condition" in current_flags()
+        has_flag = is_offered("condition")
         each = f"give {option('condition', name)} for each one's figures, or " * has_flag
         remedies.append(
             f'If "{name}" holds conditions of reading ({listing(values[name])}), {each}choose one, '
@@ -193,6 +193,8 @@ def _repeats(read: Reading) -> Doubt | None:
         f"{cause} Of them, {copies:,} are exact copies of an earlier row.",
         f"If those were pasted twice, give {option('drop_duplicates', True)}.",
         strong=copies == len(again) and chance < 0.05,
+        # A lone rater may be a program that repeats itself, which the models allow for.
+        settled_by=() if len(set(read.rater[again])) == 1 else None,
     )
 
 

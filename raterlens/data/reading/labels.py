@@ -160,7 +160,7 @@ def repeated_rows(table: Table, ids: np.ndarray, within: Sequence[int]) -> BoolA
 
 def tells_apart(table: Table, ids: np.ndarray, columns: Sequence[int]) -> bool:
     """Whether a few conditions, in these columns, explain why most ids have several rows."""
-    few = len(pd.DataFrame(table.cells[:, list(columns)]).drop_duplicates()) <= MOST_CONDITIONS
+    few = int(np.count_nonzero(~table.repeated(list(columns)))) <= MOST_CONDITIONS
     return few and len(set(ids)) <= 0.75 * len(ids) and not repeated_rows(table, ids, columns).any()
 
 

@@ -64,40 +64,10 @@ def require_raters(table: Table, columns: list[int], choices: Choices, keyed: bo
     if choices.unordered:  # a few labels of its own may be a question of its own
         odd = [i for i, own in zip(odd, _values(table, odd), strict=True) if len(own) > _FEW_LABELS]
     if odd:
-        name = table.names[odd[0]]
-        found = [text for text in pd.unique(table.cells[:, odd[0]]) if text]
-        ids = not keyed and len(found) == len(table.cells)
-        if _are_counts_of_patterns(table, columns, odd):
-            names = [table.names[i] for i in odd]
-            raise InputError(
-                f"{table.source}: cannot tell what {table.column(odd[0])} is. If it counts the "
-                f"subjects with each pattern of ratings, give {option('count', names)}.\n"
-                f"{layout_advice()}"
-            )
-        if not keyed and (advice := _repeated_ids_advice(table, columns, odd[0])):
-            raise InputError(
-                f"{table.source}: cannot tell what {table.column(odd[0])} is. {advice}\n"
-                f"{layout_advice()}"
-            )
-        others = [table.names[i] for i in odd[1:] if table.names[i]]
-        if ids:
-            advice = f"it holds the ids, give {option('subject', name)}"
-        elif others:
-            advice = (
-                f"{listing([f'"{each}"' for each in (name, *others)], 6)} are not raters, "
-                f"give {option('ignore', [name, *others])}"
-            )
-        else:
-            advice = f"it is no rater, give {option('ignore', name)}"
-        if not ids and choices.population is None and 2 * len(found) <= len(table.cells):
-            advice += f"; for a prevalence in each group, {option('population', name)}"
+        advice = _odd_column_advice(table, columns, odd, choices, keyed)
         plainly_wide = keyed and len(columns) - len(odd) >= _LEAST_ALIKE
         raise InputError(
-            f"{table.source}: cannot tell what {table.column(odd[0])} is. Its values "
-            f"({listing(found, 5)}) are not like the other raters'."
-            + (f" If {advice}." if name else "")
-            + f" A rater with another scale needs {option('rater_levels')}, and one who gives "
-            f"measurements, {option('layout', 'wide')}."
+            f"{table.source}: cannot tell what {table.column(odd[0])} is. {advice}"
             + ("" if plainly_wide else f"\n{layout_advice()}")
         )
     if not keyed and not _are_scores(table, columns) and _could_be_keys(table, columns):
@@ -105,6 +75,35 @@ def require_raters(table: Table, columns: list[int], choices: Choices, keyed: bo
             f"{table.source}: cannot tell whether {table.column(columns[0])} holds a rater's "
             f"ratings or the subjects' ids.\n{layout_advice()}"
         )
+
+
+def _odd_column_advice(
+    table: Table, columns: list[int], odd: list[int], choices: Choices, keyed: bool
+) -> str:
+    names = [table.names[i] for i in odd if table.names[i]]
+    if _are_counts_of_patterns(table, columns, odd):
+        return f"If it counts the subjects with each pattern, give {option('count', names)}."
+    if not keyed and (advice := _repeated_ids_advice(table, columns, odd[0])):
+        return advice
+    found, advice = [text for text in pd.unique(table.cells[:, odd[0]]) if text], ""
+    if (name := table.names[odd[0]]) and not keyed and len(found) == len(table.cells):
+        advice = f" If it holds the ids, give {option('subject', name)}."
+    elif name:
+        groups = choices.population is None and 2 * len(found) <= len(table.cells)
+        advice = (
+            f" To leave out {listing([f'"{each}"' for each in names], 6)}, give "
+            + option("ignore", [*several(choices.ignore), *names])
+            + (
+                f"; for a prevalence in each group, {option('population', name)}."
+                if groups
+                else "."
+            )
+        )
+    return (
+        f"Its values ({listing(found, 5)}) are not like the other raters'.{advice} A rater with "
+        f"another scale needs {option('rater_levels')}, and one who gives measurements, "
+        f"{option('layout', 'wide')}."
+    )
 
 
 def _repeated_ids_advice(table: Table, columns: list[int], ids: int) -> str:
@@ -137,13 +136,14 @@ def _repeated_ids_advice(table: Table, columns: list[int], ids: int) -> str:
 
 
 def _are_counts_of_patterns(table: Table, columns: list[int], odd: list[int]) -> bool:
-    rest = pd.DataFrame(table.cells[:, [i for i in columns if i not in odd]])
+    rest = [i for i in columns if i not in odd]
     whole = all(map(is_count, pd.unique(table.cells[:, odd].ravel())))
+    patterns = np.prod([len(set(table.cells[:, i])) for i in rest], dtype=float)
     return (
         whole
-        and rest.shape[1] > 1
-        and not rest.duplicated().any()
-        and len(rest) * 2 > rest.nunique().prod()
+        and len(rest) > 1
+        and not table.repeated(rest).any()
+        and len(table.cells) > patterns / 2
     )
 
 
@@ -159,7 +159,7 @@ def first_holds_ids(table: Table, columns: list[int]) -> bool:
         return False
     # Numbers in no order, beside rows that never repeat, may be the counts of patterns.
     unordered = numbers and keys != sorted(keys)
-    return not unordered or bool(pd.DataFrame(table.cells[:, columns[1:]]).duplicated().any())
+    return not unordered or bool(table.repeated(columns[1:]).any())
 
 
 def _values(table: Table, columns: list[int]) -> list[set[Key]]:

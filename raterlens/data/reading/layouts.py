@@ -205,3 +205,24 @@ def _is_aside(position: int, name: str) -> bool:
     """Whether a column is no rater's: a saved index beside the real ids, the truth, or remarks."""
     usual = (*REMARK_NAMES, *(INDEX_NAMES if position == 0 else ()))
     return name.casefold() in usual or names_truth(name, of_column=True)
+
+
+def layout_sentence(table: Table, layout: Layout) -> str:
+    if table.transposed:
+        return f"{table.source} was read as a row per rater and a column per subject."
+    if layout.rater is not None:
+        how = f"a row per rating, with raters in {table.column(layout.rater)}"
+        how += f", ratings in {table.column(layout.ratings[0])}"
+    elif layout.count is not None:
+        how = f"a row per pattern, with counts in {table.column(layout.count)}"
+    else:
+        how = (
+            "counts of raters, with a column per level"
+            if layout.level_counts
+            else "a column per rater"
+        )
+    if layout.count is None:
+        numbered = "by their order" if table.row_ids is None else "by the rows' labels"
+        where = numbered if layout.subject is None else f"in {table.column(layout.subject)}"
+        how += f" and subjects {where}"
+    return f"{table.source} was read as {how}."

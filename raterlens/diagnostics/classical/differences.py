@@ -1,5 +1,6 @@
 """Two raters' measurements: Bland and Altman's limits of agreement, and Lin's concordance."""
 
+from dataclasses import replace
 from itertools import combinations
 from typing import NamedTuple
 
@@ -9,8 +10,12 @@ from scipy.special import stdtrit
 
 from raterlens.common.arrays import FloatArray, IntArray
 from raterlens.common.notices import InputError
+from raterlens.data.markers import scores_of
 from raterlens.data.ratings import Ratings
+from raterlens.data.rearranging import with_codes
+from raterlens.data.record import RatingsRecord
 from raterlens.data.scale import score_of
+from raterlens.data.table import as_text
 from raterlens.diagnostics.classical.votes import Figures, ratio
 
 NAMES = ("concordance", "mean_difference", "lower_agreement_limit", "upper_agreement_limit")
@@ -77,3 +82,12 @@ def _from_sums(sums: FloatArray, hidden: FloatArray) -> FloatArray:
     reach = _REACH * np.sqrt(of_difference + hidden.sum())
     z = np.arctanh(concordance.clip(-1 + 1e-12, 1 - 1e-12))
     return np.array([z, x - y, x - y - reach, x - y + reach])
+
+
+def on_one_scale[R: RatingsRecord](ratings: R) -> R:
+    """Measurements in the same units, with a level for each different number."""
+    if ratings.codes.written is None or not ratings.codes.continuous:
+        return ratings
+    level, numbers = pd.factorize(scores_of(ratings.codes.written), sort=True)
+    exact = replace(ratings, levels=tuple(map(as_text, numbers.tolist())))
+    return with_codes(exact, level=level, scales=(), markers=(), written=None)

@@ -8,12 +8,11 @@ import pandas as pd
 from raterlens.common.arrays import FloatArray
 from raterlens.common.notices import require_probability
 from raterlens.data.concordance import share_agreeing
-from raterlens.data.markers import on_one_scale
 from raterlens.data.ratings import Ratings, settled
-from raterlens.data.rearranging import with_off_scale_as_levels
 from raterlens.data.table import key_of
 from raterlens.diagnostics.classical import differences, icc
 from raterlens.diagnostics.classical.conditions import by_condition
+from raterlens.diagnostics.classical.differences import on_one_scale
 from raterlens.diagnostics.classical.pairs import COHEN, Pairs
 from raterlens.diagnostics.classical.votes import (
     ONE_LEVEL,
@@ -24,6 +23,7 @@ from raterlens.diagnostics.classical.votes import (
     Votes,
     interval_alpha,
     step_distances,
+    with_off_scale_as_levels,
 )
 
 CATEGORY = "category_kappa"

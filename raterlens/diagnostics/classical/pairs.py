@@ -8,11 +8,9 @@ from scipy import sparse
 
 from raterlens.common.arrays import FloatArray, IntArray
 from raterlens.common.notices import require_probability
-from raterlens.data.markers import on_one_scale
 from raterlens.data.ratings import Ratings, require_ratings, settled
-from raterlens.data.rearranging import with_off_scale_as_levels
 from raterlens.data.record import choose_raters, require_named_raters
-from raterlens.diagnostics.classical.differences import measured_pairs, of_differences
+from raterlens.diagnostics.classical.differences import measured_pairs, of_differences, on_one_scale
 from raterlens.diagnostics.classical.intervals import (
     Scatter,
     distance_moments,
@@ -27,6 +25,7 @@ from raterlens.diagnostics.classical.votes import (
     Votes,
     ratio,
     step_distances,
+    with_off_scale_as_levels,
 )
 
 COHEN = {"cohen_kappa": 0, "cohen_kappa_linear": 1, "cohen_kappa_quadratic": 2}  # powers of steps

@@ -1,5 +1,6 @@
 """Each rater's vote on each subject, and the measures that pool all raters' votes."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +10,8 @@ from raterlens.common.arrays import FloatArray
 from raterlens.common.notices import InputError
 from raterlens.common.options import option
 from raterlens.data.ratings import Ratings
+from raterlens.data.rearranging import with_codes
+from raterlens.data.record import RatingsRecord
 from raterlens.diagnostics.classical.intervals import (
     Scatter,
     distance_moments,
@@ -221,3 +224,20 @@ def alpha(votes: Votes, observed: FloatArray, chance: FloatArray, scatter: Scatt
     terms = weights * ratio(2 * share * (chance - expected) - (observed - within), expected)
     terms -= share * (weights - 1) / sizes.sum()  # from alpha's correction for small samples
     return votes.figures(1 - share * (1 - 1 / sizes.sum()), terms, votes.raters > 1, scatter)
+
+
+def with_off_scale_as_levels[R: RatingsRecord](ratings: R) -> R:
+    """All the answers as unordered labels, for the measures that need no order."""
+    codes = ratings.codes
+    if not (off := codes.off_scale):
+        return ratings
+    return with_codes(
+        replace(ratings, levels=ratings.levels + off.labels),
+        subject=np.append(codes.subject, off.subject),
+        rater=np.append(codes.rater, off.rater),
+        level=np.append(codes.level, len(ratings.levels) + off.answer),
+        covariates=(),
+        written=None,
+        unordered=True,
+        off_scale=None,
+    )

@@ -7,13 +7,13 @@ import pandas as pd
 
 from raterlens.common.notices import InputError, brief
 from raterlens.common.options import option
-from raterlens.data.concordance import relative_severity, share_agreeing
-from raterlens.data.markers import on_one_scale
+from raterlens.data.concordance import share_agreeing
 from raterlens.data.ratings import Ratings, require_ratings
 from raterlens.data.record import ratings_per_subject
 from raterlens.data.scale import score_of
-from raterlens.diagnostics.classical.differences import measured_pairs, of_differences
+from raterlens.diagnostics.classical.differences import measured_pairs, of_differences, on_one_scale
 from raterlens.diagnostics.plots.style import COLOURS, captioned, interval_note, new_figure
+from raterlens.models.core.evidence import relative_severity
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -10,13 +10,7 @@ from scipy.special import logit, softmax
 from raterlens.common.arrays import BoolArray, IntArray, Values
 from raterlens.common.notices import InputError, Notice, listing
 from raterlens.common.options import option
-from raterlens.data.concordance import (
-    backward_raters,
-    concordance,
-    directions,
-    relative_severity,
-    turned,
-)
+from raterlens.data.concordance import backward_raters, concordance, turned
 from raterlens.data.markers import ranked_markers
 from raterlens.data.ratings import Ratings
 from raterlens.data.rearranging import with_codes
@@ -24,6 +18,7 @@ from raterlens.data.record import level_uses, scales_by_rater
 from raterlens.models.accuracy.quantities import verdict_cutpoints
 from raterlens.models.accuracy.severity import BANDS, READERS_OWN
 from raterlens.models.core.bound import BoundModel
+from raterlens.models.core.evidence import directions, relative_severity
 from raterlens.models.core.functions import Result, Settings
 from raterlens.models.core.layout import has_read
 from raterlens.models.core.simulating import (

@@ -10,10 +10,10 @@ from scipy.special import betaincinv, logit
 
 from raterlens.common.arrays import Tensor
 from raterlens.common.notices import InputError
-from raterlens.data.concordance import directions
 from raterlens.data.markers import ranked_markers
 from raterlens.data.ratings import Ratings
 from raterlens.data.record import level_uses, places_of
+from raterlens.models.core.evidence import directions
 from raterlens.models.core.hyperparameters import log_range, normal_data, prior, prior_data
 from raterlens.models.core.priors import beta_parameters, fixed_value
 from raterlens.models.core.transforms import NEARLY_ZERO, StickBreaking, probits

@@ -9,13 +9,13 @@ from scipy.special import logit
 from raterlens.common.arrays import Values
 from raterlens.common.notices import InputError, Notice, counted, listing
 from raterlens.common.options import option
-from raterlens.data.dependence import find_repeats, repeat_notes
 from raterlens.data.ratings import Ratings
 from raterlens.data.rearranging import with_codes
 from raterlens.data.record import level_uses
 from raterlens.models.agreement.layout import CrossedLayout
 from raterlens.models.core.bound import BoundModel
 from raterlens.models.core.coding import constant_within
+from raterlens.models.core.dependence import find_repeats, repeat_notes
 from raterlens.models.core.functions import Settings
 from raterlens.models.core.layout import item_codes
 from raterlens.models.core.simulating import (

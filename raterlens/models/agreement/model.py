@@ -62,7 +62,7 @@ class AgreementModel(AgreementOptions, Model):
     """
 
     _name = "agreement"
-    _finds_backward_raters = False
+    _examines_raters = False
     _functions = Functions(
         settings=fitting.settings,
         examine=fitting.examine,

@@ -9,11 +9,11 @@ import numpy as np
 
 from raterlens.common.arrays import WHOLE, BoolArray, FloatArray, IntArray
 from raterlens.common.notices import InputError, counted
-from raterlens.data.dependence import rating_weights
 from raterlens.data.limits import MOST_CONDITIONS
 from raterlens.data.ratings import Ratings
 from raterlens.likelihood.design import Design
 from raterlens.models.core.coding import Profiles, one_rating_each
+from raterlens.models.core.dependence import rating_weights
 from raterlens.models.core.priors import Priors
 from raterlens.models.core.structure import Structure
 

@@ -1,18 +1,26 @@
 """What every model offers its user."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any, ClassVar, cast
 
 import numpy as np
 import pymc as pm
 
+from raterlens.common.arrays import distinct_rows, rank_rows
 from raterlens.common.notices import InputError, require_choice, require_count
 from raterlens.common.options import argument
 from raterlens.data.choices import several
 from raterlens.data.ratings import Ratings, require_ratings, settled
-from raterlens.data.rearranging import in_canonical_order, with_codes, with_levels
+from raterlens.data.rearranging import (
+    select_ratings,
+    with_codes,
+    with_levels,
+    with_raters,
+    with_traits_of,
+)
+from raterlens.data.record import RatingsRecord
 from raterlens.data.table import as_text
 from raterlens.models.core.bound import BoundModel
 from raterlens.models.core.functions import Functions
@@ -29,7 +37,7 @@ class Model(ABC):
     priors: Mapping[str, Any] | None = None
 
     _name: ClassVar[str]  # that of its folder
-    _finds_backward_raters: ClassVar[bool] = True
+    _examines_raters: ClassVar[bool] = True  # see `settled`
     _functions: ClassVar[Functions[BoundModel]]
 
     def __post_init__(self) -> None:
@@ -164,7 +172,7 @@ def require_model(model: object) -> Model:
 def settled_by(model: Model, ratings: Ratings) -> Ratings:
     """The ratings, unless they have a strong doubt that this model does not settle."""
     columns = columns_named(flags_of(model), options_of(model))
-    return settled(ratings, columns, model._finds_backward_raters)
+    return settled(ratings, columns, model._examines_raters)
 
 
 def bind(model: Model, ratings: Ratings, refinement: int = 0) -> BoundModel:
@@ -255,3 +263,39 @@ def with_priors[M: Model](model: M, priors: Mapping[str, Any] | None) -> M:
 def panel_of(model: Model) -> list[str]:
     """The raters whom the model names, and whom every simulated study therefore includes."""
     return model._simulated_raters(0)
+
+
+def in_canonical_order[R: RatingsRecord](ratings: R, covariates: Collection[str] = ()) -> R:
+    """The same ratings in an order that owes nothing to the order of the file's rows and columns.
+
+    Fitting these makes even the random starts and draws independent of the layout. Subjects and
+    readings that are rated alike are told apart by the named `covariates`.
+    """
+    ratings = with_raters(ratings, np.argsort(np.array(ratings.raters)))
+    codes = ratings.codes
+    columns = [
+        codes.rater,
+        codes.level,
+        *(
+            np.unique(c.texts.astype(str), return_inverse=True)[1]
+            for c in codes.covariates
+            if c.name in covariates
+        ),
+    ]
+    kinds = (
+        distinct_rows(np.column_stack(columns))[1]
+        if covariates
+        else codes.rater * len(ratings.levels) + codes.level
+    )
+    rows = np.lexsort((kinds, codes.subject))
+    ranks = rank_rows(
+        kinds[rows],
+        codes.subject[rows],
+        len(ratings.subjects),
+        *(trait.codes for trait in codes.traits.values()),
+        backwards=True,
+    )
+    order = np.argsort(ranks, kind="stable")
+    ratings = replace(ratings, subjects=tuple(ratings.subjects[i] for i in order))
+    ratings = with_traits_of(with_codes(ratings, subject=np.argsort(order)[codes.subject]), order)
+    return select_ratings(ratings, np.lexsort((kinds, ratings.codes.subject)))

@@ -9,13 +9,13 @@ from scipy.special import betaincinv
 
 from raterlens.common.arrays import FloatArray, IntArray, Values
 from raterlens.common.notices import InputError, listing
-from raterlens.data.dependence import find_dependence, repeat_notes
 from raterlens.data.ratings import Ratings
 from raterlens.data.rearranging import with_codes
 from raterlens.data.record import level_uses
 from raterlens.likelihood import mixture
 from raterlens.models.core.bound import BoundModel
 from raterlens.models.core.class_order import by_rank
+from raterlens.models.core.dependence import find_dependence, repeat_notes
 from raterlens.models.core.functions import Functions, Settings
 from raterlens.models.core.layout import item_codes
 from raterlens.models.core.priors import ACCURACIES, Priors, beta_parameters, fixed_notes

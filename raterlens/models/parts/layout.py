@@ -8,10 +8,10 @@ import numpy as np
 from raterlens.common.arrays import BoolArray, FloatArray, IntArray, Tensor, distinct_rows
 from raterlens.common.notices import InputError, counted, listing
 from raterlens.common.options import option
-from raterlens.data.concordance import agree_beyond_chance, directions
 from raterlens.data.ratings import Ratings
 from raterlens.likelihood.design import Design
 from raterlens.models.core.coding import Profiles, one_rating_each
+from raterlens.models.core.evidence import agree_beyond_chance, directions
 from raterlens.models.core.layout import (
     StudyLayout,
     common_coords,

@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.special import expit, logit, ndtr, ndtri
 
 from raterlens.common.arrays import BoolArray, FloatArray, IntArray, Values
-from raterlens.data.concordance import called_selectively
+from raterlens.models.core.evidence import called_selectively
 from raterlens.models.core.quantity import Dims, Quantity, Stated, Tally, differences
 from raterlens.models.parts.layout import ClassLayout
 from raterlens.models.parts.matrices import overall_prevalence

@@ -8,10 +8,11 @@ import pandas as pd
 from scipy.special import expit
 
 from raterlens.common.arrays import FloatArray, IntArray, Values
-from raterlens.data.concordance import panels, relative_severity
+from raterlens.data.concordance import panels
 from raterlens.data.ratings import Ratings
 from raterlens.data.record import ratings_per_subject
 from raterlens.models.core.bound import BoundModel
+from raterlens.models.core.evidence import relative_severity
 from raterlens.models.parts.layout import ClassLayout
 from raterlens.models.parts.matrices import cutpoints_for
 

@@ -9,11 +9,11 @@ import numpy as np
 from raterlens.common.arrays import FloatArray, IntArray, Values
 from raterlens.common.notices import Notice, listing
 from raterlens.common.options import current_flags, option
-from raterlens.data.concordance import relative_severity
 from raterlens.data.ratings import Ratings
 from raterlens.data.record import ratings_per_subject
 from raterlens.models.core.bound import BoundModel
 from raterlens.models.core.class_order import permuted
+from raterlens.models.core.evidence import relative_severity
 from raterlens.models.core.functions import Result, Settings
 from raterlens.models.core.structure import Structure
 from raterlens.models.parts import starts

@@ -64,7 +64,7 @@ class StagingModel(StagingOptions, Model):
     """
 
     _name = "staging"
-    _finds_backward_raters = False
+    _examines_raters = False
     _functions = with_classes(
         lay_out=fitting.lay_out,
         settings=fitting.settings,

@@ -5,10 +5,9 @@ import pandas as pd
 
 from raterlens.common.notices import brief
 from raterlens.common.options import option
-from raterlens.data.describing import design_sentence
 from raterlens.data.markers import scores_of
 from raterlens.data.ratings import Ratings
-from raterlens.data.record import size_in_words
+from raterlens.data.record import RatingsRecord, ratings_per_subject, size_in_words
 from raterlens.data.table import key_of
 from raterlens.diagnostics.classical.votes import UNLIKE_UNITS
 from raterlens.report.blocks import Block, Table, estimates, of_rows
@@ -137,3 +136,15 @@ def pair_table(pairs: pd.DataFrame) -> Table:
     }
     labels = [*map(", ".join, pairs.index)]
     return Table("Each pair of raters", "Pair", labels, [*columns.items()], most=len(pairs))
+
+
+def design_sentence(ratings: RatingsRecord) -> str:
+    sizes, repeats = ratings_per_subject(ratings), ratings.codes.count_repeats()
+    each = sizes.min() if sizes.min() == sizes.max() else f"{sizes.min()} to {sizes.max()}"
+    missing = len(ratings.subjects) * len(ratings.raters) - (len(ratings) - repeats)
+    if ratings.codes.anonymous:
+        return f"Ratings of each subject: {each}."
+    return (
+        f"Ratings of each subject: {each}. Pairs of subject and rater without a rating: "
+        f"{missing:,}. Repeated readings: {repeats:,}."
+    )

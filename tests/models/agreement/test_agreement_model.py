@@ -227,7 +227,7 @@ def test_unusable_covariates_are_refused(options, message):
     row = long.index[(long["subject"] == "s0") & (long["rater"] == "r1")][0]
     long.loc[row, ["gappy", "typo"]] = [None, "12 yrs"]
     with pytest.raises(rl.InputError, match=message):
-        rl.fit(rl.AgreementModel(**options), rl.read_ratings(long), "ml")
+        rl.fit(rl.AgreementModel(**options), rl.read_ratings(long, as_typed=True), "ml")
 
 
 def test_within_rater_needs_repeats():

@@ -221,4 +221,4 @@ def test_ordinal_ratings_and_an_experts_repeats_are_refused(study):
     with pytest.raises(rl.InputError, match="needs binary ratings"):
         MODEL.build(rl.datasets.load("simulated-endometriosis"))
     with pytest.raises(rl.InputError, match="more than once"):
-        MODEL.build(rl.read_ratings(pd.concat([study.to_long()] * 2)))
+        MODEL.build(rl.read_ratings(pd.concat([study.to_long()] * 2), as_typed=True))

@@ -16,9 +16,9 @@ from scipy import sparse
 from raterlens.common.arrays import BoolArray, FloatArray, IntArray, positions_within
 from raterlens.common.notices import InputError, listing
 from raterlens.data.codes import Dependence
-from raterlens.data.concordance import directions
 from raterlens.data.markers import ranked_markers
 from raterlens.data.record import RatingsRecord
+from raterlens.models.core.evidence import directions
 
 _LEAST_ITEMS = 20
 _MOST_RATERS = 50  # of one item. Among more, a copy changes little
