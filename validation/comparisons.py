@@ -14,7 +14,7 @@ from validation.keeping import replicates
 from validation.simulated import counted_auc, systems, two_groups, youden_at
 
 _LEAST_COVER = 0.92
-_VERIFIED = (0, 50, 200)
+_VERIFIED, _SAMPLES = (0, 50, 200), 5
 _DIFFERENCES: dict[str, dict[str, Any]] = {
     "none": {},
     "noise": {"noise": 1.8},
@@ -43,9 +43,10 @@ def markers_section(scores: Path | None, folder: Path) -> manual.Section:
     ]
     faults = []
     for count in _VERIFIED:
-        found = replicates(partial(_marker_study, paths, count), len(paths), folder, f"{count}")
+        runs = len(paths) * (_SAMPLES if count else 1)
+        found = replicates(partial(_marker_study, paths, count), runs, folder, f"{count} verified")
         whole = pd.concat(map(pd.DataFrame, found)).mean()
-        named = zip((path.stem for path in paths), map(pd.DataFrame, found), strict=True)
+        named = zip((path.stem for path in paths), map(pd.DataFrame, found), strict=False)
         each = {name: table.mean() for name, table in named} if count == 0 else {}
         for name, means in (each | {"all markers": whole}).items():
             rows.append([name, count, *(manual.cell(*own) for own in means.items())])
@@ -55,7 +56,7 @@ def markers_section(scores: Path | None, folder: Path) -> manual.Section:
 
 
 def _marker_study(paths: list[Path], verified: int, number: int) -> dict[str, list[float]]:
-    table = pd.read_csv(paths[number])
+    table = pd.read_csv(paths[number % len(paths)])
     fit = rl.fit(rl.AccuracyModel(), _with_verified(table, verified, number), progress=False)
     auc, cutoffs, found = fit.summary("auc"), fit.summary("cutoff")["estimate"], []
     for rater, own in table.groupby("rater"):

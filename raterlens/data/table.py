@@ -16,6 +16,9 @@ from raterlens.data import limits
 
 type Key = float | str
 _NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|\.\d+)(e[+-]?\d{1,2})?")
+_ENCODER = json.JSONEncoder(
+    ensure_ascii=False, default=lambda x: list(x) if isinstance(x, np.ndarray) else as_text(x)
+)
 _UNSEEN = "\u200b\u200e\u200f\u2060\ufeff"  # marks of no width, which come with pasted text
 
 
@@ -150,7 +153,7 @@ def clean(text: str) -> str:
 def as_text(value: object) -> str:
     """A value as a label. A whole number has no decimals, even if a gap made its column float."""
     if isinstance(value, list | dict | np.ndarray):
-        value = json.dumps(value, ensure_ascii=False, default=_as_plain)
+        value = _ENCODER.encode(value)
     if isinstance(value, str):  # which may hold half of a surrogate pair
         return clean(value if value.isascii() else value.encode(errors="backslashreplace").decode())
     if value is None or value is pd.NA or value != value:
@@ -159,10 +162,6 @@ def as_text(value: object) -> str:
         return str(int(value))
     text = value.decode(errors="backslashreplace") if isinstance(value, bytes) else str(value)
     return text.removesuffix(" 00:00:00") if isinstance(value, datetime) else clean(text)
-
-
-def _as_plain(value: object) -> object:
-    return list(value) if isinstance(value, np.ndarray) else as_text(value)
 
 
 def key_of(text: str) -> Key:

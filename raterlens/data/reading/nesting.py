@@ -22,6 +22,7 @@ _RATERS = re.compile(
     rf"(.* )?({USUAL_NAMES['rater']}|user|username|model|llm|by)s?( ids?| names?)?"
 )
 _ANSWERS = re.compile(rf"(.* )?({USUAL_NAMES['rating']}|vote|answer|annotation|judge?ment)s?")
+_DECODER = json.JSONDecoder(parse_int=str, parse_float=str)
 _UNSENT = ("draft", "discarded")
 
 
@@ -29,8 +30,8 @@ def parse(text: str) -> Any:
     """The list or object in a cell, as JSON or Python writes it; None if it holds neither."""
     if text.startswith(("[", "{")):
         for spelling in (text, text.replace("'", '"')):
-            with suppress(ValueError):
-                return json.loads(spelling, parse_int=str, parse_float=str)
+            with suppress(ValueError, RecursionError):
+                return _DECODER.decode(spelling)
     return None
 
 

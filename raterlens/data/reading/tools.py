@@ -138,7 +138,7 @@ def _from_label_studio(table: Table, choices: Choices) -> Table:
         table = replace(table, cells=each_text(table.cells, _unwrapped))
         questions = _varying(table, "id", [n for n in table.names if not _STUDIO_OWN.fullmatch(n)])
     else:
-        answers = [_studio_answers(parse(text)) for text in table.texts("result")]
+        answers = each_text(table.texts("result"), lambda text: _studio_answers(parse(text)))
         rows = np.repeat(np.arange(len(answers)), [*map(len, answers)])
         table, rejected, first = table.keep(rows), rejected[rows], len(table.names)
         table = table.with_records([own for row in answers for own in row.values()], "answer")

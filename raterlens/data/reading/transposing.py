@@ -118,6 +118,8 @@ def _transpose(table: Table, choices: Choices, named: bool = True) -> Table:
         raters = table.ids() if key is None else table.cells[:, key]
     aside = (aside | set(_of_raters(table, aside))) - {key}
     kept = [i for i in range(len(table.names)) if i != key and i not in aside]
+    if not kept:
+        raise InputError(f"{table.source} has no column that could be a subject's ratings.")
     subjects = np.array(table.names, dtype=object)[kept]
     faults = [table.faults[name] for name in subjects if name in table.faults]
     left_out = listing([table.column(i) for i in sorted(aside)])

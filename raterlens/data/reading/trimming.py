@@ -84,7 +84,7 @@ def _is_summary(cells: np.ndarray) -> bool:
     if SUMMARY.fullmatch(last[filled[0]].casefold()):
         return last[filled[0]] not in above[:, filled[0]]
     misses = 0
-    for column in filled:
+    for column in filled[::-1]:  # ids, which are slow to add up, come first
         misses += not _is_sum(last[column], above[:, column], 1 if len(filled) == 1 else 2)
         if misses > (len(filled) > 2):
             return False
