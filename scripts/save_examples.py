@@ -37,7 +37,11 @@ BOTH_WAYS = rl.read_ratings(
     ),
     covariates="way",
 )
+MEASURED = RATINGS.to_long().astype({"rating": float})
+MEASURED["rating"] += (MEASURED["rater"] == "A") * (MEASURED.index / 400)
 FITS = {
+    "accuracy-markers": (rl.AccuracyModel(pairs=[("A", "B")]), rl.read_ratings(MEASURED), SHORT),
+    "agreement-groups": (rl.AgreementModel(group="unit"), RATINGS, SHORT),
     "accuracy-compact": (rl.AccuracyModel(), RATINGS, SHORT),
     "accuracy-conditions": (rl.AccuracyModel(condition="way", margin=0.05), BOTH_WAYS, SHORT),
     "agreement-conditions": (rl.AgreementModel(condition="way"), BOTH_WAYS, SHORT),

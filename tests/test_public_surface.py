@@ -18,8 +18,8 @@ from raterlens.common.warning_codes import CATALOGUE
 from raterlens.data.reading.doubts import _CHECKS
 
 PINNED = Path(__file__).with_name("public_surface.txt")
+PACKAGE = Path(rl.__file__).parent
 CODE = re.compile(r'Notice\(\s*"([a-z-]+)"|code = "([a-z-]+)"')
-)
 STUDY = """
 truth = {name = "roc", raters = "common", dependence = "independent"}
 parameters = {prevalence = 0.4, cutpoints = [[1], [-1]]}

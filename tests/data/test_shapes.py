@@ -61,6 +61,26 @@ def opendocument(table):
     )
 
 
+def studio(table, truth=None, rejected=None, items=1):
+    def annotation(rater, ratings):
+        result = [
+            {"from_name": "q", "value": {"choices": [v]}} | ({"item_index": k} if items > 1 else {})
+            for k, v in enumerate(ratings)
+        ]
+        reviews = [{"accepted": rater != rejected}]
+        return {
+            "completed_by": rater,
+            "result": result,
+            "ground_truth": rater == truth,
+            "reviews": reviews,
+        }
+
+    tasks = (table[k : k + items] for k in range(0, len(table), items))
+    return json.dumps(
+        [{"id": t.index[0], "annotations": [annotation(r, t[r]) for r in t]} for t in tasks]
+    )
+
+
 def per_rater(table, name, write):
     return archive(
         {name.format(rater): write(table[rater]) for rater in table} | {"README.md": "x"}
@@ -103,6 +123,28 @@ SHAPES = {
         {f"{k}.csv": long(t)[k::2].to_csv(index=False) for k in (0, 1)}
     ),
     "opendocument": opendocument,
+    "nested Parquet": lambda t: pd.DataFrame(
+        records(t, lambda row: {"Urteile": [{"coder": r, "label": [v]} for r, v in row.items()]})
+    ).to_parquet(),
+    "label studio, with a truth": lambda t: studio(t.assign(lead=t.iloc[::-1, 0].array), "lead"),
+    "label studio, flat": lambda t: pd.concat(
+        [
+            renamed(t, "id", "annotator", "q", annotation_id=1, case="x", history=range(t.size)),
+            pd.DataFrame({"id": ["never annotated"]}),
+        ]
+    ).to_csv(index=False),
+    "prodigy, spans": lambda t: lines(
+        {"_input_hash": int(i[1:]) // 2, "_task_hash": i, "_session_id": r, "answer": v}
+        for i, r, v in long(t).to_numpy()
+    ),
+    "crowdflower": lambda t: renamed(
+        t, "_unit_id", "_worker_id", "is_gold_ore", is_gold_ore_gold="x"
+    ).to_csv(index=False),
+    "imrmc": lambda t: (
+        "BEGIN DATA: now\n"
+        + "".join(f"{r},{i},m,{v}{',late' * (i == 's2')}\n" for i, r, v in long(t).to_numpy())
+    ),
+    "a reader -1": lambda t: long(t.assign(**{"-1": t.iloc[:, 0]})).to_csv(index=False),
 }
 UNNAMED = {
     "votes": lambda t: json.dumps(records(t, lambda row: {"Stimmen": [*row]})),
@@ -136,6 +178,36 @@ def test_a_shape_without_the_raters_names_reads_back(shape, table):
     ratings = read(UNNAMED[shape](table))
     assert answers(ratings) == answers(read(table))
     assert ratings.codes.anonymous == (shape != "qualtrics")
+
+
+def test_label_studios_items_are_subjects_and_rejected_work_is_asked_about(own):
+    assert answers(read(studio(own.table, items=4))) == answers(own.ratings)
+    content = studio(own.table.assign(idler=own.pair[0]), rejected="idler")
+    with pytest.raises(rl.InputError, match=r'where={"review_status": \["kept"\]}'):
+        read(content)
+    assert read(content, where={"review_status": "kept"}) == own.ratings
+
+
+@pytest.mark.parametrize("write", [", ".join, " | ".join, json.dumps, str])
+def test_the_order_of_the_labels_in_a_cell_does_not_count(own, write):
+    rng, first = np.random.default_rng(0), own.pair[0]
+    table = own.table.map(
+        lambda v: write([first] if v == first else rng.permutation(own.asks).tolist())
+    )
+    assert read(table, unordered=True).level_counts().to_numpy().shape == (len(own.raters), 2)
+
+
+@pytest.mark.parametrize("levels", [("bb", "Bb", "BB"), ("r", "R"), ("ss", "Ss", "SS", "n")])
+def test_letter_case_can_tell_levels_apart(levels):
+    table = study(list("XYZ"), 40, levels)
+    assert read(table, levels=levels).levels == levels
+    assert set(read(table, unordered=True, exact_labels=True).levels) == set(levels)
+
+
+def test_counts_of_votes_beside_text_columns_are_found(own):
+    counts = long(own.table).groupby("item")["rating"].value_counts().unstack(fill_value=0)
+    ratings = read(counts.assign(Teil="a", url=counts.index + ".png"))
+    assert answers(ratings) == answers(own.ratings)
 
 
 def test_keys_that_could_be_either_are_asked_about(own):
