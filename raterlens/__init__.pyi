@@ -6,6 +6,7 @@ from .data.ratings import Ratings as Ratings
 from .data.ratings import read_ratings as read_ratings
 from .diagnostics.calls import differences as differences
 from .diagnostics.calls import predictive_values as predictive_values
+from .diagnostics.checks.for_arviz import with_predictive as with_predictive
 from .diagnostics.checks.power_scaling import prior_sensitivity as prior_sensitivity
 from .diagnostics.checks.predictive import Check as Check
 from .diagnostics.checks.predictive import Checks as Checks

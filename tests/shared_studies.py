@@ -96,7 +96,7 @@ def crossed_design(subjects=20, raters=6):
         if (i + 2 * j + view) % 7
     ]
     columns = ["subject", "rater", "rating", "age", "unit", "view"]
-    return rl.read_ratings(pd.DataFrame(rows, columns=columns))
+    return rl.read_ratings(pd.DataFrame(rows, columns=columns), as_typed="mixed-conditions")
 
 
 def codes(result):

@@ -52,6 +52,7 @@ def model_command(name: str) -> Callable[..., None]:
 def _fit_and_show(job: Job, model: Any, columns: list[str], asked: dict[str, Any]) -> None:
     from raterlens.cli import documents
     from raterlens.models.core.model import name_of
+    from raterlens.report.render.manuscript import is_manuscript, write_manuscript
     from raterlens.report.views.view import view_class, view_of
 
     # Every flag is checked before the fit, so that a mistyped one wastes none.
@@ -77,8 +78,10 @@ def _fit_and_show(job: Job, model: Any, columns: list[str], asked: dict[str, Any
         show(view.account(), fit.warnings)
 
     if job.scores:
-        rl.write_tables(view.scores(partial(fit.subjects, ci_prob=job.ci_prob)), job.scores)
-    if job.export:
+        rl.write_tables(view.own_scores(), job.scores)
+    if job.export and is_manuscript(job.export):  # with the answers to the command's questions
+        write_manuscript(view.account(), view.footnote(), job.export)
+    elif job.export:
         rl.write_tables(fit, job.export, ci_prob=job.ci_prob)
     if job.plot:
         view.fit = fit  # whose caption names every warning

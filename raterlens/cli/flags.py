@@ -259,7 +259,8 @@ class Job(Fitting):
     ] = None
     scores: Scores = None
     export: Annotated[
-        Path | None, output_flag("Write all estimates here (.csv, .xlsx).", "PATH")
+        Path | None,
+        output_flag("Write all estimates (.csv, .xlsx), or the tables (.docx, .tex).", "PATH"),
     ] = None
     plot: Plot = None
     plot_trace: Annotated[Path | None, output_flag("Draw the iterations of mcem here.", "PATH")] = (
@@ -271,7 +272,7 @@ class Job(Fitting):
         return [
             (self.save, "fit"),
             (self.scores, "table"),
-            (self.export, "table"),
+            (self.export, "results"),
             (self.plot, "picture"),
             (self.plot_trace, "picture"),
         ]

@@ -36,9 +36,13 @@ def report(
         Path | None, flags.output_flag("Keep the fits here. By default, beside the page.", "FOLDER")
     ] = None,
     title: Annotated[str | None, flags.output_flag("The page's heading.", "TEXT")] = None,
+    export: Annotated[
+        Path | None,
+        flags.output_flag("Write the main tables and the methods here (.docx, .tex).", "PATH"),
+    ] = None,
 ) -> None:
     """Fit, check and compare the models that suit a study, and write one page about it."""
-    check_outputs(job.sources, (output, "page"))
+    check_outputs(job.sources, (output, "page"), (export, "manuscript"))
     ratings = job.read(columns_named(flags.flags_of_all(commands(), several=True), given))
     require_probability("--ci-prob", job.ci_prob)
     if refit and job.method != "nuts":
@@ -52,7 +56,9 @@ def report(
     selection = Selection(parsing.names(models), given, job.own_priors, job.method)
     chosen, notices = candidates(ratings, selection)
     folder, command = save or output.with_name(f"{output.stem}-fits"), ["raterlens", *sys.argv[1:]]
-    wanted = page.PageOptions(output, title or page.TITLE, shlex.join(command), job.ci_prob, refit)
+    wanted = page.PageOptions(
+        output, title or page.TITLE, shlex.join(command), job.ci_prob, refit, export=export
+    )
     try:
         result = page.fit_and_publish(ratings, chosen, notices, job.arguments, folder, wanted)
     except KeyboardInterrupt:

@@ -82,7 +82,7 @@ def plan(
     from raterlens.cli import documents
     from raterlens.report.views import studies
 
-    check_outputs([pilot], (plot, "picture"), (export, "table"))
+    check_outputs([pilot], (plot, "picture"), (export, "results"))
     expected = {
         "prevalence": prevalence,
         "auc": auc,

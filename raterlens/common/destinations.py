@@ -12,10 +12,12 @@ from typing import Literal, TextIO
 
 from raterlens.common.notices import InputError, listing
 
-type Content = Literal["table", "picture", "page", "fit"]
+type Content = Literal["table", "results", "manuscript", "picture", "page", "fit"]
 
 _ENDINGS: dict[Content, tuple[str, ...]] = {
     "table": (".csv", ".xlsx"),
+    "results": (".csv", ".xlsx", ".docx", ".tex"),
+    "manuscript": (".docx", ".tex"),
     "picture": (".png", ".pdf", ".svg"),
     "page": (".html", ".htm"),
     "fit": (".nc",),
@@ -37,7 +39,9 @@ def check_outputs(sources: Iterable[Path | None], *outputs: tuple[Path | None, C
                 f"Will not write over {path}, which is being read. Choose another name."
             )
         check_destination(path, content)
-        if content in ("table", "fit") and any(map(path.resolve().is_relative_to, folders)):
+        if content in ("table", "results", "fit") and any(
+            map(path.resolve().is_relative_to, folders)
+        ):
             raise InputError(
                 f"Will not write {path} among the raters' files. Choose another folder."
             )
@@ -61,11 +65,12 @@ def check_destination(path: Path, content: Content | None = None) -> None:
             return
         # A name with no ending will do where nothing can be lost, unless it must give the format.
         harmless = _is_stream(path) or not (path.exists() and path.stat().st_size)
-        if path.suffix or content == "picture" or not harmless:
+        if path.suffix or content in ("picture", "manuscript") or not harmless:
             *most, last = _ENDINGS[content]
             endings = (
                 f"one of {listing([*most, last])}" if len(most) > 1 else " or ".join([*most, last])
             )
+            content = "table" if content == "results" else content
             raise InputError(f"Cannot write a {content} to {path}: end its name with {endings}.")
 
 

@@ -24,6 +24,7 @@ from raterlens.report.candidates import candidates
 from raterlens.report.evidence import Evidence
 from raterlens.report.methods import methods_section
 from raterlens.report.render import html
+from raterlens.report.render.manuscript import write_manuscript
 from raterlens.report.running import Checker, checker, fit_each
 from raterlens.report.subjects import doubtful_by_model, ratings_section
 from raterlens.report.summary import Summary, findings, summarise
@@ -48,6 +49,7 @@ class PageOptions(NamedTuple):
     ci_prob: float = 0.95
     refit: bool = False
     progress: bool = True
+    export: Path | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -87,6 +89,7 @@ def write_report(
     ci_prob: float = 0.95,
     refit: bool = False,
     progress: bool = True,
+    export: str | os.PathLike[str] | None = None,
 ) -> Report:
     """Check and compare fits of one study, and write one HTML page that needs nothing else.
 
@@ -94,10 +97,15 @@ def write_report(
         fits: one, a list, or a dict by name. Given `Ratings`, the models that suit them are
             first fitted by nuts.
         refit: as for `compare`.
+        export: a .docx or .tex file for the main model's tables and the methods paragraph.
     """
     check_destination(Path(path), "page")
     require_probability("ci_prob", ci_prob)
-    options = PageOptions(Path(path), title, None, ci_prob, refit, progress)
+    if export:
+        check_destination(Path(export), "manuscript")
+    options = PageOptions(
+        Path(path), title, None, ci_prob, refit, progress, Path(export) if export else None
+    )
     if isinstance(fits, Ratings):
         return fit_and_publish(fits, *candidates(fits, Selection()), {}, None, options)
     with checker(ci_prob) as checking:
@@ -126,7 +134,7 @@ def _publish(
     fits: dict[str, Fit], notices: Sequence[Notice], checking: Checker, options: PageOptions
 ) -> Report:
     """Check and compare the fits, and write the page."""
-    path, title, command, ci_prob, refit, progress = options
+    path, title, command, ci_prob, refit, progress, export = options
     checks, unchecked = checking.finish(fits, progress)
     evidence = _gather(fits, checks, [*notices, *unchecked], ci_prob, refit, progress)
     tell("Writing the page", progress)
@@ -159,6 +167,8 @@ def _publish(
     page = html.page(title, lead, sections)
     with replacing(path, "page") as draft:
         draft.write_text(page, encoding="utf-8", errors="replace")
+    if export:
+        write_manuscript([*view.account(), *sections[-1].blocks], view.footnote(), export)
     return Report(
         path=path,
         summary=summary,

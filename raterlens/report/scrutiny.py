@@ -8,6 +8,7 @@ from raterlens.common.notices import affecting_estimates, counted, listing
 from raterlens.data.record import size_in_words
 from raterlens.diagnostics.checks.predictive import Check
 from raterlens.diagnostics.checks.showing import label
+from raterlens.diagnostics.comparison import Comparison
 from raterlens.report import wording
 from raterlens.report.blocks import Block, Column, Grid, Picture, Points, Section, Table, of_rows
 from raterlens.report.evidence import Evidence
@@ -120,20 +121,11 @@ def _leaning_on_priors(evidence: Evidence, name: str) -> list[str]:
 def comparison_section(evidence: Evidence) -> Section:
     comparison = evidence.comparison
     table = comparison.table
-    meaning = (
-        "LOO (leave-one-out cross-validation) and WAIC estimate how well each model would predict "
-        "a new subject's ratings by these raters. Higher is better."
-        if comparison.criterion == "loo"
-        else "AIC and BIC weigh each model's likelihood against its size. Lower is better."
-    )
-    answers = comparison.answers.set_axis(comparison.answers.index.droplevel("model"))
-    keys, models = answers.index.unique(), comparison.answers.index.get_level_values("model")
-    columns = [(name, answers[models == name].reindex(keys)) for name in table.index]
     verdicts, several = evidence.preference(evidence.fits), len(evidence.families) > 1
     for fits in evidence.families if several else ():
         verdicts += evidence.preference(fits, view_of(next(iter(fits.values()))).family)
     blocks: list[Block] = [
-        f"{meaning} The best predictor need not have the true classes.",
+        criterion_meaning(comparison),
         *verdicts,
         wording.ranking("Ranking", table.rename(evidence.title)),
     ]
@@ -141,7 +133,7 @@ def comparison_section(evidence: Evidence) -> Section:
         blocks.append(Points([notice.message for notice in evidence.notices]))
     if len(table) > 1:
         blocks.append(Picture("The ranking, and the answers under each model", comparison.plot))
-        everything = Table("", "Quantity", [" ".join(key).strip() for key in keys], columns)
+        everything = answers_table("", comparison)
         blocks.append(Section("The answers under each model", [everything], folded=True))
     return Section("Comparison of the models", blocks, "comparison", folded=True)
 
@@ -184,6 +176,30 @@ def data_section(evidence: Evidence) -> Section:
     doubts = [Points([n.message for n in ratings.warnings])] if ratings.warnings else []
     detail = Section("How often each rater gave each level", [level_use("", ratings)], folded=True)
     return Section("The data", [text, *doubts, detail], "data")
+
+
+def criterion_meaning(comparison: Comparison) -> str:
+    meaning = (
+        "LOO (leave-one-out cross-validation) and WAIC estimate how well each model would predict "
+        "a new subject's ratings by these raters. Higher is better."
+        if comparison.criterion in ("loo", "waic")
+        else "AIC and BIC weigh each model's likelihood against its size. Lower is better."
+    )
+    return f"{meaning} The best predictor need not have the true classes."
+
+
+def answers_table(caption: str, comparison: Comparison) -> Table:
+    answers = comparison.answers.set_axis(comparison.answers.index.droplevel("model"))
+    keys, models = answers.index.unique(), comparison.answers.index.get_level_values("model")
+    columns = [(name, answers[models == name].reindex(keys)) for name in comparison.table.index]
+    return Table(caption, "Quantity", [" ".join(key).strip() for key in keys], columns)
+
+
+def check_blocks(check: Check) -> list[Block]:
+    """A check's finding, and its table under a caption that can stand alone."""
+    table = _table(check)
+    caption = ". ".join(filter(None, [_CHECKS[check.name], table.caption]))
+    return [f"{_CHECKS[check.name]}. {check.sentence}", replace(table, caption=caption)]
 
 
 def _picture(check: Check) -> Picture:

@@ -11,7 +11,7 @@ from raterlens.models.core.graph import OBSERVED
 from raterlens.results.estimates import REORDERING, sample_shape
 from raterlens.results.internals import Internals
 
-_SAMPLE = ("chain", "draw")
+SAMPLE = ("chain", "draw")
 
 
 def to_datatree(fit: Internals, pointwise: bool = True) -> xr.DataTree:
@@ -23,11 +23,11 @@ def to_datatree(fit: Internals, pointwise: bool = True) -> xr.DataTree:
 
     def with_quantities(values: Values, counted: Values | None = None) -> xr.Dataset:
         """The plain names are of the model's own classes, unless `counted` has the tallies."""
-        variables = {name: ((*_SAMPLE, *bound.dims[name]), v) for name, v in values.items()}
+        variables = {name: ((*SAMPLE, *bound.dims[name]), v) for name, v in values.items()}
         for name, quantity in (fit.quantities if counted else bound.quantities).items():
             if quantity.tracked:
                 source = counted if counted and name in fit.counted else values
-                variables[name] = ((*_SAMPLE, *quantity.labels), np.array(quantity.compute(source)))
+                variables[name] = ((*SAMPLE, *quantity.labels), np.array(quantity.compute(source)))
         return _labelled(fit, variables).copy(deep=True)
 
     if estimates.optimum is None:
@@ -47,7 +47,7 @@ def to_datatree(fit: Internals, pointwise: bool = True) -> xr.DataTree:
 
     if pointwise:
         by_subject = fit.log_likelihoods()[..., bound.patterns.pattern_of] + bound.log_constants()
-        groups["log_likelihood"] = _labelled(fit, {OBSERVED: ((*_SAMPLE, "subject"), by_subject)})
+        groups["log_likelihood"] = _labelled(fit, {OBSERVED: ((*SAMPLE, "subject"), by_subject)})
     observed = (
         ("rating", bound.observed.copy())
         if bound.design.mostly_padding
@@ -56,6 +56,15 @@ def to_datatree(fit: Internals, pointwise: bool = True) -> xr.DataTree:
     groups["observed_data"] = _labelled(fit, {OBSERVED: observed})
 
     return _tree(fit, groups)
+
+
+def prior_group(fit: Internals, values: Values) -> xr.Dataset:
+    """Draws from the priors, with the quantities that follow from the first stage alone."""
+    variables = {name: ((*SAMPLE, *fit.bound.dims[name]), v) for name, v in values.items()}
+    for name, quantity in fit.quantities.items():
+        if quantity.tracked and name not in fit.counted:
+            variables[name] = ((*SAMPLE, *quantity.labels), np.array(quantity.compute(values)))
+    return _labelled(fit, variables)
 
 
 def _tallies(fit: Internals, shape: tuple[int, ...]) -> Values | None:
@@ -75,9 +84,7 @@ def _tallies(fit: Internals, shape: tuple[int, ...]) -> Values | None:
 def to_compact_datatree(fit: Internals) -> xr.DataTree:
     """A small tree for a fit by nuts: `sample_stats`, and only the sampled parameters."""
     bound, draws = fit.bound, fit.estimates.sample()
-    free = {
-        p.name: ((*_SAMPLE, *bound.dims[p.name]), draws[p.name]) for p in bound.space.parameters
-    }
+    free = {p.name: ((*SAMPLE, *bound.dims[p.name]), draws[p.name]) for p in bound.space.parameters}
     return _tree(
         fit, {"posterior": _labelled(fit, free), "sample_stats": _by_draw(fit, fit.statistics)}
     )
@@ -98,4 +105,4 @@ def _labelled(fit: Internals, variables: dict[str, Any]) -> xr.Dataset:
 
 
 def _by_draw(fit: Internals, arrays: dict[str, np.ndarray]) -> xr.Dataset:
-    return _labelled(fit, {name: (_SAMPLE, array.copy()) for name, array in arrays.items()})
+    return _labelled(fit, {name: (SAMPLE, array.copy()) for name, array in arrays.items()})

@@ -172,7 +172,10 @@ class Internals:
         """With nobody verified, the raters may be as good as the textbook model says, at best."""
         if not (self.widened and self.is_counted and name in _OF_RATERS and name in self.counted):
             return table
-        if (self.bound.study.verified >= 0).any() or self.bound.settings.has_stated_priors:
+        study = self.bound.study
+        # A few verified subjects cannot tell a marker that is all but perfect from a very good one.
+        few = self.bound.ratings.codes.written is not None and study.has_few_verified
+        if ((study.verified >= 0).any() and not few) or self.bound.settings.has_stated_priors:
             return table
         assert self.bound.counting
         latent, at_best = self.bound.quantities[name], self.bound.counting.at_best

@@ -74,7 +74,7 @@ def test_the_shortest_chains_still_give_a_report(cli, tmp_path, no_pictures):
         "-o",
         tmp_path / "a.html",
     )
-    assert done.status == 0 and "did not settle" in done.out
+    assert done.status == 0 and "There is no" in done.out and "NOT CONVERGED" in done.out
 
 
 @pytest.mark.slow

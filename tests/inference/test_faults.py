@@ -105,7 +105,7 @@ def test_unused_levels_do_not_hide_that_a_model_is_not_identified():
 
 def test_a_difference_that_the_model_fixes_at_zero_is_no_finding():
     model = rl.AgreementModel(covariates="unit", within_rater=False, noise=False)
-    fit = rl.fit(model, rl.read_ratings(crossed_design().to_long(), as_typed=True), "map")
+    fit = rl.fit(model, crossed_design(), "map")
     with pytest.warns(rl.RaterlensWarning, match="makes kappa_m_centred.* the same in both groups"):
         rl.kappa_difference(fit, {"unit": "lab"}, {"unit": "ward"})
     assert_allclose(rl.kappa(fit).loc["kappa_m_centred"], fit.summary("kappa_m").iloc[0])

@@ -12,7 +12,12 @@ from raterlens.data.ratings import Ratings, require_ratings
 from raterlens.data.record import ratings_per_subject
 from raterlens.data.scale import score_of
 from raterlens.diagnostics.classical.differences import measured_pairs, of_differences, on_one_scale
-from raterlens.diagnostics.plots.style import COLOURS, captioned, interval_note, new_figure
+from raterlens.diagnostics.plots.style import (
+    COLOURS,
+    captioned,
+    interval_note,
+    new_panels,
+)
 from raterlens.models.core.evidence import relative_severity
 
 if TYPE_CHECKING:
@@ -58,7 +63,7 @@ def draw_raters(axes: "Axes", quantity: str, table: pd.DataFrame, order: list[st
     axes.set_axisbelow(True)
 
 
-def plot_ratings(ratings: Ratings) -> "Figure":
+def plot_ratings(ratings: Ratings, *, ax: "Axes | None" = None) -> "Figure":
     """Every rating, by rater and subject, with the subjects in the order of their mean rating.
 
     Repeated readings are averaged, and so are neighbouring subjects where there are over 600. Of
@@ -87,8 +92,7 @@ def plot_ratings(ratings: Ratings) -> "Figure":
     means = (totals / np.where(counts, counts, np.nan)).reshape(raters, columns)
     rows = np.argsort(-np.nanmean(means, axis=1), kind="stable")
 
-    figure = new_figure(8.6, 0.24 * min(raters, _MOST_NAMED) + 1.5)
-    axes = figure.add_subplot()
+    figure, (axes,) = new_panels(8.6, 0.24 * min(raters, _MOST_NAMED) + 1.5, ax=ax)
     image = axes.imshow(
         means[rows],
         cmap=colormaps["viridis_r"].with_extremes(bad="white"),
@@ -109,10 +113,12 @@ def plot_ratings(ratings: Ratings) -> "Figure":
     if codes.markers:  # each on its own scale
         ticks, names = ticks[[0, -1]], ["lowest", "highest"]
     bar.set_ticks(list(ticks), labels=names, parse_math=False)
-    return captioned(figure, "White is no rating." if np.isnan(means).any() else "")
+    return captioned(figure, "White is no rating." if np.isnan(means).any() else "", ax)
 
 
-def plot_differences(ratings: Ratings, *, ci_prob: float = 0.95) -> "Figure":
+def plot_differences(
+    ratings: Ratings, *, ci_prob: float = 0.95, ax: "Axes | None" = None
+) -> "Figure":
     """Bland and Altman's plot of each pair of up to six raters, who measure in the same units.
 
     Lines mark the mean difference and the 95% limits of agreement, and bands their intervals.
@@ -128,9 +134,9 @@ def plot_differences(ratings: Ratings, *, ci_prob: float = 0.95) -> "Figure":
         )
     columns = min(len(pairs), 3)
     rows, side = -(-len(pairs) // columns), 3.6 if len(pairs) > 1 else 6
-    figure = new_figure(side * columns, 0.7 * side * rows + 0.6)
-    for number, (names, pair) in enumerate(pairs.items(), 1):
-        axes, (first, second) = figure.add_subplot(rows, columns, number), pair.means
+    figure, panels = new_panels(side * columns, 0.7 * side * rows + 0.6, len(pairs), columns, ax)
+    for axes, (names, pair) in zip(panels, pairs.items(), strict=True):
+        first, second = pair.means
         _, *lines = of_differences(pair, ci_prob).values()
         for line, dashes in zip(lines, ("-", "--", "--"), strict=True):
             axes.axhspan(line.lower, line.upper, color=COLOURS[1], alpha=0.15, linewidth=0)
@@ -142,4 +148,4 @@ def plot_differences(ratings: Ratings, *, ci_prob: float = 0.95) -> "Figure":
         axes.set_xlabel("Mean of the two")
         axes.set_ylabel(" less ".join(brief(name, 14) for name in names), parse_math=False)
     bands = interval_note("Bands are", ci_prob, True)
-    return captioned(figure, f"The mean difference and the 95% limits of agreement. {bands}")
+    return captioned(figure, f"The mean difference and the 95% limits of agreement. {bands}", ax)

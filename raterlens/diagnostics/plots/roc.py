@@ -1,8 +1,8 @@
 """Each rater's ROC curve: as a table, and as a picture with its uncertainty."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from textwrap import fill
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,13 @@ from raterlens.data.codes import Marker
 from raterlens.data.markers import ranked_markers
 from raterlens.data.record import choose_raters
 from raterlens.data.scale import score_of
-from raterlens.diagnostics.plots.style import COLOURS, DASHES, finish, interval_note, new_figure
+from raterlens.diagnostics.plots.style import (
+    COLOURS,
+    DASHES,
+    finish,
+    interval_note,
+    new_panels,
+)
 from raterlens.models.core.quantity import Quantity
 from raterlens.results.fit import Fit
 
@@ -24,7 +30,7 @@ if TYPE_CHECKING:
 
 
 _MOST_PANELS = 24
-_COLUMNS = 4
+_COLUMNS, _MOST_NAMED = 4, 10
 # False-positive rates at which the band is taken, closest where the curve is steep.
 _RATES = np.linspace(0, 1, 61) ** 2
 X_LABEL, Y_LABEL = "1 \N{MINUS SIGN} specificity", "Sensitivity"
@@ -50,42 +56,85 @@ def roc_points(fit: Fit, *, ci_prob: float = 0.95) -> pd.DataFrame:
 
 
 def plot_roc(
-    fit: Fit, *, raters: Sequence[object] | None = None, ci_prob: float = 0.95
+    fit: Fit,
+    *,
+    raters: Sequence[object] | None = None,
+    ci_prob: float = 0.95,
+    ax: "Axes | None" = None,
 ) -> "Figure":
     """A panel for each rater: the curve, its pointwise band, and the AUC.
 
-    `raters` picks the panels, of which there can be 24. Raters who share one curve get one panel.
+    `raters` picks the panels, of which there can be 24. Raters who share one curve get one panel,
+    as do those of a group. Under conditions, a reader's panel has a curve for each.
+    On an `ax`, several raters' curves are drawn together; or, under conditions, the mean curves.
     """
-    if "condition" in fit.internals.bound.coords:
-        raise InputError("Each reader has a curve for each condition. Use plot_conditions.")
-    chosen = choose_raters(fit.ratings, raters)
+    chosen, coords = choose_raters(fit.ratings, raters), fit.internals.bound.coords
     points, auc = roc_points(fit, ci_prob=ci_prob), fit.summary("auc", ci_prob=ci_prob)
+    if "condition" in coords:
+        if ax is not None and raters is None:
+            figure, (axes,) = new_panels(0, 0, ax=ax)
+            draw_curves(axes, fit)
+            return finish(figure, fit, "", ax)
+        panels = {j: {name: (name, j) for name in coords["condition"]} for j in chosen}
+        return _plot_together(fit, panels, points, auc, ax)
     shared = raters is None and "auc_difference" not in fit.internals.quantities
     chosen = chosen[:1] if shared else chosen
-    if len(chosen) > _MOST_PANELS:
-        raise InputError(
-            f"{len(chosen)} raters are too many for one picture. "
-            f"Choose up to {_MOST_PANELS} with plot_roc(fit, raters=[...])."
-        )
-
-    rows = -(-len(chosen) // _COLUMNS)
-    columns = -(-len(chosen) // rows)
-    side = 2.7 if len(chosen) > 1 else 4.5
-    figure = new_figure(side * columns + 0.4, side * rows + 1.3)
+    if ax is not None and len(chosen) > 1:
+        return _plot_together(fit, {"": {j: j for j in chosen}}, points, auc, ax)
+    if raters is None and "group" in coords:
+        groups = np.array(coords["group"])[fit.internals.bound.study.rater_groups]
+        members = pd.Series(chosen).groupby(groups)
+        return _plot_together(fit, {k: {j: j for j in own} for k, own in members}, points, auc, ax)
+    figure, axes_of = _panels(["All raters"] if shared else chosen, ax)
     bands = roc_bands(fit, chosen, ci_prob)
     markers = {marker.rater: marker for marker in ranked_markers(fit.ratings).values()}
-    for number, rater in enumerate(chosen):
-        axes = figure.add_subplot(rows, columns, number + 1)
+    for axes, rater in zip(axes_of, chosen, strict=True):
         _draw_panel(axes, points.loc[rater], bands[rater], auc.loc[rater], markers.get(rater))
-        title = "All raters" if shared else brief(rater, 50)
-        axes.set_title(fill(title, 26), parse_math=False, fontsize=11)
-        if number % columns == 0:
-            axes.set_ylabel(Y_LABEL)
-        if number + columns >= len(chosen):
-            axes.set_xlabel(X_LABEL)
-    return finish(
-        figure, fit, interval_note("Bands are pointwise", ci_prob, auc["sd"].notna().any())
-    )
+    note = interval_note("Bands are pointwise", ci_prob, auc["sd"].notna().any())
+    return finish(figure, fit, note, ax)
+
+
+def _panels(titles: Sequence[str], ax: "Axes | None") -> tuple["Figure", list["Axes"]]:
+    if len(titles) > _MOST_PANELS:
+        raise InputError(
+            f"{len(titles)} raters are too many for one picture. "
+            f"Choose up to {_MOST_PANELS} with plot_roc(fit, raters=[...])."
+        )
+    rows = -(-len(titles) // _COLUMNS)
+    columns, side = -(-len(titles) // rows), 2.7 if len(titles) > 2 else 4.5 - 0.9 * len(titles[1:])
+    figure, panels = new_panels(side * columns + 0.4, side * rows + 1.3, len(titles), columns, ax)
+    for number, (axes, title) in enumerate(zip(panels, titles, strict=True)):
+        axes.set_title(fill(brief(title, 50), 26), parse_math=False, fontsize=11)
+        axes.set_ylabel("" if number % columns else Y_LABEL)
+        axes.set_xlabel(X_LABEL if number + columns >= len(titles) else "")
+    return figure, panels
+
+
+def _plot_together(
+    fit: Fit,
+    panels: Mapping[str, Mapping[str, Any]],
+    points: pd.DataFrame,
+    auc: pd.DataFrame,
+    ax: "Axes | None",
+) -> "Figure":
+    """`panels` holds, by title and by the name of each curve, its key in the two tables."""
+    figure, axes_of = _panels(list(panels), ax)
+    for axes, curves in zip(axes_of, panels.values(), strict=True):
+        draw_frame(axes)
+        areas = {name: auc["estimate"].get(key, np.nan) for name, key in curves.items()}
+        lines = {
+            f"{brief(name, 14)}: AUC {areas[name]:.2f}": draw_curve(axes, _rows(points, key), k, 0)
+            for k, (name, key) in enumerate(curves.items())
+            if np.isfinite(areas[name])
+        }
+        if len(lines) <= _MOST_NAMED:
+            draw_legend(axes, list(lines.values()), list(lines), size=8)
+        axes.set_aspect("equal")
+    return finish(figure, fit, "", ax)
+
+
+def _rows(points: pd.DataFrame, key: Any) -> pd.DataFrame:
+    return points[points.index.droplevel(-1).isin([key])]
 
 
 def roc_bands(fit: Fit, raters: Sequence[str], ci_prob: float) -> dict[str, pd.DataFrame]:
@@ -176,3 +225,25 @@ def draw_legend(axes: "Axes", lines: Sequence["Line2D"], names: Sequence[str], s
     legend = axes.legend(lines, names, loc="lower right", fontsize=size, frameon=False)
     for text in legend.get_texts():
         text.set_parse_math(False)
+
+
+def draw_curves(axes: "Axes", fit: Fit) -> None:
+    """The mean over readers of the sensitivity at each false-positive rate. Its area is the AUC."""
+    sensitivity, specificity, auc = (
+        fit.summary(name)["estimate"] for name in ("sensitivity", "specificity", "mean_auc")
+    )
+    draw_frame(axes)
+    lines = []
+    auc = auc.dropna()
+    for number, condition in enumerate(auc.index):
+        hits, false = sensitivity.loc[condition], 1 - specificity.loc[condition]
+        curves = [
+            np.interp(_RATES, [0, *false.loc[j][::-1], 1], [0, *hits.loc[j][::-1], 1])
+            for j in fit.ratings.raters
+        ]
+        colour, dashes = curve_style(number)
+        lines += axes.plot(_RATES, np.mean(curves, axis=0), dashes, color=colour, linewidth=1.8)
+    names = [f"{brief(name, 18)}: AUC {area:.2f}" for name, area in auc.items()]
+    draw_legend(axes, lines, names, size=9)
+    axes.set(xlabel=X_LABEL, ylabel=Y_LABEL)
+    axes.set_title("The readers' mean ROC curve", fontsize=11)

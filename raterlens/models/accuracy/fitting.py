@@ -63,7 +63,6 @@ _DOUBTFUL, _PLAIN = 1.5, 3.0  # likewise, of ratings that run against the truth
 _GIVEN = ("prevalence", "class_share", "sd_ratio", "loading", "cutpoints")
 _CLASSES = ("healthy", "diseased")  # which a pair may name for the model of tests
 _LEAST_FOR_ML = 10  # verified subjects in each class
-_FEW_VERIFIED, _MANY_VERIFIED = 0.3, 100  # as a share of the subjects, and as a number
 
 
 def examine(model: Any, ratings: Ratings, structure: Structure) -> Ratings:
@@ -256,9 +255,7 @@ def design_notices(bound: BoundModel, method: str) -> list[Notice]:
 
 def rests_on_agreement(study: ClassLayout) -> bool:
     """Whether too few subjects are verified to tell a better condition from a more uniform one."""
-    return (
-        study.verified_share < _FEW_VERIFIED and int((study.verified >= 0).sum()) < _MANY_VERIFIED
-    )
+    return study.has_few_verified
 
 
 def result_notices(bound: BoundModel, result: Result) -> list[Notice]:

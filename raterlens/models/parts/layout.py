@@ -130,6 +130,11 @@ class ClassLayout(StudyLayout):
     subgroup_of_cell: IntArray
 
     @property
+    def has_few_verified(self) -> bool:
+        """Whether under three in ten of the subjects are verified, and under 100."""
+        return self.verified_share < 0.3 and int((self.verified >= 0).sum()) < 100
+
+    @property
     def verified_share(self) -> float:
         """The share of the rated subjects whose class is known."""
         return float((self.verified >= 0)[np.unique(self.design.subjects)].mean())

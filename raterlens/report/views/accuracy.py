@@ -11,7 +11,7 @@ from raterlens.common.notices import brief
 from raterlens.common.options import option, uses_priors
 from raterlens.data.markers import ranked_markers
 from raterlens.data.ratings import Ratings
-from raterlens.diagnostics.plots.roc import plot_roc
+from raterlens.diagnostics.plots.roc import draw_curves, plot_roc
 from raterlens.diagnostics.plots.style import captioned, new_figure
 from raterlens.models.accuracy.fitting import rests_on_agreement
 from raterlens.models.accuracy.quantities import verdict_cutpoints
@@ -23,7 +23,6 @@ from raterlens.report.views.accuracy_conditions import (
     changes_height,
     compare_conditions,
     draw_changes,
-    draw_curves,
     plot_conditions,
 )
 from raterlens.report.views.accuracy_cutoffs import cutoff_blocks, cutoffs

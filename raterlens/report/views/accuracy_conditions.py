@@ -8,7 +8,9 @@ from scipy.special import ndtr
 
 from raterlens.common.notices import InputError, brief
 from raterlens.common.options import option
-from raterlens.diagnostics.plots.roc import X_LABEL, Y_LABEL, curve_style, draw_frame, draw_legend
+from raterlens.diagnostics.plots.roc import (
+    draw_curves,
+)
 from raterlens.diagnostics.plots.style import COLOURS, MARKERS, finish, interval_note, new_figure
 from raterlens.models.accuracy.fitting import rests_on_agreement
 from raterlens.models.accuracy.model import checked_margin
@@ -23,7 +25,6 @@ if TYPE_CHECKING:
 # By whom a difference is for, its quantity.
 READERS = {"these": "mean_auc_difference", "in general": "population_auc_difference"}
 _MOST_NAMED = 25  # readers
-_RATES = np.linspace(0, 1, 201) ** 2
 
 
 def compare_conditions(
@@ -56,9 +57,8 @@ def compare_conditions(
             return np.nan
         quantity, draws = quantities[name], fit.internals.reported.sample()
         excess = sign * quantity.compute(draws) - limits[key]
-        above = (
-            ndtr(excess / np.sqrt(quantity.variance(draws))) if quantity.variance else excess > 0
-        )
+        at = fit.internals.reported.optimum or draws  # the variance that the interval has
+        above = ndtr(excess / np.sqrt(quantity.variance(at))) if quantity.variance else excess > 0
         return np.where(np.isnan(excess), np.nan, above).mean(axis=(0, 1))
 
     tables = []
@@ -87,28 +87,6 @@ def plot_conditions(fit: Fit, *, ci_prob: float = 0.95) -> "Figure":
     draw_curves(curves, fit)
     draw_changes(changes, fit, table, ci_prob)
     return finish(figure, fit, interval_note("Lines are", ci_prob, table["sd"].notna().any()))
-
-
-def draw_curves(axes: "Axes", fit: Fit) -> None:
-    """The mean over readers of the sensitivity at each false-positive rate. Its area is the AUC."""
-    sensitivity, specificity, auc = (
-        fit.summary(name)["estimate"] for name in ("sensitivity", "specificity", "mean_auc")
-    )
-    draw_frame(axes)
-    lines = []
-    auc = auc.dropna()
-    for number, condition in enumerate(auc.index):
-        hits, false = sensitivity.loc[condition], 1 - specificity.loc[condition]
-        curves = [
-            np.interp(_RATES, [0, *false.loc[j][::-1], 1], [0, *hits.loc[j][::-1], 1])
-            for j in fit.ratings.raters
-        ]
-        colour, dashes = curve_style(number)
-        lines += axes.plot(_RATES, np.mean(curves, axis=0), dashes, color=colour, linewidth=1.8)
-    names = [f"{brief(name, 18)}: AUC {area:.2f}" for name, area in auc.items()]
-    draw_legend(axes, lines, names, size=9)
-    axes.set(xlabel=X_LABEL, ylabel=Y_LABEL)
-    axes.set_title("The readers' mean ROC curve", fontsize=11)
 
 
 def changes_height(fit: Fit) -> float:

@@ -8,13 +8,14 @@ import pandas as pd
 
 from raterlens.common.notices import InputError, Notice, announce, brief, listing
 from raterlens.common.options import option
-from raterlens.diagnostics.plots.style import COLOURS, finish, interval_note, new_figure
+from raterlens.diagnostics.plots.style import COLOURS, finish, interval_note, new_panels
 from raterlens.models.agreement.model import AgreementModel
 from raterlens.models.agreement.quantities import agreement_between
 from raterlens.models.core.quantity import Quantity, difference
 from raterlens.results.fit import Fit
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
@@ -101,13 +102,12 @@ def _table(fit: Fit, quantities: Mapping[str, Quantity], ci_prob: float) -> pd.D
     return pd.concat([fit.internals.summarise(q, ci_prob, name) for name, q in quantities.items()])
 
 
-def plot_raters(fit: Fit, *, ci_prob: float = 0.95) -> "Figure":
+def plot_raters(fit: Fit, *, ci_prob: float = 0.95, ax: "Axes | None" = None) -> "Figure":
     """Each rater's effect, in order of size. Its table is `fit.summary("rater_effect")`."""
     table = fit.summary("rater_effect", ci_prob=ci_prob).sort_values("estimate")
     rows, labelled = np.arange(len(table)), len(table) <= _MOST_LABELS
     pitch = 0.25 if len(table) <= 30 else 0.12
-    figure = new_figure(5.6, 1.8 + (pitch * len(table) if labelled else 6))
-    axes = figure.add_subplot()
+    figure, (axes,) = new_panels(5.6, 1.8 + (pitch * len(table) if labelled else 6), ax=ax)
     axes.axvline(0, color="0.75", linewidth=0.8, linestyle="--")
     axes.hlines(rows, table["lower"], table["upper"], color=COLOURS[0], alpha=0.6)
     axes.plot(table["estimate"], rows, "o", color=COLOURS[0], markersize=18 * pitch)
@@ -115,7 +115,7 @@ def plot_raters(fit: Fit, *, ci_prob: float = 0.95) -> "Figure":
     axes.set_yticks(rows[: len(labels)], labels, parse_math=False, fontsize=5 + 20 * pitch)
     axes.set(ylim=(-1, len(table)), ylabel="Rater")
     axes.set_xlabel("Effect on the probit scale\nrates lower ← → rates higher")
-    return finish(figure, fit, interval_note("Lines are", ci_prob, True))
+    return finish(figure, fit, interval_note("Lines are", ci_prob, True), ax)
 
 
 def plot_kappa(
@@ -125,11 +125,11 @@ def plot_kappa(
     *,
     at: Mapping[str, object] | None = None,
     ci_prob: float = 0.95,
+    ax: "Axes | None" = None,
 ) -> "Figure":
     """Kappa of like raters at each value of a covariate. The arguments are those of `kappa_by`."""
     table = kappa_by(fit, by, values, at=at, ci_prob=ci_prob)
-    figure = new_figure(6.5, 4.6)
-    axes = figure.add_subplot()
+    figure, (axes,) = new_panels(6.5, 4.6, ax=ax)
     titles = {
         "kappa_m_centred": "kappa_m_centred: corrected for chance",
         "kappa_m": "kappa_m: also rises as ratings crowd to one end",
@@ -146,7 +146,7 @@ def plot_kappa(
     axes.set_xlabel(by, parse_math=False)
     axes.set(xlim=(-0.6, len(labels) - 0.4), ylim=(0, 1), ylabel="Agreement of two like raters")
     axes.legend(frameon=False, loc="lower left", bbox_to_anchor=(0, 1))
-    return finish(figure, fit, interval_note("Lines are", ci_prob, table["sd"].notna().all()))
+    return finish(figure, fit, interval_note("Lines are", ci_prob, table["sd"].notna().all()), ax)
 
 
 def _between(fit: Fit, first: Profile, second: Profile | None) -> dict[str, Quantity]:

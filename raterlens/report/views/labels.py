@@ -52,6 +52,12 @@ class LabelsView(View):
     def results(self) -> list[Block]:
         return [self._shares(), self._raters(), *self._looks(), *self._notes()]
 
+    def own_scores(self) -> pd.DataFrame:
+        table = super().own_scores()
+        doubtful = second_look(self.fit, len(table))[1].index
+        votes = _tallies(_votes(self.fit), self.fit.ratings.levels, most=None)
+        return table.assign(votes=votes, another_look=table.index.isin(doubtful))
+
     def caveat(self) -> str:
         """What the chances of the labels rest on."""
         fit = self.fit
@@ -155,21 +161,32 @@ def second_look(fit: Fit, most: int) -> tuple[int, pd.DataFrame]:
 
     The columns are the likeliest `label`, its `chance`, and the `votes`.
     """
-    codes, chances, labels = fit.ratings.codes, fit.subjects(), np.array(fit.ratings.levels)
-    votes = np.zeros((len(chances), len(labels)), dtype=np.int64)
-    np.add.at(votes, (codes.subject, codes.level), 1)
+    chances, labels, votes = fit.subjects(), fit.ratings.levels, _votes(fit)
     best, sureness = chances.to_numpy().argmax(axis=1), chances.to_numpy().max(axis=1)
     odd = sureness < SURE_OF_CLASS
     if list(chances.columns) == list(labels):
         odd |= votes[np.arange(len(best)), best] < votes.max(axis=1)
     found = np.flatnonzero(odd & votes.any(axis=1) & (fit.internals.bound.study.verified < 0))
     shown = found[np.argsort(sureness[found], kind="stable")[:most]]
-    tallies = [
-        ", ".join(f"{labels[k]} {row[k]}" for k in np.argsort(-row, kind="stable")[:4] if row[k])
-        for row in votes[shown]
-    ]
+    tallies = _tallies(votes[shown], labels, most=4)
     table = {"label": chances.columns[best[shown]], "chance": sureness[shown], "votes": tallies}
     return len(found), pd.DataFrame(table, chances.index[shown])
+
+
+def _votes(fit: Fit) -> np.ndarray:
+    """How often each label was given, by (subject, label)."""
+    votes = np.zeros((len(fit.ratings.subjects), len(fit.ratings.levels)), dtype=np.int64)
+    np.add.at(votes, (fit.ratings.codes.subject, fit.ratings.codes.level), 1)
+    return votes
+
+
+def _tallies(votes: np.ndarray, labels: tuple[str, ...], most: int | None) -> list[str]:
+    """Each subject's votes as "cat 3, dog 1", the commonest first."""
+    orders = np.argsort(-votes, axis=1, kind="stable")[:, :most]
+    return [
+        ", ".join(f"{labels[k]} {row[k]}" for k in order if row[k])
+        for row, order in zip(votes.tolist(), orders.tolist(), strict=True)
+    ]
 
 
 def _commonest_confusions(fit: Fit) -> list[str]:

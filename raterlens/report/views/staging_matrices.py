@@ -9,7 +9,7 @@ import pandas as pd
 
 from raterlens.common.arrays import FloatArray, Values
 from raterlens.common.notices import InputError, require_choice
-from raterlens.diagnostics.plots.style import COLOURS, finish, interval_note, new_figure
+from raterlens.diagnostics.plots.style import COLOURS, finish, interval_note, new_figure, new_panels
 from raterlens.likelihood import mixture
 from raterlens.models.core.model import options_of
 from raterlens.models.core.quantity import Dims, Quantity, difference
@@ -19,6 +19,7 @@ from raterlens.models.staging.quantities import accuracy_of
 from raterlens.results.fit import Fit
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
@@ -91,29 +92,38 @@ def _quantity(fit: Fit, who: Who, name: str) -> Quantity:
 
 
 def plot_misclassification(
-    fit: Fit, at: Who | None = None, *, by: str | None = None, ci_prob: float = 0.95
+    fit: Fit,
+    at: Who | None = None,
+    *,
+    by: str | None = None,
+    ci_prob: float = 0.95,
+    ax: "Axes | None" = None,
 ) -> "Figure":
     """The table of `misclassification` as a heat map; with `by`, each cell against a covariate."""
     titles = [fill(title, 16) for title in class_titles(fit).values()]
     if by is None:
         table = misclassification(fit, at, ci_prob=ci_prob)
-        figure, kind = _heat_map(table, fit.ratings.levels, titles), "Below each chance are"
+        figure, kind = _heat_map(table, fit.ratings.levels, titles, ax), "Below each chance are"
+    elif ax is not None:
+        raise InputError(
+            "With by, the plot has a panel for each cell, so it cannot go on one `ax`."
+        )
     elif isinstance(at, Mapping | None):
         table = misclassification_by(fit, by, at=at, ci_prob=ci_prob)
         figure, kind = _cells_against(table, by, fit.ratings.levels, titles), "Shown with pointwise"
     else:
         raise InputError("With by, give at as a dict of the other covariates' values.")
     where = f" At {at!r}." if at else ""
-    return finish(figure, fit, interval_note(kind, ci_prob, table["sd"].notna().any()) + where)
+    return finish(figure, fit, interval_note(kind, ci_prob, table["sd"].notna().any()) + where, ax)
 
 
-def plot_effects(fit: Fit, *, ci_prob: float = 0.95) -> "Figure":
+def plot_effects(fit: Fit, *, ci_prob: float = 0.95, ax: "Axes | None" = None) -> "Figure":
     """The table of `effect_densities`, beside the standard normal."""
     table = effect_densities(fit, ci_prob=ci_prob)
     parts = list(table.groupby("effect", sort=False))
-    figure = new_figure(2 + 3.5 * len(parts), 4)
-    for number, (effect, part) in enumerate(parts):
-        axes, x = figure.add_subplot(1, len(parts), number + 1), part.index.get_level_values(1)
+    figure, panels = new_panels(2 + 3.5 * len(parts), 4, len(parts), ax=ax)
+    for axes, (effect, part) in zip(panels, parts, strict=True):
+        x = part.index.get_level_values(1)
         axes.fill_between(x, part["lower"], part["upper"], color=COLOURS[0], alpha=0.2, linewidth=0)
         axes.plot(x, part["estimate"], color=COLOURS[0], label="fitted")
         normal = np.exp(-(x**2) / 2) / np.sqrt(2 * np.pi)
@@ -122,16 +132,17 @@ def plot_effects(fit: Fit, *, ci_prob: float = 0.95) -> "Figure":
         axes.set_ylim(0, 1.8 * max(part["estimate"].max(), 0.4))
         axes.legend(frameon=False)
     return finish(
-        figure, fit, interval_note("Bands are pointwise", ci_prob, table["sd"].notna().any())
+        figure, fit, interval_note("Bands are pointwise", ci_prob, table["sd"].notna().any()), ax
     )
 
 
-def _heat_map(table: pd.DataFrame, levels: tuple[str, ...], titles: list[str]) -> "Figure":
+def _heat_map(
+    table: pd.DataFrame, levels: tuple[str, ...], titles: list[str], ax: "Axes | None"
+) -> "Figure":
     estimate, lower, upper = (
         table[k].to_numpy().reshape(-1, len(levels)) for k in ("estimate", "lower", "upper")
     )
-    figure = new_figure(max(6, 1.5 + 1.1 * len(levels)), 1.8 + 0.75 * len(estimate))
-    axes = figure.add_subplot()
+    figure, (axes,) = new_panels(max(6, 1.5 + 1.1 * len(levels)), 1.8 + 0.75 * len(estimate), ax=ax)
     axes.imshow(estimate, cmap="Blues", vmin=0, vmax=1, aspect="auto")
     for (d, k), chance in np.ndenumerate(estimate):
         colour = "white" if chance > 0.55 else "black"

@@ -24,7 +24,13 @@ from raterlens.data.ratings import Ratings
 from raterlens.diagnostics.calls import predictive_values
 from raterlens.diagnostics.classical.measures import classical_agreement
 from raterlens.diagnostics.plots.overview import PANELS, draw_raters, ranked_raters
-from raterlens.diagnostics.plots.style import captioned, finish, interval_note, new_figure
+from raterlens.diagnostics.plots.style import (
+    captioned,
+    finish,
+    interval_note,
+    new_figure,
+    new_panels,
+)
 from raterlens.models import commands, model_class
 from raterlens.models.core.model import Model, in_plain_words, name_of
 from raterlens.models.core.options import flags_of
@@ -56,6 +62,7 @@ from raterlens.report.wording import (
 from raterlens.results.fit import Fit, has_converged, require_fit
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
@@ -206,6 +213,10 @@ class View:
         table.insert(0, "class", chances.idxmax(axis=1))
         return table
 
+    def own_scores(self) -> pd.DataFrame:
+        """The `scores` of the fit's own subjects."""
+        return self.scores(partial(self.fit.subjects, ci_prob=self.ci_prob))
+
     def account(self) -> list[Block]:
         """All that the model's command prints."""
         warnings = affecting_estimates([*self.fit.warnings, *self.answers.notices])
@@ -220,6 +231,13 @@ class View:
             *self.answers.blocks,
             Points([*points, *filter(None, [self.caveat()])], "How far to trust this"),
         ]
+
+    def footnote(self) -> str:
+        """What must go with a table that is shown apart from the rest."""
+        warnings = (f"Warning: {first_sentence(n.message)}" for n in grave_warnings(self))
+        return " ".join(
+            filter(None, [self._heading().replace("\n", " "), self.caveat(), *warnings])
+        )
 
     def quality(self) -> str:
         """How the computation went."""
@@ -503,20 +521,23 @@ def view_of(fit: Fit, ci_prob: float = 0.95, asked: Mapping[str, Any] | None = N
     return view_class(name_of(fit.model)).for_fit(fit)(fit, ci_prob, asked or {})
 
 
-def plot_accuracy(fit: Fit, *, ci_prob: float = 0.95) -> "Figure":
+def plot_accuracy(fit: Fit, *, ci_prob: float = 0.95, ax: "Axes | None" = None) -> "Figure":
     """Each rater's AUC with its interval, best first. Of over 20 raters, the best and worst ten.
 
     An `AccuracyModel` adds the differences from the mean, and any AUCs against the verdict. A
     `LabelModel` has the share of right labels in place of the AUC, and a `DiagnosticTestModel`
-    each test's sensitivity and specificity.
+    each test's sensitivity and specificity. On an `ax`, only the first of these is drawn.
     """
     view = view_of(require_fit(fit), ci_prob)
-    tables = {name: by_name(view.summary(name)) for name in view.panels()}
+    tables = {name: by_name(view.summary(name)) for name in view.panels()[: 1 if ax else None]}
     if not tables:
         raise InputError(f"{fit.model!r} gives no single figure of each rater's accuracy.")
     order = view.rater_order(first := next(iter(tables.values())))
-    figure = new_figure(3.3 * max(len(tables), 1.5) + 1.2, 0.27 * len(order) + 1.7)
-    panels = figure.subplots(1, len(tables), sharey=True, squeeze=False)[0]
+    size = 3.3 * max(len(tables), 1.5) + 1.2, 0.27 * len(order) + 1.7
+    figure, panels = new_panels(*size, len(tables), ax=ax)
+    for axes in panels[1:]:
+        axes.sharey(panels[0])
+        axes.tick_params(labelleft=False)
     for axes, (name, table) in zip(panels, tables.items(), strict=True):
         draw_raters(axes, name, table, order)
-    return finish(figure, fit, interval_note("Lines are", ci_prob, first["sd"].notna().any()))
+    return finish(figure, fit, interval_note("Lines are", ci_prob, first["sd"].notna().any()), ax)

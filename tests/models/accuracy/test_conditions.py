@@ -39,7 +39,7 @@ def read(table, **options):
 
 def ragged():
     """Three conditions, with gaps and repeats."""
-    return read(design(6, ["x", "y", "z"]).sample(60, replace=True, random_state=1))
+    return read(design(6, ["x", "y", "z"]).sample(60, replace=True, random_state=1), as_typed=True)
 
 
 @cache

@@ -74,7 +74,7 @@ def test_closed_forms_count_the_agreements_in_simulated_ratings(levels, any_rate
     model = rl.AgreementModel()
     parameters = {"subject_variance": 3, "rater_variance": 1.2, "subject_rater_variance": 0.8}
     parameters["cutpoints"] = np.sqrt(6) * ndtri(np.arange(1, levels) / levels)
-    like = rl.read_ratings(paired_study(20_000), levels=range(levels))
+    like = rl.read_ratings(paired_study(20_000), levels=range(levels), as_typed=True)
     given = model.simulate(parameters, like=like, seed=0).codes.level.reshape(-1, 4)
     bound = bind(model, like)
     values = bound.check_parameters(parameters, np.random.default_rng(0))
@@ -92,7 +92,7 @@ def test_unlike_raters_kappa_counts_their_agreements(any_raters):
         "subject_variance": 2,
         "rater_variance": [3, 0.3],
     }
-    like = rl.read_ratings(paired_study(20_000, senior=[0, 0, 1, 1]))
+    like = rl.read_ratings(paired_study(20_000, senior=[0, 0, 1, 1]), as_typed=True)
     given = model.simulate(parameters, like=like, seed=0).codes.level.reshape(-1, 4)
     bound = bind(model, like)
     values = bound.check_parameters(parameters, np.random.default_rng(0))
@@ -101,7 +101,7 @@ def test_unlike_raters_kappa_counts_their_agreements(any_raters):
 
 
 MODELS = [
-    rl.AgreementModel(covariates=["age", "unit", "view", "age:view"]),
+    rl.AgreementModel(covariates=["age", "unit", "view", "age:view"], noise=False),
     rl.AgreementModel(rater_slopes="unit", subject_slopes="age"),
     rl.AgreementModel(covariates="view", rater_slopes="view", subject_slopes="view"),
 ]
