@@ -14,6 +14,7 @@ from raterlens.common.notices import InputError, listing
 
 type Content = Literal["table", "results", "manuscript", "picture", "page", "fit"]
 
+SIGNATURE = "Written by raterlens"
 _ENDINGS: dict[Content, tuple[str, ...]] = {
     "table": (".csv", ".xlsx"),
     "results": (".csv", ".xlsx", ".docx", ".tex"),
@@ -61,8 +62,10 @@ def check_destination(path: Path, content: Content | None = None) -> None:
             path.stat()  # which fails on a loop of links
         if not os.access(path if path.exists() else path.parent, os.W_OK):
             raise InputError(f"Cannot write {path}: permission denied.")
-        if content is None or path.suffix.lower() in _ENDINGS[content]:
+        if content is None:
             return
+        if path.suffix.lower() in _ENDINGS[content]:
+            return _require_no_manuscript(path)
         # A name with no ending will do where nothing can be lost, unless it must give the format.
         harmless = _is_stream(path) or not (path.exists() and path.stat().st_size)
         if path.suffix or content in ("picture", "manuscript") or not harmless:
@@ -72,6 +75,14 @@ def check_destination(path: Path, content: Content | None = None) -> None:
             )
             content = "table" if content == "results" else content
             raise InputError(f"Cannot write a {content} to {path}: end its name with {endings}.")
+
+
+def _require_no_manuscript(path: Path) -> None:
+    """A Word or LaTeX file that does not end as ours do may be the user's paper."""
+    if path.suffix.lower() in _ENDINGS["manuscript"] and path.is_file():
+        content = path.read_bytes().rstrip()
+        if content and not content.endswith(SIGNATURE.encode()):
+            raise InputError(f"Will not write over {path}, which may be your own work. Rename one.")
 
 
 def make_folder(path: Path) -> Path:

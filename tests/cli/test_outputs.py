@@ -37,7 +37,7 @@ def shell(line):
         ("tests in.csv --export", "other.sav"),
         ("labels in.csv --scores", "fit.nc"),
         ("roc in.csv --plot", "other.csv"),
-        ("plan --auc 0.8 --width 0.1 --export", "paper.docx"),
+        ("plan --auc 0.8 --width 0.1 --export", "paper.odt"),
     ],
 )
 def test_a_file_of_another_kind_is_not_replaced(cli, monkeypatch, flags, name):

@@ -376,3 +376,9 @@ def test_one_message_names_every_column_that_is_no_rater():
     assert "population=" not in str(refusal.value)
     assert re.search(r"""give ignore=\[.age., .weight.\]""", str(refusal.value))
     assert rl.read_ratings(table, population="farm", ignore=["age", "weight"]).raters == (*"ABC",)
+
+
+@pytest.mark.slow
+def test_rjafrocs_workbook_brings_its_truth():
+    fit = rl.fit(rl.AccuracyModel(), rl.read_ratings(CASES / "three-sheets.xlsx"), "map")
+    assert fit.summary("auc")["estimate"].mean() == pytest.approx(0.802, abs=0.001)

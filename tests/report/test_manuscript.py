@@ -78,3 +78,12 @@ def test_scores_of_labels_have_the_votes_and_the_doubtful_items(cli, tmp_path):
     counts = scores["votes"].str.extractall(r" (\d+)")[0].astype(int)
     assert counts.sum() == len(rl.read_ratings(source, unordered=True))
     assert f"majority: {scores['another_look'].sum()} subject" in " ".join(done.out.split())
+
+
+@pytest.mark.parametrize("name", ["a.docx", "a.tex"])
+def test_an_export_is_replaced_but_the_users_paper_is_not(tmp_path, name):
+    for _ in range(2):
+        rl.write_tables(FRAME, path := tmp_path / name)
+    docx.Document(path).save(path) if name == "a.docx" else path.write_text("My paper")
+    with pytest.raises(rl.InputError, match="may be your own work"):
+        rl.write_tables(FRAME, path)

@@ -5,8 +5,9 @@ from dataclasses import replace
 from itertools import batched
 from pathlib import Path
 from typing import Any, NamedTuple
+from zipfile import ZipFile
 
-from raterlens.common.destinations import replacing
+from raterlens.common.destinations import SIGNATURE, replacing
 from raterlens.common.notices import InputError, listing, visible
 from raterlens.report.blocks import Block, Grid, Note, Points, Section, Table
 from raterlens.report.render.cells import text_rows
@@ -43,7 +44,9 @@ def write_manuscript(blocks: Iterable[Block], footnote: str, path: Path) -> None
     parts = list(_parts(blocks, visible(footnote)))
     with replacing(path, "results") as draft:
         if path.suffix.lower() == ".docx":
-            _word(parts).save(draft)
+            _word(parts).save(str(draft))
+            with ZipFile(draft, "a") as archive:  # Word drops this when the user saves changes
+                archive.comment = SIGNATURE.encode()
         else:
             draft.write_text(_latex(parts), encoding="utf-8", errors="backslashreplace")
 
@@ -141,4 +144,4 @@ def _latex(parts: list[str | _Printed]) -> str:
             ]
             if (floats := floats + 1) % 12 == 0:  # LaTeX can hold only so many unplaced
                 lines.append(r"\clearpage")
-    return "\n".join([*lines, r"\raterlensend", ""])
+    return "\n".join([*lines, r"\raterlensend", f"% {SIGNATURE}", ""])

@@ -538,6 +538,7 @@ def plot_accuracy(fit: Fit, *, ci_prob: float = 0.95, ax: "Axes | None" = None) 
     for axes in panels[1:]:
         axes.sharey(panels[0])
         axes.tick_params(labelleft=False)
+        axes.locator_params(axis="x", nbins=5)
     for axes, (name, table) in zip(panels, tables.items(), strict=True):
         draw_raters(axes, name, table, order)
     return finish(figure, fit, interval_note("Lines are", ci_prob, first["sd"].notna().any()), ax)
