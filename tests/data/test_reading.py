@@ -143,6 +143,7 @@ CROSSED = "a,b,c\n" + "".join(f"{i},{j},{(i + j) % 3}\n" for i in range(4) for j
     ("content", "options", "message"),
     [
         ("id,A,B\n", {}, "no ratings below"),
+        ("A\n{}\n", {}, "only empty lists or objects"),
         ("id,A,B\n1,,\n", {}, "every one is missing"),
         ("id,A,B\n1,1\n", {}, "row 2: it has 2 cells, but the header has 3"),
         ('id,A,B\n1,"1,2\n2,1,1\n', {}, "row 2.*quotation"),

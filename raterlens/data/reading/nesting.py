@@ -74,8 +74,8 @@ def with_objects_opened(table: Table, choices: Choices) -> Table:
     ignored = set(map(as_text, several(choices.ignore)))
     for name, values in _nested(table, "{").items():
         objects = [value for value in values if isinstance(value, dict)]
-        stray = 2 * len(objects) < len(values) - values.count("") and "choices" not in objects[0]
-        if name in ignored or stray:
+        few = 2 * len(objects) < len(values) - values.count("")
+        if name in ignored or (few and not any("choices" in own for own in objects)):
             continue
         records = [{k: as_text(v) for k, v in _opened(name, value).items()} for value in values]
         table = table.without([table.find(name, "")])

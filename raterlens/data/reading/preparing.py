@@ -20,6 +20,8 @@ def prepare(table: Table, choices: Choices) -> tuple[Table, Choices]:
     table = nesting.with_objects_opened(table, choices)
     may_list_ratings = choices.layout in ("auto", "long") and not tools.reader_of(table)
     table = nesting.with_lists_opened(table, choices, may_list_ratings and not table.roles)
+    if not table.names:
+        raise InputError(f"{table.source} holds only empty lists or objects, and no ratings.")
     choices = _with_listed_columns(table, choices)
     table = trimming.without_summaries(tools.prepare_export(table, choices))
     if not table.roles:

@@ -214,6 +214,7 @@ def test_the_command_saves_scores_and_describes(cli, tmp_path):
     }
     cli("score", tmp_path / "f.nc", study, "--scores", tmp_path / "b.csv")
     own, scored = (pd.read_csv(tmp_path / name) for name in ("a.csv", "b.csv"))
+    own = own.drop(columns=["votes", "another_look"])
     assert list(own) == ["subject", "class", "p_cat", "p_cow", "p_dog", "p_horse"]
     pd.testing.assert_frame_equal(own, scored)
     assert "Worth another look" in cli("labels", study, "--method", "ml", "--bootstrap", 3).out
