@@ -27,9 +27,9 @@ _ENDINGS: dict[Content, tuple[str, ...]] = {
 
 def check_outputs(sources: Iterable[Path | None], *outputs: tuple[Path | None, Content]) -> None:
     """Refuse to write over a source, twice to one file, or as `check_destination` does."""
-    sources = list(filter(None, sources))
-    read = [found for source in sources if source and (found := _status(source))]
-    folders = [source.resolve() for source in sources if source and os.path.isdir(source)]  # noqa: PTH112 (as below)
+    given = [source for source in sources if source]
+    read = [found for source in given if (found := _status(source))]
+    folders = [source.resolve() for source in given if os.path.isdir(source)]  # noqa: PTH112 (as below)
     taken = set()
     for path, content in outputs:
         if path is None:

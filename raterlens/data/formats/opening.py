@@ -117,9 +117,11 @@ def _read(raw: bytes, name: str, choices: Choices) -> Table:
 
 def read_text(raw: bytes, source: str, choices: Choices) -> Table:
     text, notices = decode(raw, source, choices.encoding)
-    if read := read_json if JSON.match(text) else IMRMC.search(text[:100_000]) and read_imrmc:
+    if (is_json := JSON.match(text)) or IMRMC.search(text[:100_000]):
         _require_applicable(source, "a JSON or iMRMC file", "encoding", choices)
-    table = read(text, source) if read else text_table(text, source, choices.header_row)
+        table = read_json(text, source) if is_json else read_imrmc(text, source)
+    else:
+        table = text_table(text, source, choices.header_row)
     return replace(table, notices=(*notices, *table.notices))
 
 

@@ -82,12 +82,12 @@ def find_layout(table: Table, choices: Choices, aside: set[int]) -> Layout:
             return given[role]
         if len(usual[role]) == 1:
             return usual[role][0]
-        # Of "case" and "patient", the subject is the one that settles the other.
-        finest = [
-            i for i in usual[role] if (table.repeated([i]) == table.repeated(usual[role])).all()
-        ]
-        if role == "subject" and finest and table.repeated(finest).any() == bool(usual["rater"]):
-            return finest[0]
+        if role == "subject" and usual[role]:
+            # Of "case" and "patient", the subject is the one that settles the other.
+            repeated = table.repeated(usual[role])
+            finest = [i for i in usual[role] if (table.repeated([i]) == repeated).all()]
+            if finest and repeated.any() == bool(usual["rater"]):
+                return finest[0]
         candidates = [table.names[i] for i in usual[role]]
         together = f", or as {option(role, candidates)}" if role == "subject" and candidates else ""
         known = {*taken, *(i for own in usual.values() for i in own)}

@@ -33,6 +33,7 @@ _MOST_PANELS = 24
 _COLUMNS, _MOST_NAMED = 4, 10
 # False-positive rates at which the band is taken, closest where the curve is steep.
 _RATES = np.linspace(0, 1, 61) ** 2
+_FINE_RATES = np.linspace(0, 1, 201) ** 2  # for a mean curve, which has no band to pay for
 X_LABEL, Y_LABEL = "1 \N{MINUS SIGN} specificity", "Sensitivity"
 
 
@@ -238,11 +239,13 @@ def draw_curves(axes: "Axes", fit: Fit) -> None:
     for number, condition in enumerate(auc.index):
         hits, false = sensitivity.loc[condition], 1 - specificity.loc[condition]
         curves = [
-            np.interp(_RATES, [0, *false.loc[j][::-1], 1], [0, *hits.loc[j][::-1], 1])
+            np.interp(_FINE_RATES, [0, *false.loc[j][::-1], 1], [0, *hits.loc[j][::-1], 1])
             for j in fit.ratings.raters
         ]
         colour, dashes = curve_style(number)
-        lines += axes.plot(_RATES, np.mean(curves, axis=0), dashes, color=colour, linewidth=1.8)
+        lines += axes.plot(
+            _FINE_RATES, np.mean(curves, axis=0), dashes, color=colour, linewidth=1.8
+        )
     names = [f"{brief(name, 18)}: AUC {area:.2f}" for name, area in auc.items()]
     draw_legend(axes, lines, names, size=9)
     axes.set(xlabel=X_LABEL, ylabel=Y_LABEL)

@@ -242,7 +242,7 @@ def design_notices(bound: BoundModel, method: str) -> list[Notice]:
     notices += _rater_notices(bound.ratings, all(n.code != "no-agreement" for n in notices))
     notices += _truth_notices(bound.ratings, bound.study.verified)
     notices += condition_notices(bound.study) if bound.study.by_condition else []
-    if bound.study.by_condition and rests_on_agreement(bound.study):
+    if bound.study.by_condition and bound.study.has_few_verified:
         message = (
             "With so little truth, these differences show where readers agree more, which need not "
             "be where they are right more. Readers may agree on a condition's artefacts. So no "
@@ -251,11 +251,6 @@ def design_notices(bound: BoundModel, method: str) -> list[Notice]:
         )
         notices.append(Notice("agreement-not-accuracy", message))
     return notices
-
-
-def rests_on_agreement(study: ClassLayout) -> bool:
-    """Whether too few subjects are verified to tell a better condition from a more uniform one."""
-    return study.has_few_verified
 
 
 def result_notices(bound: BoundModel, result: Result) -> list[Notice]:

@@ -13,7 +13,6 @@ from raterlens.data.markers import ranked_markers
 from raterlens.data.ratings import Ratings
 from raterlens.diagnostics.plots.roc import draw_curves, plot_roc
 from raterlens.diagnostics.plots.style import captioned, new_figure
-from raterlens.models.accuracy.fitting import rests_on_agreement
 from raterlens.models.accuracy.quantities import verdict_cutpoints
 from raterlens.models.core.priors import ACCURACIES
 from raterlens.report.blocks import Block, Chances, Column, Picture, Section, Table, figures
@@ -269,7 +268,7 @@ class ConditionsView(AccuracyView):
             f"{plausibly(table.loc[pair], '{:z.3f}'.format)}; "
             f"{'above' if pair[0] == best else 'below'} zero favours {names[best]}.",
         ]
-        if rests_on_agreement(self.bound.study):
+        if self.bound.study.has_few_verified:
             if self.model.margin is not None:
                 sentences.append("Agreement alone cannot show that either is no worse.")
         elif fit.method == "nuts":

@@ -12,7 +12,6 @@ from raterlens.diagnostics.plots.roc import (
     draw_curves,
 )
 from raterlens.diagnostics.plots.style import COLOURS, MARKERS, finish, interval_note, new_figure
-from raterlens.models.accuracy.fitting import rests_on_agreement
 from raterlens.models.accuracy.model import checked_margin
 from raterlens.models.core.model import options_of
 from raterlens.results.fit import Fit, require_fit
@@ -50,7 +49,7 @@ def compare_conditions(
     margin = options["margin"] if margin is None else checked_margin(margin, options["condition"])
     limits = {"chance_better": 0.0} | ({} if margin is None else {"chance_no_worse": -margin})
 
-    withheld = {"chance_no_worse"} if rests_on_agreement(fit.internals.bound.study) else set()
+    withheld = {"chance_no_worse"} if fit.internals.bound.study.has_few_verified else set()
 
     def chance_above(name: str, sign: int, key: str) -> np.ndarray | float:
         if not fit.internals.has_posterior or key in withheld:
